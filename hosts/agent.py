@@ -3,26 +3,42 @@
 import fcntl
 import os
 import struct
+from collections.abc import Callable
 from io import FileIO
 from pathlib import Path
+from typing import Final
 
 from codedpath.hosts.config import NodeConfig
 from codedpath.hosts.core import Core
 from codedpath.hosts.frames import ETHER_TYPE, MAX_FRAME_BYTES
+from codedpath.hosts.words import NEVER
 from codedpath.topo import ports, sockets
 
-BATCH = 64
-"""The most that is read from one device before the others and the clock get their turn."""
-HOP_LAG_NS = 1_500_000
+BATCH: Final = 64
+"""The most packets that are read from a TUN device before the others get their turn."""
+FRAME_BATCH: Final = 1024
+"""The same for the port. A backlog there would make sums late, while one in the TUN device only
+delays packets that belong to no round yet."""
+HOP_LAG_NS: Final = 1_000_000
 """About what a busy lab adds to each lane beyond the timetable. Cores start from it and adapt."""
 
-_TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
-_READ_BYTES = MAX_FRAME_BYTES + 1  # so that the core sees an oversized frame as such
+_TUNSETIFF: Final = 0x400454CA
+_IFF_TUN: Final = 0x0001
+_IFF_NO_PI: Final = 0x1000
+_READ_BYTES: Final = MAX_FRAME_BYTES + 1  # so that the core sees an oversized frame as such
+_PACKET_BYTES: Final = ports.PACKET_MTU + 1
+_write: Final = os.write
 
 
 class Agent:
     def __init__(self, host_pid: int, interface: str, config: NodeConfig, now_ns: int) -> None:
         self.core = Core(config, now_ns, HOP_LAG_NS)
+        self.deadline_ns = NEVER
+        """When `act` next has work to do, unless more comes in."""
+        self.busy = False
+        """Whether anything has come in since the last `act`."""
+        self._frames: list[bytes] = []
+        self._packets: list[bytes] = []
         self._host_pid = host_pid
         self._refused = 0
         with sockets.network_of(host_pid):
@@ -37,27 +53,36 @@ class Agent:
         self._read_frame = FileIO(self.port, closefd=False).read
         self._read_packet = FileIO(self.tun, closefd=False).read
 
-    def take_frames(self, now_ns: int) -> None:
-        read, on_frame = self._read_frame, self.core.on_frame
-        for _ in range(BATCH):
-            if not (frame := read(_READ_BYTES)):
-                return
-            on_frame(now_ns, frame)
+    def configure(self, config: NodeConfig, now_ns: int) -> None:
+        """Take a new core, which forgets all that the last one held."""
+        self.core, self.deadline_ns = Core(config, now_ns, HOP_LAG_NS), NEVER
 
-    def read_packets(self) -> list[bytes]:
-        packets: list[bytes] = []
-        while len(packets) < BATCH and (packet := self._read_packet(ports.PACKET_MTU + 1)):
-            packets.append(packet)
-        return packets
+    def read(self, device: int, drain: bool) -> None:
+        """Read one frame or packet from a device that has some, or with `drain`, a batch."""
+        self.busy = True
+        if device == self.port:
+            _fill(self._frames, self._read_frame, _READ_BYTES, FRAME_BATCH if drain else 1)
+        else:
+            _fill(self._packets, self._read_packet, _PACKET_BYTES, BATCH if drain else 1)
 
     def act(self, now_ns: int) -> None:
-        """Do what is due, and send what the core has for the network and for programs."""
+        """Give the core what has been read, and let it do what is due."""
         core = self.core
+        for frame in self._frames:
+            core.on_frame(now_ns, frame)
+        for packet in self._packets:
+            core.on_packet(now_ns, packet)
+        self._frames.clear()
+        self._packets.clear()
         core.on_time(now_ns)
-        if core.frames:
-            self._write(self.port, core.frames)
-        if core.deliveries:
-            self._write(self.tun, core.deliveries)
+        self.busy, self.deadline_ns = False, core.deadline_ns or NEVER
+
+    def write(self) -> None:
+        """Send what the core has for the network and for programs."""
+        if self.core.frames:
+            self._write(self.port, self.core.frames)
+        if self.core.deliveries:
+            self._write(self.tun, self.core.deliveries)
 
     def drops(self) -> int:
         """What a full queue dropped on its way to this agent or from it."""
@@ -72,7 +97,14 @@ class Agent:
     def _write(self, device: int, outbox: list[bytes]) -> None:
         for data in outbox:
             try:
-                os.write(device, data)
+                _write(device, data)
             except OSError:
                 self._refused += 1
         outbox.clear()
+
+
+def _fill(inbox: list[bytes], read: Callable[[int], bytes | None], size: int, most: int) -> None:
+    for _ in range(most):
+        if not (data := read(size)):
+            return
+        inbox.append(data)

@@ -8,6 +8,7 @@ lost, late or cut, a bitmap says exactly what its payload holds.
 
 from collections import deque
 from collections.abc import Callable
+from typing import Final
 
 from codedpath.hosts.agenda import Agenda
 from codedpath.hosts.config import (
@@ -28,13 +29,16 @@ from codedpath.hosts.frames import (
     part_packets,
 )
 from codedpath.hosts.lanes import Outlet
-from codedpath.hosts.punctuality import REVIEW_ROUNDS, Punctuality
+from codedpath.hosts.punctuality import REVIEW_MS, REVIEW_ROUNDS, Punctuality
 from codedpath.hosts.stats import AgentStats
 from codedpath.hosts.words import NEVER, Word, each_bit, split_records, xor, xor_at
 
-_HALF_ROUNDS = (ROUND_MASK + 1) // 2
-_MAX_WAIT_LISTS = 256
-_pack_section = SECTION.pack
+_HALF_ROUNDS: Final = (ROUND_MASK + 1) // 2
+_MAX_WAIT_LISTS: Final = 256
+_RECENT_WORDS: Final = 32
+_RECORD_BYTES: Final = RECORD.size
+_unpack_record: Final = RECORD.unpack_from
+_pack_section: Final = SECTION.pack
 
 
 class Member:
@@ -62,8 +66,8 @@ class Member:
 
     def deliver(self, record: bytes) -> bool:
         """Hand over a packet that came through the tree. Returns whether it was new."""
-        _, epoch, number, sent_ns = RECORD.unpack_from(record)
-        return self.delivery.accept(epoch, number, sent_ns, record[RECORD.size :])
+        _, epoch, number, sent_ns = _unpack_record(record)
+        return self.delivery.accept(epoch, number, sent_ns, record[_RECORD_BYTES:])
 
 
 class Link:
@@ -75,6 +79,17 @@ class Link:
         self.index, self.mask, self.config, self.outlet = index, 1 << index, config, outlet
         self.incoming = incoming
         self.others: tuple[Link, ...] = ()
+
+
+class _Wait:
+    """How long after a round's end a link is sent its sum, while certain inputs are missing."""
+
+    __slots__ = ("hops", "link", "ns")
+
+    def __init__(self, link: Link, ns: int, hops: int) -> None:
+        self.link, self.ns = link, ns
+        self.hops = hops
+        """The most lanes that a missing input has to cross."""
 
 
 class Coder:
@@ -111,14 +126,17 @@ class Coder:
         for link in self.links:
             link.others = tuple(other for other in self.links if other is not link)
         self.words: dict[int, Word] = {}
-        self._keys: deque[int] = deque()
+        self._oldest_first: deque[Word] = deque()
+        self._recent: list[Word | None] = [None] * _RECENT_WORDS
+        """A short cut to the words in use, which spares the search through all the history."""
         self._wraps = 0
         """What was last added to a number on the wire to get its round."""
-        self._waits: dict[int, list[tuple[int, int, Link]]] = {}
-        """By `Word.arrived`: how long after a round's end each link, by index, is sent its sum.
-        The earliest comes first."""
+        self._waits: dict[int, list[_Wait]] = {}
+        """By `Word.arrived`, the shortest first."""
         self._serve = self._send_due  # bound once, not for every word
-        self._busy_rounds = 0
+        self._busy_rounds = self._most_words = 0
+        self._review_every_ns = settings.ns(REVIEW_MS)
+        self._review_ns = agenda.now_ns + self._review_every_ns
         self._longest_wait_ns = -1
         self._bits_limit = 1 << 2 * self.slots * part_packets(self.slots)
         self.wanted_bits = sum(member.peer_bits for member in members)
@@ -138,7 +156,10 @@ class Coder:
     def word(self, wire_round: int, part: int) -> Word | None:
         """Find or start a word. None if its round lies outside the history window."""
         words, key, now_ns = self.words, wire_round << 16 | part, self._agenda.now_ns
-        word, expired_ns = words.get(key), now_ns - self._history_ns
+        place, expired_ns = (wire_round + part) % _RECENT_WORDS, now_ns - self._history_ns
+        word = self._recent[place]
+        if word is None or word.key != key:
+            word = words.get(key)
         # After a long silence, the same number may come round again for another word.
         if word is not None and word.end_ns > expired_ns:
             return word
@@ -151,20 +172,29 @@ class Coder:
                 self._stats.stale_frames += 1
                 return None
             self._wraps = round_ - wire_round
-        keys = self._keys
-        while keys and (words[keys[0]].end_ns <= expired_ns or len(keys) >= MAX_WORDS):
-            del words[keys.popleft()]
-        word = words[key] = Word(round_, part, end_ns, len(self.links))
-        keys.append(key)
-        if len(keys) > self._stats.words_high_water:
-            self._stats.words_high_water = len(keys)
+        kept = self._oldest_first
+        while words and (kept[0].end_ns <= expired_ns or len(words) >= MAX_WORDS):
+            self._forget(kept.popleft())
+        word = words[key] = self._recent[place] = Word(round_, part, end_ns, len(self.links))
+        kept.append(word)
+        if len(words) > self._most_words:
+            self._most_words = len(words)
+            self._stats.words_high_water = max(self._stats.words_high_water, len(words))
         if not part:
             self._busy_rounds += 1
-            if not self._busy_rounds % REVIEW_ROUNDS:
+            if self._busy_rounds == REVIEW_ROUNDS or now_ns >= self._review_ns:
                 self._review()
         return word
 
+    def _forget(self, word: Word) -> None:
+        if self.words.get(word.key) is word:
+            del self.words[word.key]
+        place = ((word.round & ROUND_MASK) + word.part) % _RECENT_WORDS
+        if self._recent[place] is word:
+            self._recent[place] = None
+
     def _review(self) -> None:
+        self._busy_rounds, self._review_ns = 0, self._agenda.now_ns + self._review_every_ns
         for each in (self._primaries, *(link.incoming for link in self.links)):
             if each.review():
                 self._waits.clear()
@@ -177,12 +207,11 @@ class Coder:
         word.bits ^= bit
         if bit & self.summed_bits:
             word.local = xor_at(word.local, offset, record) if offset or word.local else record
-        # What counts as early is a packet that would have been so from the very end of its round.
-        primaries, now_ns = self._primaries, agenda.now_ns
-        if now_ns - sent_ns >= primaries.early_ns and primaries.note(now_ns - word.end_ns):
+        now_ns = agenda.now_ns
+        if sent_ns != now_ns and self._primaries.note(now_ns - word.end_ns, now_ns - sent_ns):
             self._waits.clear()
         waits = self._waits.get(word.arrived) or self._list_waits(word.arrived)
-        due_ns = word.end_ns + waits[0][0]
+        due_ns = word.end_ns + waits[0].ns
         if due_ns <= now_ns:
             agenda.soon.append((self._serve, word))
         elif due_ns < word.alarm_ns:
@@ -201,16 +230,16 @@ class Coder:
         word = self.word(wire_round, part)
         if word is None:
             return
-        index = link.index
+        strand = word.strands[link.index]
         word.bits ^= bits
-        word.levels[index] ^= bits
+        strand.level ^= bits
         if word.arrived & link.mask:
-            word.inputs[index] = xor(word.inputs[index], payload)
+            strand.brought = xor(strand.brought, payload)
         else:
             word.arrived |= link.mask
-            word.inputs[index] = payload
-            incoming, age_ns = link.incoming, self._agenda.now_ns - word.end_ns
-            if age_ns >= incoming.early_ns and incoming.note(age_ns):
+            strand.brought = payload
+            age_ns = self._agenda.now_ns - word.end_ns
+            if link.incoming.note(age_ns, age_ns):
                 self._waits.clear()
         if link.others:
             self._agenda.soon.append((self._serve, word))
@@ -225,60 +254,67 @@ class Coder:
 
     def _send_due(self, word: Word) -> None:
         """Send each link what it is owed if its time has come, and set an alarm for the rest."""
-        now_ns, bits, levels = self._agenda.now_ns, word.bits, word.levels
+        now_ns, bits, strands = self._agenda.now_ns, word.bits, word.strands
         if rang := word.alarm_ns <= now_ns:
             word.alarm_ns = NEVER
         age_ns, next_ns = now_ns - word.end_ns, NEVER
-        for wait_ns, index, link in self._waits.get(word.arrived) or self._list_waits(word.arrived):
-            owed = levels[index] ^ bits
+        behind_ns = max(0, self._agenda.behind_ns - self._tick_ns)
+        for wait in self._waits.get(word.arrived) or self._list_waits(word.arrived):
+            link = wait.link
+            strand = strands[link.index]
+            owed = strand.level ^ bits
             if not owed:
                 continue
-            earlier = word.outputs[index]
-            if earlier is None:
-                if wait_ns > age_ns:
-                    if word.end_ns + wait_ns < next_ns:
-                        next_ns = word.end_ns + wait_ns
+            if not strand.started:
+                if wait.ns > age_ns:
+                    next_ns = min(next_ns, word.end_ns + wait.ns)
+                    continue
+                if wait.ns + wait.hops * behind_ns > age_ns:
+                    # An agent that runs late has company. Sending now would make each sum leave in
+                    # pieces, and the extra work would keep all of them late.
+                    next_ns = min(next_ns, now_ns + self._tick_ns - now_ns % self._tick_ns)
                     continue
             elif not rang:
                 # Late inputs wait for the grid, so that they merge instead of multiplying.
                 next_ns = min(next_ns, now_ns + -now_ns % self._tick_ns)
                 continue
-            data, inputs = word.local, word.inputs
-            for other in link.others:
-                if brought := inputs[other.index]:
-                    data = xor(data, brought) if data else brought
-            levels[index] = bits
-            if earlier is None:
-                word.outputs[index] = owed, data
-                if age_ns > self._longest_wait_ns:
-                    self._note_wait(age_ns)
-            else:
-                word.outputs[index] = owed ^ earlier[0], data
-                data = xor(data, earlier[1])
+            data = word.local
+            for other in strands:
+                if other is not strand:
+                    data = xor(data, other.brought)
+            earlier, strand.sent = strand.sent, data
+            strand.level = bits
+            strand.sent_bits ^= owed
+            if strand.started:
+                data = xor(data, earlier)
                 self._stats.late_frames += 1
-            data = data.rstrip(b"\0")
-            size, sections = (owed.bit_length() + 7) >> 3, link.outlet.sections
-            if not sections:
-                self._filled.append(link.outlet)
-            sections.append(
-                _pack_section(
-                    self.group, self.slots, word.round & ROUND_MASK, word.part, size, len(data)
-                )
-                + owed.to_bytes(size, "little")
-                + data
+            elif age_ns > self._longest_wait_ns:
+                self._note_wait(age_ns)
+            strand.started = True
+            if data and not data[-1]:
+                data = data.rstrip(b"\0")
+            size = (owed.bit_length() + 7) >> 3
+            head = _pack_section(
+                self.group, self.slots, word.round & ROUND_MASK, word.part, size, len(data)
             )
+            if link.outlet.add_sum(head + owed.to_bytes(size, "little"), data):
+                self._filled.append(link.outlet)
         if next_ns < word.alarm_ns:
             word.alarm_ns = next_ns
             self._agenda.at(next_ns, self._serve, word)
 
-    def _list_waits(self, arrived: int) -> list[tuple[int, int, Link]]:
+    def _list_waits(self, arrived: int) -> list[_Wait]:
         if len(self._waits) >= _MAX_WAIT_LISTS:
             self._waits.clear()
         waits = self._waits[arrived] = []
         for link in self.links:
-            awaited = [other.incoming.due_ns for other in link.others if not arrived & other.mask]
-            waits.append((max([self._primaries.due_ns, *awaited]), link.index, link))
-        waits.sort()
+            wait = _Wait(link, self._primaries.due_ns, 1 if self.members else 0)
+            for other in link.others:
+                if not arrived & other.mask:
+                    wait.ns = max(wait.ns, other.incoming.due_ns)
+                    wait.hops = max(wait.hops, other.config.hops)
+            waits.append(wait)
+        waits.sort(key=lambda wait: wait.ns)
         return waits
 
     def _note_wait(self, age_ns: int) -> None:

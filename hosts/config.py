@@ -4,22 +4,27 @@ Fields in `_ms` are network time. Fields in `_ns` are the agent's own clock, str
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Final, Literal
 
 Protection = Literal["coded", "duplicate", "none"]
 LaneKind = Literal["primary", "backup", "tree"]
 
-HISTORY_MS = 500.0
+HISTORY_MS: Final = 500.0
 """How long a round is kept, and a missing packet awaited, beyond the time that it should take."""
-TICK_MS = 0.5
+TICK_MS: Final = 0.5
 """Deadlines fall on a grid of this step, so that sums share wake-ups and frames."""
-MAX_LAG_MS = 20.0
-"""The most that an agent adds to the timetable for an input that keeps coming late."""
-MARGIN_MS = 2.0
+MAX_LAG_MS: Final = 20.0
+"""How far behind the timetable an input may run before hitless delivery shows a pause."""
+MAX_QUEUE_MS: Final = 250.0
+"""The most that an agent adds to the timetable for an input that keeps coming late, as one does
+behind the queue that TCP builds."""
+MAX_BEHIND_MS: Final = 20.0
+"""The most that an agent which runs late supposes each agent before it to be late too."""
+MARGIN_MS: Final = 2.0
 """How much later than its deadline a round may be before an end asks for a packet again."""
-MAX_WORDS = 4096
+MAX_WORDS: Final = 4096
 """The most code words that an agent keeps for one group."""
-MAX_HELD_PACKETS = 16384
+MAX_HELD_PACKETS: Final = 16384
 """The most packets that an end holds behind a missing one, and again for hitless delivery."""
 
 

@@ -9,11 +9,13 @@ import struct
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from zlib import crc32
+from typing import Final
+
+from zlib_ng.zlib_ng import crc32
 
 from codedpath.hosts.agenda import Agenda
 from codedpath.hosts.coding import Coder, Link, Member
-from codedpath.hosts.config import GroupConfig, NodeConfig
+from codedpath.hosts.config import MAX_BEHIND_MS, GroupConfig, NodeConfig
 from codedpath.hosts.delivery import Delivery
 from codedpath.hosts.ends import CodedEnd, PlainEnd, holds_packet
 from codedpath.hosts.frames import (
@@ -44,10 +46,11 @@ __all__ = ["AgentStats", "Core", "RoundTrace"]
 _Users = dict[int, tuple[Coder, Link, Rescue]]
 """The groups that share a tree lane, by number."""
 _Handler = Callable[[bytes], None]
-_SERIAL_AT = ETHERNET_BYTES + 2
-_unpack_serial = struct.Struct("!Q").unpack_from
-_unpack_section = SECTION.unpack_from
-_SECTION_BYTES = SECTION.size
+_SERIAL_AT: Final = ETHERNET_BYTES + 2
+_unpack_serial: Final = struct.Struct("!Q").unpack_from
+_unpack_section: Final = SECTION.unpack_from
+_crc32: Final = crc32
+_SECTION_BYTES: Final = SECTION.size
 
 
 class Core:
@@ -57,7 +60,7 @@ class Core:
         self.deliveries: list[bytes] = []
         self._config, self._hop_lag_ns = config, hop_lag_ns
         self._stats = AgentStats()
-        self._agenda = Agenda(now_ns)
+        self._agenda = Agenda(now_ns, config.settings.ns(MAX_BEHIND_MS))
         self._outlets: dict[bytes, Outlet] = {}
         self._filled: list[Outlet] = []
         self._inlets: dict[bytes, Inlet] = {}
@@ -116,7 +119,7 @@ class Core:
         if (
             route is None
             or not MIN_FRAME_BYTES <= len(frame) <= MAX_FRAME_BYTES
-            or crc32(frame) != CRC_RESIDUE
+            or _crc32(frame) != CRC_RESIDUE
         ):
             self._stats.malformed_frames += 1
             return
@@ -134,7 +137,7 @@ class Core:
         self._agenda.run(now_ns)
         if self._filled:
             for outlet in self._filled:
-                outlet.send_sections()
+                outlet.send_sums()
             self._filled.clear()
 
     def stats(self) -> AgentStats:

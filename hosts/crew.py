@@ -8,20 +8,25 @@ import gc
 import select
 import time
 from multiprocessing.connection import Connection
+from typing import Final
 
-from codedpath.hosts.agent import HOP_LAG_NS, Agent
+from codedpath.hosts.agent import Agent
 from codedpath.hosts.config import NodeConfig
-from codedpath.hosts.core import AgentStats, Core, RoundTrace
+from codedpath.hosts.core import AgentStats, RoundTrace
+from codedpath.hosts.words import NEVER
 from codedpath.topo.channel import answer, worker_connection
 from codedpath.topo.load import Load
+from codedpath.topo.tally import Tally
 
-_NEVER = 1 << 63
+_SINGLE_READS: Final = 2
+_clock: Final = time.monotonic_ns
+_select: Final = select.select
 
 
 class Crew:
     def __init__(self) -> None:
         self._agents: dict[str, Agent] = {}
-        self._load = Load()
+        self._tally = Tally()
 
     def start(self, host_pid: int, interface: str, config: NodeConfig) -> None:
         """Start a host's agent, in place of any that it had."""
@@ -33,7 +38,7 @@ class Crew:
     def configure(self, configs: dict[str, NodeConfig]) -> None:
         """Give each agent a new core, which forgets all that the last one held."""
         for node, agent in self._agents.items():
-            agent.core = Core(configs[node], time.monotonic_ns(), HOP_LAG_NS)
+            agent.configure(configs[node], time.monotonic_ns())
         gc.collect()  # the collector is off, and the parts of an old core refer to each other
 
     def stats(self) -> dict[str, AgentStats]:
@@ -43,8 +48,7 @@ class Crew:
         return self._agents[node].core.trace(group, round_)
 
     def load(self) -> Load:
-        self._load.drops = sum(agent.drops() for agent in self._agents.values())
-        return self._load
+        return self._tally.load(sum(agent.drops() for agent in self._agents.values()))
 
     def run(self, control: Connection) -> None:
         while answer(control, self):
@@ -52,37 +56,40 @@ class Crew:
 
     def _serve(self, orders: int) -> None:
         """Move packets and frames until an order arrives."""
-        clock, note = time.monotonic_ns, self._load.note
-        ports = {agent.port: agent for agent in self._agents.values()}
-        tuns = {agent.tun: agent for agent in self._agents.values()}
-        deadlines = {agent: agent.core.deadline_ns or _NEVER for agent in self._agents.values()}
-        watched = [*ports, *tuns, orders]
-        while True:
-            first_ns = min(deadlines.values())
-            timeout_s = None if first_ns == _NEVER else max(0, first_ns - clock()) / 1e9
-            ready = select.select(watched, (), (), timeout_s)[0]
-            # Read before the clock is, so that no packet is stamped earlier than it was sent.
-            sent = {tuns[device]: tuns[device].read_packets() for device in ready if device in tuns}
-            # All that has come in by now is taken before any deadline of now is acted on.
-            now_ns = clock()
-            busy = set(sent)
-            for device in ready:
-                if device in ports:
-                    ports[device].take_frames(now_ns)
-                    busy.add(ports[device])
-            for agent, packets in sent.items():
-                for packet in packets:
-                    agent.core.on_packet(now_ns, packet)
-            for agent, deadline_ns in deadlines.items():
-                if deadline_ns <= now_ns:
-                    note(clock() - deadline_ns)
-                elif agent not in busy:
+        agents = list(self._agents.values())
+        owners = {device: agent for agent in agents for device in (agent.port, agent.tun)}
+        watched = [*owners, orders]
+        ready: list[int] = []
+        while orders not in ready:
+            first_ns = NEVER
+            for agent in agents:
+                first_ns = min(first_ns, agent.deadline_ns)
+            timeout_s = None if first_ns == NEVER else max(0, first_ns - _clock()) / 1e9
+            ready = _select(watched, (), (), timeout_s)[0]
+            waiting = [device for device in ready if device != orders]
+            # A read that finds nothing costs more than asking all the devices again.
+            for _ in range(_SINGLE_READS):
+                if waiting:
+                    for device in waiting:
+                        owners[device].read(device, drain=False)
+                    waiting = _select(waiting, (), (), 0)[0]
+            for device in waiting:
+                owners[device].read(device, drain=True)
+            # The clock comes after the reading, so that no packet is stamped before it was sent.
+            now_ns = _clock()
+            for agent in agents:
+                if agent.deadline_ns <= now_ns:
+                    self._tally.note(_clock() - agent.deadline_ns)
+                elif not agent.busy:
                     continue
                 agent.act(now_ns)
-                deadlines[agent] = agent.core.deadline_ns or _NEVER
-            if orders in ready:
-                return
+            for agent in agents:
+                agent.write()
+
+
+def main() -> None:
+    Crew().run(worker_connection())
 
 
 if __name__ == "__main__":
-    Crew().run(worker_connection())
+    main()

@@ -1,5 +1,7 @@
 """The ends of connections: numbering the packets that leave, and taking in those that arrive."""
 
+from typing import Final
+
 from codedpath.hosts.agenda import Agenda
 from codedpath.hosts.coding import Coder, Member
 from codedpath.hosts.delivery import Delivery
@@ -29,9 +31,11 @@ from codedpath.hosts.lanes import Outlet
 from codedpath.hosts.rescue import Rescue
 from codedpath.hosts.stats import AgentStats
 
-_NO_PLACE = bytes(PLACE.size)
-_RECORD_BYTES = RECORD.size
-_pack_place, _pack_record, _unpack = PLACE.pack, RECORD.pack, PLACED_RECORD.unpack_from
+_NO_PLACE: Final = bytes(PLACE.size)
+_RECORD_BYTES: Final = RECORD.size
+_pack_place: Final = PLACE.pack
+_pack_record: Final = RECORD.pack
+_unpack: Final = PLACED_RECORD.unpack_from
 
 
 def holds_packet(frame: bytes) -> bool:

@@ -11,50 +11,57 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Final
 
-ETHER_TYPE = 0x88B5
-VERSION = 1
-MIN_FRAME_BYTES = 60
+ETHER_TYPE: Final = 0x88B5
+VERSION: Final = 1
+MIN_FRAME_BYTES: Final = 60
 """Ethernet would pad a shorter frame, and the CRC must come last."""
-MAX_FRAME_BYTES = 9000
-MIN_PACKET_BYTES = 20
-MAX_PACKET_BYTES = 1500
+MAX_FRAME_BYTES: Final = 9000
+MIN_PACKET_BYTES: Final = 20
+MAX_PACKET_BYTES: Final = 1500
 
-PACKET, CODED, NOTICE = 1, 2, 3
-KIND_NAMES = {PACKET: "packet", CODED: "coded", NOTICE: "notice"}
+PACKET: Final = 1
+CODED: Final = 2
+NOTICE: Final = 3
+KIND_NAMES: Final = {PACKET: "packet", CODED: "coded", NOTICE: "notice"}
 
-IN_SUM, WITHHELD, AMBULANCE = 0x01, 0x02, 0x80
+IN_SUM: Final = 0x01
+WITHHELD: Final = 0x02
+AMBULANCE: Final = 0x80
 """A packet's flags. With neither of the first two, it has no place in any code word."""
 
-ASK, CALL, RELEASE = 1, 2, 3
-NOTICE_NAMES = {ASK: "ask", CALL: "call", RELEASE: "release"}
+ASK: Final = 1
+CALL: Final = 2
+RELEASE: Final = 3
+NOTICE_NAMES: Final = {ASK: "ask", CALL: "call", RELEASE: "release"}
 
-ETHERNET_BYTES = 14
-HEADER = struct.Struct("!14sBBQ")  # Ethernet header, version, kind, serial
-PLACE = struct.Struct("!HHIHBBH")  # group, slot, round, part, index, flags, offset
-RECORD = struct.Struct("!HQQQ")  # RECORD_MARK + length, epoch, number, time sent
-PLACED_RECORD = struct.Struct(PLACE.format + RECORD.format[1:])
-COUNT = struct.Struct("!H")  # of sections
-SECTION = struct.Struct("!HHIHHH")  # group, slots, round, part, bitmap bytes, payload bytes
-NOTICE_BODY = struct.Struct("!HHBIHQ")  # group, slot, what, round, part, wanted indexes
-CRC_BYTES = 4
-CRC_RESIDUE = 0x2144DF1C
+ETHERNET_BYTES: Final = 14
+HEADER: Final = struct.Struct("!14sBBQ")  # Ethernet header, version, kind, serial
+PLACE: Final = struct.Struct("!HHIHBBH")  # group, slot, round, part, index, flags, offset
+RECORD: Final = struct.Struct("!HQQQ")  # RECORD_MARK + length, epoch, number, time sent
+PLACED_RECORD: Final = struct.Struct(PLACE.format + RECORD.format[1:])
+COUNT: Final = struct.Struct("!H")  # of sections
+SECTION: Final = struct.Struct("!HHIHHH")  # group, slots, round, part, bitmap bytes, payload bytes
+NOTICE_BODY: Final = struct.Struct("!HHBIHQ")  # group, slot, what, round, part, wanted indexes
+CRC_BYTES: Final = 4
+CRC_RESIDUE: Final = 0x2144DF1C
 """The CRC-32 of any bytes that end in their own CRC-32, low byte first."""
-RECORD_MARK = 0x8000
+RECORD_MARK: Final = 0x8000
 """A record never starts with a zero byte, so it stands out where other records have cancelled."""
 
-BODY_AT = HEADER.size
-RECORD_AT = BODY_AT + PLACE.size
-PACKET_AT = RECORD_AT + RECORD.size
-SECTIONS_AT = BODY_AT + COUNT.size
-MAX_SECTIONS_BYTES = MAX_FRAME_BYTES - SECTIONS_AT - CRC_BYTES
+BODY_AT: Final = HEADER.size
+RECORD_AT: Final = BODY_AT + PLACE.size
+PACKET_AT: Final = RECORD_AT + RECORD.size
+SECTIONS_AT: Final = BODY_AT + COUNT.size
+MAX_SECTIONS_BYTES: Final = MAX_FRAME_BYTES - SECTIONS_AT - CRC_BYTES
 
-PART_BYTES = 8192
-MAX_PARTS = 1024
-MAX_BITMAP_BITS = 4096
-MAX_SLOTS = MAX_BITMAP_BITS // 2
-MAX_GROUPS = 0xFFFF
-ROUND_MASK = 0xFFFF_FFFF
+PART_BYTES: Final = 8192
+MAX_PARTS: Final = 1024
+MAX_BITMAP_BITS: Final = 4096
+MAX_SLOTS: Final = MAX_BITMAP_BITS // 2
+MAX_GROUPS: Final = 0xFFFF
+ROUND_MASK: Final = 0xFFFF_FFFF
 
 Section = tuple[int, int, int, int, int, bytes]
 """Group, slots, round, part, bitmap and payload."""

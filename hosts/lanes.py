@@ -4,8 +4,11 @@ Serial numbers start at the sender's clock reading in nanoseconds. A lane carrie
 frame a nanosecond, so an agent that restarts carries on above all that it sent before.
 """
 
+import struct
 from collections import deque
-from zlib import crc32
+from typing import Final
+
+from zlib_ng.zlib_ng import crc32
 
 from codedpath.hosts.frames import (
     CODED,
@@ -18,11 +21,12 @@ from codedpath.hosts.frames import (
     VERSION,
 )
 
-MAX_GAPS = 256
+MAX_GAPS: Final = 256
 """How many runs of skipped serial numbers a lane remembers, for frames that were overtaken."""
-_UNSEALED_BYTES = MIN_FRAME_BYTES - CRC_BYTES
-_ONE = COUNT.pack(1)
-_pack_header = HEADER.pack
+_UNSEALED_BYTES: Final = MIN_FRAME_BYTES - CRC_BYTES
+_crc32: Final = crc32
+_pack_coded_header: Final = struct.Struct(HEADER.format + COUNT.format[1:]).pack
+_pack_header: Final = HEADER.pack
 
 
 def ethernet_header(lane_mac: bytes, source_mac: bytes) -> bytes:
@@ -34,9 +38,10 @@ class Outlet:
         "_ethernet",
         "_first",
         "_frames",
+        "_pieces",
         "_serial",
+        "_size",
         "coded_frames",
-        "sections",
         "sums",
     )
 
@@ -44,41 +49,47 @@ class Outlet:
         self._ethernet, self._frames = ethernet, frames
         self._serial = self._first = now_ns
         self.coded_frames = self.sums = 0
-        self.sections: list[bytes] = []
-        """Packed sums that wait for `send_sections`."""
+        self._pieces: list[bytes] = []
+        self._size = 0
 
     @property
     def sent(self) -> int:
         return self._serial - self._first
 
     def send(self, kind: int, body: bytes) -> None:
-        self._serial = serial = self._serial + 1
-        frame = _pack_header(self._ethernet, VERSION, kind, serial) + body
+        self._seal(_pack_header(self._ethernet, VERSION, kind, self._next_serial()) + body)
+
+    def add_sum(self, head: bytes, payload: bytes) -> bool:
+        """Keep a section for `send_sums`. Returns whether it is the first since then."""
+        first = not self._pieces
+        size = len(head) + len(payload)
+        if self._size + size > MAX_SECTIONS_BYTES:
+            self.send_sums()
+        if not self._pieces:
+            self._pieces.append(b"")  # room for the frame's header
+        self._pieces.append(head)
+        self._pieces.append(payload)
+        self._size += size
+        return first
+
+    def send_sums(self) -> None:
+        """Send the waiting sums in one frame."""
+        pieces, count = self._pieces, len(self._pieces) // 2
+        pieces[0] = _pack_coded_header(self._ethernet, VERSION, CODED, self._next_serial(), count)
+        self._seal(b"".join(pieces))
+        pieces.clear()
+        self._size = 0
+        self.coded_frames += 1
+        self.sums += count
+
+    def _next_serial(self) -> int:
+        self._serial += 1
+        return self._serial
+
+    def _seal(self, frame: bytes) -> None:
         if len(frame) < _UNSEALED_BYTES:
             frame = frame.ljust(_UNSEALED_BYTES, b"\0")
-        self._frames.append(frame + crc32(frame).to_bytes(CRC_BYTES, "little"))
-
-    def send_sections(self) -> None:
-        """Send the waiting sums in as few frames as their order allows."""
-        sections = self.sections
-        if len(sections) == 1:
-            self.send(CODED, _ONE + sections.pop())
-            self.coded_frames += 1
-            self.sums += 1
-            return
-        first = size = 0
-        for index, section in enumerate(sections):
-            size += len(section)
-            if size > MAX_SECTIONS_BYTES:
-                self._send_bundle(sections[first:index])
-                first, size = index, len(section)
-        self._send_bundle(sections[first:])
-        sections.clear()
-
-    def _send_bundle(self, sections: list[bytes]) -> None:
-        self.send(CODED, COUNT.pack(len(sections)) + b"".join(sections))
-        self.coded_frames += 1
-        self.sums += len(sections)
+        self._frames.append(frame + _crc32(frame).to_bytes(CRC_BYTES, "little"))
 
 
 class Inlet:

@@ -71,11 +71,11 @@ def trace_round(node: str, coder: Coder, now_ns: int, round_: int | None) -> Rou
 def _crossings(coder: Coder, word: Word) -> Iterator[tuple[Link, bool, int, bytes]]:
     """All that each link was sent and brought, late pieces included, as one sum each way."""
     for link in coder.links:
-        sent_bits, sent = word.outputs[link.index] or (0, b"")
-        if sent_bits:
-            yield link, True, sent_bits, sent
-        if brought_bits := word.levels[link.index] ^ sent_bits:
-            yield link, False, brought_bits, word.inputs[link.index]
+        strand = word.strands[link.index]
+        if strand.sent_bits:
+            yield link, True, strand.sent_bits, strand.sent
+        if brought_bits := strand.level ^ strand.sent_bits:
+            yield link, False, brought_bits, strand.brought
 
 
 def _pick(coder: Coder, now_ns: int) -> Word | None:

@@ -20,7 +20,7 @@ needs=(mnexec:mininet ovs-vswitchd:openvswitch-switch ip:iproute2 ifconfig:net-t
   unshare:util-linux mount:mount ping:iputils-ping)
 test_needs=(chromium:chromium git:git iperf3:iperf3 tshark:tshark)
 sources=(controller hosts planning scripts topo LICENSE README.md pyproject.toml)
-extras=
+extras='[compile]'
 
 say() { echo "setup: $*" >&2; }
 refuse() {
@@ -34,9 +34,13 @@ install_packages() {
     command -v "${need%:*}" >/dev/null || missing+=("${need#*:}")
   done
   "$python" -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
-  # tcmalloc only speeds the userspace datapath up, so a system without apt can do without it.
-  if command -v apt-get >/dev/null && [[ $(ldconfig -p) != *libtcmalloc_minimal* ]]; then
-    missing+=(libtcmalloc-minimal4) # Ubuntu's libtcmalloc-minimal4t64 answers to this name too
+  # These only speed a lab up, so a system without apt can do without them.
+  if command -v apt-get >/dev/null; then
+    # Ubuntu's libtcmalloc-minimal4t64 answers to this name too.
+    [[ $(ldconfig -p) == *libtcmalloc_minimal* ]] || missing+=(libtcmalloc-minimal4)
+    command -v gcc >/dev/null || missing+=(gcc)
+    [ -e /usr/include/stdio.h ] || missing+=(libc6-dev)
+    [ -n "${CODEDPATH_PYTHON:-}" ] || [ -e /usr/bin/python3-config ] || missing+=(python3-dev)
   fi
   [ ${#missing[@]} -gt 0 ] || return 0
   command -v apt-get >/dev/null || refuse "This script installs packages on Debian and Ubuntu only." \
@@ -81,6 +85,7 @@ install_codedpath() {
   say "installing codedpath and its Python packages"
   rm -f "$venv/.installed"
   pip_install "$copy$extras"
+  "$venv/bin/codedpath" compile >&2 || say "labs will run uncompiled, and carry less"
   echo "$digest$extras" >"$venv/.installed"
 }
 

@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Iterable
 from typing import Any
 
-from mininet.link import Link
+from mininet.link import Intf, Link
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
@@ -15,6 +15,7 @@ from codedpath.topo import ports
 from codedpath.topo.children import run
 from codedpath.topo.network import Network
 from codedpath.topo.sockets import network_of
+from codedpath.topo.taps import drop_queueing, make_taps
 
 
 class _Cable(Link):  # type: ignore[misc]
@@ -32,6 +33,15 @@ class _Cable(Link):  # type: ignore[misc]
         run(["ip", "link", "add", *one, "type", "veth", "peer", *other])
 
 
+class _Tap(Intf):  # type: ignore[misc]
+    """A span's port on the userspace datapath."""
+
+
+class _Switch(OVSSwitch):  # type: ignore[misc]
+    def intfOpts(self, intf: Any) -> str:
+        return f"{super().intfOpts(intf)}{' type=tap' if isinstance(intf, _Tap) else ''}"
+
+
 class _Controller(RemoteController):  # type: ignore[misc]
     def checkListening(self) -> None:
         """Mininet would probe with telnet. The lab waits for the switches to connect instead."""
@@ -44,12 +54,12 @@ class Fabric:
         self.net = Mininet(controller=None, link=_Cable, build=False, waitConnected=False)
         self.net.addController("c0", _Controller, ip="127.0.0.1", port=ports.CONTROLLER_PORT)
         nodes = range(len(network.nodes))
-        fibres = self.net.addHost("fibres", ip=None)
+        fibres = self.net.addHost("fibres", ip=None) if kernel_datapath else None
         hosts = [self.net.addHost(ports.host_name(node), ip=None) for node in nodes]
         switches = [
             self.net.addSwitch(
                 ports.switch_name(node),
-                cls=OVSSwitch,
+                cls=_Switch,
                 dpid=f"{ports.datapath_id(node):016x}",
                 datapath="kernel" if kernel_datapath else "user",
                 protocols="OpenFlow13",
@@ -57,21 +67,31 @@ class Fabric:
             )
             for node in nodes
         ]
-        self.fibres_pid: int = fibres.pid
+        self.fibres_pid: int = (fibres or switches[0]).pid
+        """A process in the fibres' network. Under the userspace datapath, that is the switches'."""
+        self.span_ports = [
+            [ports.switch_interface(network.node_index[end], port) for end in span.ends]
+            for index, span in enumerate(network.spans)
+            for port in [ports.span_port(index)]
+        ]
+        """Each span's interfaces at its two switches."""
         self.host_pids: list[int] = [host.pid for host in hosts]
         for pid in (switches[0].pid, self.fibres_pid, *self.host_pids):
             _silence_ipv6(pid)
         for node in nodes:
             self.net.addLink(switches[node], hosts[node], ports.HOST_PORT, 0)
+        taps = [] if fibres else [name for pair in self.span_ports for name in pair]
+        make_taps(taps)
         for index, span in enumerate(network.spans):
             for side, end in enumerate(span.ends):
-                self.net.addLink(
-                    switches[network.node_index[end]],
-                    fibres,
-                    ports.span_port(index),
-                    intfName2=ports.fibre_interface(index, side),
-                )
+                switch, port = switches[network.node_index[end]], ports.span_port(index)
+                if fibres:
+                    far_end = ports.fibre_interface(index, side)
+                    self.net.addLink(switch, fibres, port, intfName2=far_end)
+                else:
+                    _Tap(self.span_ports[index][side], switch, port, up=None)
         self.net.start()
+        drop_queueing(taps)
         for pid in self.host_pids:
             # Only the agent uses a host's Ethernet port, so checksum offload never comes into
             # it: a TUN device hands over whole packets with their checksums filled in.

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Final
 
-BIN_SHIFT = 14
+BIN_SHIFT: Final = 14
 """Lateness is counted in bins of 2**14 ns, about 16 microseconds."""
-LAST_BIN = 1 << 17
+LAST_BIN: Final = 1 << 17
 
 
 @dataclass

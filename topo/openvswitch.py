@@ -6,7 +6,7 @@ import os
 import re
 import socket
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from codedpath.topo import sockets
@@ -26,7 +26,7 @@ _SETTINGS = (
 
 class OpenVSwitch:
     def __init__(self, folder: Path, timeout_s: float, *, kernel_datapath: bool = False) -> None:
-        self._timeout_s = timeout_s
+        self._folder, self._timeout_s = folder, timeout_s
         self._kernel_datapath = kernel_datapath
         self._caching = True
         for name in FOLDER_VARIABLES:
@@ -53,6 +53,15 @@ class OpenVSwitch:
 
     def version(self) -> str:
         return run(["ovs-vswitchd", "--version"]).splitlines()[0].split()[-1]
+
+    def forgo_snooping(self, switches: Iterable[str]) -> None:
+        """Call before the switches are made. They then have no socket for `ovs-ofctl snoop`.
+
+        The daemon would try to accept on each of those in every pass of the userspace datapath,
+        which takes longer than forwarding a frame.
+        """
+        for name in () if self._kernel_datapath else switches:
+            (self._folder / f"{name}.snoop").mkdir()
 
     def tune_sockets(self) -> None:
         """Call once all ports are added. Some containers forbid it, and runs then show the cost."""

@@ -15,6 +15,9 @@ RECEIVE_BUFFER_BYTES = 16 << 20
 TIMESPEC = struct.Struct("qq")
 
 _CLONE_NEWNET = 0x40000000
+_BPF_LOAD, _BPF_IF_AT_LEAST, _BPF_IF_ABOVE, _BPF_KEEP_BYTES = 0x20, 0x35, 0x25, 0x06
+_BPF_PACKET_TYPE, _BPF_INTERFACE = 0xFFFF_F004, 0xFFFF_F008
+_SO_ATTACH_FILTER = 26
 _SO_RCVBUFFORCE = 33
 _SO_TIMESTAMPNS = 35
 _SO_MEMINFO = 55
@@ -81,6 +84,32 @@ def tune_for_arrivals(sock: socket.socket) -> None:
     """Spare a packet socket the copy of each frame that leaves, and give it room for a stall."""
     sock.setsockopt(SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
     enlarge(sock)
+
+
+def outgoing_socket() -> socket.socket:
+    """A packet socket that sees frames leave, and not those that arrive, once it is bound."""
+    sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    _keep_only(sock, _BPF_PACKET_TYPE, socket.PACKET_OUTGOING, socket.PACKET_OUTGOING)
+    enlarge(sock)
+    return sock
+
+
+def only_from(sock: socket.socket, first: int, last: int) -> None:
+    """Have the kernel keep from a packet socket all but the interfaces with these indexes."""
+    _keep_only(sock, _BPF_INTERFACE, first, last)
+
+
+def _keep_only(sock: socket.socket, field: int, lowest: int, highest: int) -> None:
+    program = [
+        (_BPF_LOAD, 0, 0, field),
+        (_BPF_IF_AT_LEAST, 0, 2, lowest),
+        (_BPF_IF_ABOVE, 1, 0, highest),
+        (_BPF_KEEP_BYTES, 0, 0, 0xFFFF),
+        (_BPF_KEEP_BYTES, 0, 0, 0),
+    ]
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *line) for line in program))
+    request = struct.pack("HP", len(program), ctypes.addressof(code))
+    sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, request)
 
 
 def set_interface_up(sock: socket.socket, name: str, up: bool) -> None:

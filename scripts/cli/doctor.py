@@ -1,8 +1,8 @@
-"""`doctor`: what works on this machine, and the cure for what does not."""
+"""`doctor` and `compile`: what works on this machine, and making a lab fast on it."""
 
 from typer import Typer
 
-from codedpath.scripts.cli.console import say
+from codedpath.scripts.cli.console import err, say
 from codedpath.scripts.cli.options import Slow
 from codedpath.topo.errors import InputError
 
@@ -24,3 +24,13 @@ def doctor(slow: Slow = 1.0) -> None:
             failed.append(finding.title)
     if failed:
         raise InputError(f"These checks failed: {', '.join(failed)}. Each has its cure above.")
+
+
+@app.command("compile", rich_help_panel="Without root")
+def compile_data_plane() -> None:
+    """Compile the agents, probes and delay line, so that labs carry more. setup.sh runs this."""
+    from codedpath.scripts.lab.compiled import find_build, make_build
+
+    if not find_build():
+        err.print("Compiling the data plane. This takes about a minute.")
+        say(f"New labs will run the build in {make_build()}.")

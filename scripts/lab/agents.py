@@ -7,9 +7,10 @@ from codedpath.hosts.crew import Crew
 from codedpath.hosts.trace import RoundTrace
 from codedpath.hosts.wiring import Wiring
 from codedpath.scripts.lab.status import AgentStatus
+from codedpath.scripts.lab.worker import worker_command
 from codedpath.topo import ports
 from codedpath.topo.channel import NoAnswer
-from codedpath.topo.children import KEEP_HEAP, Child, memory_kb, python_module
+from codedpath.topo.children import KEEP_HEAP, Child, memory_kb
 from codedpath.topo.load import Load
 
 
@@ -22,10 +23,16 @@ class _Process:
 
 class Agents:
     def __init__(
-        self, folder: Path, host_pids: dict[str, int], wiring: Wiring, count: int, patience_s: float
+        self,
+        folder: Path,
+        host_pids: dict[str, int],
+        wiring: Wiring,
+        count: int,
+        patience_s: float,
+        build: Path | None = None,
     ) -> None:
         self._folder, self._host_pids, self._patience_s = folder, host_pids, patience_s
-        self._wiring = wiring
+        self._wiring, self._build = wiring, build
         self._index = {node: index for index, node in enumerate(host_pids)}
         shares = [list(host_pids)[first::count] for first in range(count)]
         self._processes = [self._spawn(nodes) for nodes in shares]
@@ -88,7 +95,12 @@ class Agents:
         log = self._folder / f"agents-{self._index[nodes[0]]}.log"
         child = Child(
             title,
-            ["env", *KEEP_HEAP, "OPENBLAS_NUM_THREADS=1", *python_module("codedpath.hosts.crew")],
+            [
+                "env",
+                *KEEP_HEAP,
+                "OPENBLAS_NUM_THREADS=1",
+                *worker_command("hosts.crew", self._build),
+            ],
             log,
         )
         return _Process(nodes, child, child.remote(self._patience_s))

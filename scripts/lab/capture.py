@@ -24,10 +24,11 @@ def capture(lab: Lab, span: Ends, seconds: float) -> tuple[Frames, int]:
     network = lab.plan.network
     ends = network.span_named(*span)
     port = ports.span_port(network.span_index[span_key(*ends)])
+    userspace = lab.blueprint.settings.datapath != "kernel"
     frames: Frames = []
     with ExitStack() as stack:
         with sockets.network_of(lab.rig.places().switches_pid):
-            taps = [stack.enter_context(sockets.incoming_socket(0)) for _ in ends]
+            taps = [stack.enter_context(_towards_switch(userspace)) for _ in ends]
             names = [ports.switch_interface(network.node_index[end], port) for end in ends]
         for tap, name in zip(taps, names, strict=True):
             sockets.stamp_arrivals(tap)
@@ -39,6 +40,11 @@ def capture(lab: Lab, span: Ends, seconds: float) -> tuple[Frames, int]:
                     frames.append(_receive(tap))
                     room -= len(frames[-1][1])
         return sorted(frames), sum(sockets.dropped(tap) for tap in taps)
+
+
+def _towards_switch(userspace: bool) -> socket.socket:
+    """What reaches a switch comes in by a veth port, but goes out by a TAP port."""
+    return sockets.outgoing_socket() if userspace else sockets.incoming_socket(0)
 
 
 def _receive(tap: socket.socket) -> tuple[int, bytes]:

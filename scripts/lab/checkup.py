@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
+from codedpath.scripts.lab.compiled import find_build
 from codedpath.scripts.lab.requirements import PROGRAMS
 from codedpath.topo.errors import JobError
 
@@ -54,6 +55,7 @@ def examine(slow: float) -> Iterator[Finding]:
         Check("Mininet", partial(_import, "mininet.net", "mininet"), _REINSTALL),
         Check("Controller", partial(_import, "codedpath.controller.app", "os-ken"), _REINSTALL),
         Check("tcmalloc", _tcmalloc, f"{_SETUP}: it speeds the userspace datapath up.", True),
+        Check("Compiled agents", _build, "Run `sudo codedpath compile`: labs carry more.", True),
     ]
     kernel = [
         Check("Namespaces", partial(_ip, "link add type veth"), _PRIVILEGED),
@@ -167,6 +169,12 @@ def _tcmalloc() -> str:
     if library := ctypes.util.find_library("tcmalloc_minimal"):
         return library
     raise JobError("not installed")
+
+
+def _build() -> str:
+    if build := find_build():
+        return str(build)
+    raise JobError("not installed for this version of the source")
 
 
 def _ip(words: str) -> str:

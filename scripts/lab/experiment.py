@@ -34,6 +34,8 @@ from codedpath.topo.spans import sleep_until
 
 _NOTICE_NS = 20_000_000
 """How far ahead an order is given, so that it takes effect on time."""
+_TAIL_S = 0.03
+"""How long the agents are left in peace to finish the last rounds, before arrivals are read."""
 _DRAIN_S = 1.0
 _PROBE_COST_S = 100e-6
 """About what a probe costs the whole lab. It sizes advice when the CPU time itself is capped."""
@@ -70,7 +72,7 @@ def run_trial(
     late_ns = 0
     if cut:
         rig.book_cut(cut, zero_ns, wall_ns(trial.cut_s))
-    _wait(rig, start_ns + wall_ns(trial.duration_s))
+    _wait(rig, start_ns + wall_ns(trial.duration_s + _TAIL_S))
     if cut:
         while len(stamps := rig.stamps()) < 2:
             time.sleep(0.005)
@@ -141,7 +143,11 @@ def conclude(
         cut=cut,
         spare=scheme.spare(plan),
         settings=settings,
-        machine={**this_machine(), "priority": "real-time" if real_time else "ordinary"},
+        machine={
+            **this_machine(),
+            "priority": "real-time" if real_time else "ordinary",
+            "data_plane": "compiled" if rig.compiled() else "interpreted",
+        },
         versions={**software_versions(), **_lab_versions(settings), "openvswitch": version},
         started=seen.started,
         timeline=seen.timeline(),

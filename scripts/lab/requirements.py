@@ -18,6 +18,7 @@ PROGRAMS = {
     "ovs-appctl": "openvswitch-common",
     "ip": "iproute2",
     "ss": "iproute2",
+    "tc": "iproute2",
     "nsenter": "util-linux",
     "unshare": "util-linux",
 }

@@ -9,20 +9,24 @@ from codedpath.hosts.probe import Events, Prober, Stream
 from codedpath.hosts.trace import RoundTrace
 from codedpath.scripts.lab.agents import Agents
 from codedpath.scripts.lab.blueprint import Blueprint
+from codedpath.scripts.lab.compiled import find_build
 from codedpath.scripts.lab.home import Home, processes_of
 from codedpath.scripts.lab.scheduling import Scheduling
 from codedpath.scripts.lab.status import ConnectionStatus, SpanStatus, Status
 from codedpath.scripts.lab.steering import ControllerEvent, Steering
+from codedpath.scripts.lab.worker import worker_command
 from codedpath.scripts.measure.trial import Cut
 from codedpath.topo import ports
-from codedpath.topo.children import Child, python_module
+from codedpath.topo.children import Child
+from codedpath.topo.delayline import DelayLine
 from codedpath.topo.errors import JobError
 from codedpath.topo.load import Load
 from codedpath.topo.netem import Netem
 from codedpath.topo.network import Ends, span_key
 from codedpath.topo.openvswitch import OpenVSwitch
 from codedpath.topo.sockets import set_interface_up
-from codedpath.topo.spans import Fibres, Spans, Stamp
+from codedpath.topo.spans import Spans, Stamp
+from codedpath.topo.taps import TapCarriers
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Rig:
         self._home, self._blueprint = home, blueprint
         self._network = blueprint.plan.network
         self._patience_s = 10 + 10 * blueprint.settings.slow
+        self._build = find_build()
         self._bfd_ms: int | None = None
         self._stamps: list[Stamp] = []
         self.booked: tuple[int, Callable[[], None]] | None = None
@@ -59,24 +64,20 @@ class Rig:
         self.steering = Steering(home.folder, blueprint.program, blueprint.settings.ryu_manager)
         kernel = blueprint.settings.datapath == "kernel"
         self._switches = OpenVSwitch(home.folder, self._patience_s, kernel_datapath=kernel)
+        self._switches.forgo_snooping(map(ports.switch_name, range(len(self._network.nodes))))
         from codedpath.topo.fabric import Fabric  # slow, and only the keeper needs Mininet
 
         self._fabric = Fabric(self._network, kernel_datapath=kernel)
         self._switches.tune_sockets()
-        fibres_pid = self._fabric.fibres_pid
+        fibres_pid, span_ports = self._fabric.fibres_pid, self._fabric.span_ports
         self._line: Child | None = None
-        fibres: Fibres
         if kernel:
-            fibres = Netem(len(self._network.spans), fibres_pid)
+            self._spans = Spans(Netem(len(span_ports), fibres_pid), fibres_pid, span_ports)
         else:
             self._line = self._start("The delay line", "topo.delayline", fibres_pid)
-            fibres = self._line.remote(self._patience_s)
-        self._switch_ports = [
-            [ports.switch_interface(self._network.node_index[end], port) for end in span.ends]
-            for index, span in enumerate(self._network.spans)
-            for port in [ports.span_port(index)]
-        ]
-        self._spans = Spans(fibres, fibres_pid, self._switch_ports)
+            line: DelayLine = self._line.remote(self._patience_s)
+            line.join(span_ports)
+            self._spans = Spans(line, fibres_pid, span_ports, TapCarriers(span_ports))
         self._probes = self._start("The probe process", "hosts.probe", os.getpid())
         self._prober: Prober = self._probes.remote(self._patience_s)
         for node, index in self._network.node_index.items():
@@ -89,6 +90,7 @@ class Rig:
             blueprint.wiring,
             blueprint.settings.agent_processes,
             self._patience_s,
+            self._build,
         )
         self._prober.open(self._fabric.host_pids)
         self.settle()
@@ -114,6 +116,10 @@ class Rig:
     def facts(self) -> tuple[str, bool]:
         """Open vSwitch's version, and whether the lab runs at real-time priority."""
         return self._switches.version(), self._scheduling.real_time
+
+    def compiled(self) -> bool:
+        """Whether the agents, the probes and the delay line run as machine code."""
+        return self._build is not None
 
     def reconfigure(self, blueprint: Blueprint) -> None:
         """Run another scheme, or other settings, on the same plan."""
@@ -258,7 +264,7 @@ class Rig:
 
     def _start(self, title: str, module: str, network_pid: int) -> Child:
         log = self._home.folder / f"{module}-{network_pid}.log"
-        return Child(title, python_module(f"codedpath.{module}"), log, network_pid=network_pid)
+        return Child(title, worker_command(module, self._build), log, network_pid=network_pid)
 
     def _configure(self) -> None:
         settings, spans = self._blueprint.settings, self._network.spans
@@ -267,6 +273,6 @@ class Rig:
         self._switches.set_flow_cache(not self._blueprint.needs_detection)
         bfd_ms = settings.bfd_ms and round(settings.bfd_ms * settings.slow)
         if bfd_ms != self._bfd_ms:
-            interfaces = [name for pair in self._switch_ports for name in pair]
+            interfaces = [name for pair in self._fabric.span_ports for name in pair]
             self._switches.set_bfd(interfaces, bfd_ms)
             self._bfd_ms = bfd_ms

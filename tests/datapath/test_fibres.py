@@ -1,14 +1,18 @@
 """What a cut means, checked on bare fibres: the delay line, or netem in the QEMU guest."""
 
+import fcntl
 import select
+import struct
 import time
 from contextlib import ExitStack, closing
 from threading import Thread
 
 import pytest
 
-from codedpath.topo import datapath, fabric
-from codedpath.topo.children import Child, python_module
+from codedpath.scripts.lab.compiled import find_build
+from codedpath.scripts.lab.worker import worker_command
+from codedpath.topo import datapath, fabric, taps
+from codedpath.topo.children import Child, run
 from codedpath.topo.delayline import MAX_IN_FLIGHT
 from codedpath.topo.netem import Netem
 from codedpath.topo.spans import Spans
@@ -18,24 +22,25 @@ pytestmark = pytest.mark.live
 
 MS = round(1e6 * SLOW)
 DELAY_NS = 100 * MS
+TUNSETIFF, TAP_WITHOUT_PREFIX = 0x400454CA, 0x1002
 
 
 class Bench:
-    """One span, with a socket in place of each switch."""
+    """One span, with a file in place of each switch."""
 
     def __init__(self, spans, ends):
         self.spans, self.ends = spans, ends
 
     def send(self, number, sides=(0, 1)):
         for side in sides:
-            self.ends[side].send(datapath.TRIAL_FRAME + number.to_bytes(4))
+            self.ends[side].write(datapath.TRIAL_FRAME + number.to_bytes(4))
 
     def arrivals(self):
         """The numbers that came from each side, once the span has run empty."""
         numbers = {end: [] for end in self.ends}
         while ready := select.select(self.ends, (), (), 3 * DELAY_NS / 1e9)[0]:
             for end in ready:
-                numbers[end].append(int.from_bytes(end.recv(100)[-4:]))
+                numbers[end].append(int.from_bytes(end.read(100)[-4:]))
         return numbers[self.ends[1]], numbers[self.ends[0]]
 
     def cut(self, sides=(0, 1), carrier=False, at_ns=0):
@@ -45,21 +50,31 @@ class Bench:
         return self.spans.repair(0, 0).at_ns
 
 
+def open_tap(name):
+    tap = open("/dev/net/tun", "r+b", buffering=0)  # noqa: SIM115
+    fcntl.ioctl(tap, TUNSETIFF, struct.pack("16sH22x", name.encode(), TAP_WITHOUT_PREFIX))
+    return tap
+
+
 @pytest.fixture
 def bench(tmp_path):
-    kind = datapath.resolve(SETTINGS["datapath"])
+    kind, names = datapath.resolve(SETTINGS["datapath"]), ["end0", "end1"]
     with datapath.scratch_network() as thread, ExitStack() as stack:
         fabric._silence_ipv6(thread)
-        ends = [stack.enter_context(end) for end in datapath.span_ends()]
         if kind == "kernel":
-            fibres = stack.enter_context(closing(Netem(1, thread)))
+            ends = [stack.enter_context(end).makefile("rwb", 0) for end in datapath.span_ends()]
+            fibres, carriers = stack.enter_context(closing(Netem(1, thread))), None
         else:
-            command = python_module("codedpath.topo.delayline")
+            taps.make_taps(names)
+            ends = [open_tap(name) for name in names]
+            command = worker_command("topo.delayline", find_build())
             line = Child("The delay line", command, tmp_path / "log", network_pid=thread)
             stack.callback(line.end)
-            fibres = line.remote(30)
+            fibres, carriers = line.remote(30), taps.TapCarriers([names])
+            fibres.join([names])
         fibres.set_delays([DELAY_NS])
-        yield Bench(Spans(fibres, thread, [["end0", "end1"]]), ends)
+        ends = [stack.enter_context(end) for end in ends]
+        yield Bench(Spans(fibres, thread, [names], carriers), ends)
 
 
 def test_frames_arrive_in_order_and_never_early(bench):
@@ -79,6 +94,17 @@ def test_even_a_brief_cut_takes_what_is_in_flight(bench, carrier):
     bench.send(2)
     assert bench.arrivals() == ([2], [2])
     assert bench.spans.fibres.load().drops == 0
+
+
+@pytest.mark.parametrize("carrier", [False, True])
+def test_only_a_cut_that_is_not_silent_takes_the_carrier_from_both_ports(bench, carrier):
+    def without_carrier():
+        return [run(["ip", "link", "show", f"end{side}"]).count("NO-CARRIER") for side in (0, 1)]
+
+    bench.cut(carrier=carrier)
+    assert without_carrier() == [carrier, carrier]
+    bench.repair()
+    assert without_carrier() == [0, 0]
 
 
 @pytest.mark.parametrize("side", [0, 1])

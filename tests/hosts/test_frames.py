@@ -78,8 +78,9 @@ def test_bundles_fit_a_frame_and_read_back_alike(sections):
         data = random.Random(size).randbytes(size)
         sent.append((group, slots, round_, part, bitmap, data))
         fields = {"group": group, "slots": slots, "round": round_, "part": part, "data": data}
-        outlet.sections.append(bytes(Sum(**fields, bitmap=bitmap.to_bytes(12, "little"))))
-    outlet.send_sections()
+        packed = bytes(Sum(**fields, bitmap=bitmap.to_bytes(12, "little")))
+        assert outlet.add_sum(packed[: len(packed) - size], data) == (len(sent) == 1)
+    outlet.send_sums()
     assert all(frames.is_intact(frame) for frame in out)
     assert [each for frame in out for each in frames.unpack_sections(frame)] == sent
     assert [s.data for frame in out for s in Ether(frame)[Coded].sums] == [s[-1] for s in sent]

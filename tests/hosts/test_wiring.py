@@ -74,7 +74,7 @@ def test_slow_stretches_every_timer_and_leaves_network_time_alone():
     assert slow.nodes["Paris"].source_mac != fast.nodes["Paris"].source_mac
 
 
-def test_the_core_needs_only_numpy_and_the_standard_library():
+def test_the_core_needs_only_libraries_for_arithmetic():
     code = (
         "import sys; before = set(sys.modules); import codedpath.hosts.core;"
         "print({n.split('.')[0] for n in set(sys.modules) - before} - sys.stdlib_module_names)"
@@ -83,5 +83,7 @@ def test_the_core_needs_only_numpy_and_the_standard_library():
     assert {name for name in literal_eval(done.stdout) if name[0] != "_"} <= {
         "codedpath",
         "cython_runtime",
+        "librt",
         "numpy",
+        "zlib_ng",
     }
