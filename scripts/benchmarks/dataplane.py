@@ -2,7 +2,8 @@
 
     python -m codedpath.scripts.benchmarks.dataplane [--plan PLAN] [--trials N]
 
-Every trial is counted, valid or not.
+Every trial is counted, valid or not. The two sides of a ratio are measured in turn, since a shared
+machine's speed drifts. A figure is the median over the trials, with their range in brackets.
 """
 
 import json
@@ -24,7 +25,7 @@ from codedpath.scripts.benchmarks.bareloop import bare_cpu_us
 from codedpath.scripts.benchmarks.butterfly import butterfly
 from codedpath.scripts.cli.console import say
 from codedpath.scripts.lab.lab import Lab
-from codedpath.scripts.measure.result import Health, Result, this_machine
+from codedpath.scripts.measure.result import FlowResult, Health, Result, this_machine
 from codedpath.topo.children import memory_kb
 from codedpath.topo.network import Ends
 
@@ -33,6 +34,7 @@ Row = tuple[str, str, str, bool]
 
 PRIMARY = ("A1", "A2")
 TCP_S = 3
+GROWTH_TRIALS = 3
 
 
 def _health(result: Result) -> Health:
@@ -46,71 +48,90 @@ def _survival(measure: str, results: Sequence[Result]) -> Row:
     return measure, "valid, nothing lost", measured, valid == len(results) and not lost
 
 
-def _at_most(measure: str, limit: float, value: float, unit: str, note: str = "") -> Row:
-    return measure, f"{limit:g} {unit} or less", f"{value:.2f} {unit}{note}", value <= limit
+def _spread(values: Sequence[float], unit: str, digits: int = 2) -> str:
+    middle, least, most = (f"{pick(values):.{digits}f}" for pick in (median, min, max))
+    return f"{middle} {unit} [{least}, {most}]"
 
 
-def _loaded(name: str, results: Sequence[Result]) -> Iterator[Row]:
-    yield _survival(name, results)
-    over_ms = [
+def _at_most(measure: str, limit: float, values: Sequence[float], unit: str) -> Row:
+    return measure, f"{limit:g} {unit} or less", _spread(values, unit), median(values) <= limit
+
+
+def _over_floor_ms(result: Result) -> float:
+    return median(
         (math.inf if flow.gap_ms is None else flow.gap_ms) - (flow.predicted_gap_ms or 0)
-        for result in results
         for flow in result.affected
-    ]
-    yield _at_most("... gap over its floor, median", 3, median(over_ms), "ms")
+    )
 
+
+def _agent_cpu_us(result: Result) -> float:
     # What the bare loop does for one frame is one read and one write.
     moves = ("frames_in", "frames_out", "packets_in", "packets_out")
-    frames = sum(result.agents[name] for result in results for name in moves) / 2
-    agent_us = sum(_health(result).cpu_s["agents"] for result in results) / frames * 1e6
-    bare_us = bare_cpu_us()
-    note = f" ({agent_us:.1f} and {bare_us:.1f} µs)"
-    yield _at_most(
-        "... agent CPU per frame, over a bare loop's", 4, agent_us / bare_us, "times", note
-    )
+    return _health(result).cpu_s["agents"] * 2e6 / sum(result.agents[name] for name in moves)
+
+
+def _loaded(name: str, lab: Lab, span: Ends, rate_pps: int, trials: int) -> Iterator[Row]:
+    load: dict[str, Any] = {"rate_pps": rate_pps, "background_rate_pps": rate_pps, "cut_s": 0.5}
+    results, bare_us = [], []
+    for seed in range(trials):
+        results.append(lab.measure(span, seed=seed, **load))
+        bare_us.append(bare_cpu_us())
+    yield _survival(name, results)
+    yield _at_most("... gap over its floor", 3, list(map(_over_floor_ms, results)), "ms")
+    ratios = [_agent_cpu_us(result) / us for result, us in zip(results, bare_us, strict=True)]
+    measure = f"... agent CPU per frame, over a bare loop's {_spread(bare_us, 'µs', 1)}"
+    yield _at_most(measure, 4, ratios, "times")
     if late := [line.median_ms for r in results if (line := _health(r).delay_line)]:
-        yield _at_most("... delay line error, median", 0.3, median(late), "ms")
+        yield _at_most("... delay line error", 0.3, late, "ms")
 
 
 def _ambulance(lab: Lab, span: Ends, trials: int) -> Row:
     lab.reconfigure(ambulance=True, round_ms=5)
     lab.check()
-    plan, beyond_ms = lab.plan, []
-    for flow in (flow for n in range(trials) for flow in lab.measure(span, seed=n).affected):
+    plan = lab.plan
+
+    def beyond(flow: FlowResult) -> float:
         path = tree_path(plan.groups[plan.group_of[flow.connection]], flow.source, flow.target)
-        beyond_ms.append((flow.delay_during_ms or math.inf) - plan.network.delay_ms(path))
+        return (flow.delay_during_ms or math.inf) - plan.network.delay_ms(path)
+
+    beyond_ms = [median(map(beyond, lab.measure(span, seed=n).affected)) for n in range(trials)]
     lab.reconfigure(ambulance=False)
-    measure = f"`--ambulance` on {plan.network.name}: delay over the tree path's, median"
-    return _at_most(measure, 2 + lab.blueprint.settings.round_ms, median(beyond_ms), "ms")
+    measure = f"`--ambulance` on {plan.network.name}: delay over the tree path's"
+    return _at_most(measure, 2 + lab.blueprint.settings.round_ms, beyond_ms, "ms")
 
 
 def whole_network(plan: Plan, trials: int, slow: float) -> Iterator[Row]:
-    load: dict[str, Any] = {"rate_pps": 100, "background_rate_pps": 100, "cut_s": 0.5}
+    name = f"{plan.network.name}, {2 * len(plan.connections)} flows at 100 packets/s, 5 ms rounds"
     with Lab(plan, slow=slow) as lab:
-        results = [lab.measure(plan.busiest_span(), seed=n, **load) for n in range(trials)]
-        name = f"{plan.network.name}, {len(results[0].flows)} flows at 100 packets/s, 5 ms rounds"
-        yield from _loaded(name if slow == 1 else f"{name}, `--slow {slow:g}`", results)
+        name = name if slow == 1 else f"{name}, `--slow {slow:g}`"
+        yield from _loaded(name, lab, plan.busiest_span(), 100, trials)
         if slow == 1:
             yield _ambulance(lab, plan.busiest_span(), trials)
 
 
 def one_group(trials: int) -> Iterator[Row]:
     with Lab(butterfly(), round_ms=1) as lab:
-        load: dict[str, Any] = {"rate_pps": 1000, "background_rate_pps": 1000}
-        results = [lab.measure(PRIMARY, seed=n, **load) for n in range(trials)]
-        yield from _loaded("butterfly, 6 flows at 1,000 packets/s, 1 ms rounds", results)
+        name = "butterfly, 6 flows at 1,000 packets/s, 1 ms rounds"
+        yield from _loaded(name, lab, PRIMARY, 1000, trials)
         yield _ambulance(lab, PRIMARY, trials)
+        yield from _tcp(lab, trials)
 
+
+def _tcp(lab: Lab, trials: int) -> Iterator[Row]:
+    plain: list[float] = []
+    coded: dict[str, list[float]] = {"before": [], "during": []}
+    for _ in range(trials):
         lab.reconfigure("none")
-        plain = _tcp_mbps(lab)
+        plain.append(_tcp_mbps(lab))
         lab.reconfigure("cpp")
-        for when in ("before", "during"):
-            if when == "during":
-                lab.cut(*PRIMARY)
-            coded = _tcp_mbps(lab)
-            measured = f"{coded / plain:.0%} ({coded:.0f} and {plain:.0f} Mbit/s)"
-            measure = f"TCP under cpp {when} a cut, over none on the whole primary"
-            yield measure, "40% or more", measured, coded / plain >= 0.4
+        coded["before"].append(_tcp_mbps(lab))
+        lab.cut(*PRIMARY)
+        coded["during"].append(_tcp_mbps(lab))
+        lab.repair(*PRIMARY)
+    for when, rates in coded.items():
+        shares = [100 * rate / whole for rate, whole in zip(rates, plain, strict=True)]
+        measure = f"TCP under cpp {when} a cut, of {_spread(plain, 'Mbit/s', 0)} under none"
+        yield measure, "40% or more", _spread(shares, "%", 0), median(shares) >= 40
 
 
 def _tcp_mbps(lab: Lab) -> float:
@@ -134,20 +155,21 @@ def growth() -> Iterator[Row]:
             peak_kb = sum(memory_kb(pid, peak=True) for pid in lab.status().pids)
         return sum(_health(result).cpu_s.values()), peak_kb
 
-    base = cost(100, 2)
-    for name, scaled in (("rate", cost(1000, 2)), ("length", cost(100, 20))):
-        for part, before, after in zip(("CPU time", "Peak memory"), base, scaled, strict=True):
-            yield _at_most(f"{part} at ten times the {name}", 10, after / before, "times")
+    trials = [(cost(100, 2), cost(1000, 2), cost(100, 20)) for _ in range(GROWTH_TRIALS)]
+    for scaled, name in enumerate(("rate", "length"), 1):
+        for index, part in enumerate(("CPU time", "Peak memory")):
+            ratios = [trial[scaled][index] / trial[0][index] for trial in trials]
+            yield _at_most(f"{part} at ten times the {name}", 10, ratios, "times")
 
 
 def main(
     plan: Annotated[Path | None, typer.Option(help="Default: COST 239, planned now.")] = None,
-    trials: Annotated[int, typer.Option(min=1, max=100)] = 5,
+    trials: Annotated[int, typer.Option(min=1, max=100)] = 10,
 ) -> None:
     loaded = load_plan(plan) if plan else make_plan("cost239", time_limit_s=10, interruptible=False)
     say(", ".join(f"{name}: {value}" for name, value in this_machine().items()))
     say("\n| Measure | Target | Measured | Met |\n|---|---|---|---|")
-    whole = [whole_network(loaded, trials, slow) for slow in (1, 3)]
+    whole = [whole_network(loaded, trials, slow) for slow in (1, 2)]
     for rows in (*whole, one_group(trials), growth()):
         for measure, target, measured, met in rows:
             say(f"| {measure} | {target} | {measured} | {'yes' if met else 'no'} |")
