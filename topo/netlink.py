@@ -8,12 +8,23 @@ HEADER = struct.Struct("IHHII")  # nlmsghdr: length, type, flags, sequence, port
 ATTRIBUTE = struct.Struct("HH")
 ERROR, DONE = 2, 3
 ACK = 0x4
+LINK_GROUP = 1
 
 _REQUEST = 0x1
+_SOL_NETLINK, _ADD_MEMBERSHIP, _DROP_MEMBERSHIP = 270, 1, 2
 
 
 def route_socket() -> socket.socket:
     return socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+
+
+def subscribe(sock: socket.socket, group: int, wanted: bool) -> None:
+    sock.setsockopt(_SOL_NETLINK, _ADD_MEMBERSHIP if wanted else _DROP_MEMBERSHIP, group)
+
+
+def notice(kind: int, body: bytes) -> bytes:
+    """A message for listeners. It asks nothing, so the kernel ignores it."""
+    return HEADER.pack(HEADER.size + len(body), kind, 0, 0, 0) + body
 
 
 def message(kind: int, flags: int, body: bytes) -> bytes:

@@ -9,12 +9,14 @@ import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from codedpath.topo import sockets
+from codedpath.topo import netlink, sockets
 from codedpath.topo.children import KEEP_HEAP, Child, run
 from codedpath.topo.errors import JobError
+from codedpath.topo.linknews import LinkNews
 
 FOLDER_VARIABLES = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
-_SOL_NETLINK, _NETLINK_DROP_MEMBERSHIP, _RTNLGRP_LINK = 270, 2, 1
+_LINKS_ONLY = 1 << netlink.LINK_GROUP - 1
+_BFD_SESSION = re.compile(r"---- (\S+) ----\n((?:(?!----).*\n)*)")
 _SETTINGS = (
     "other_config:n-handler-threads=1",
     "other_config:n-revalidator-threads=1",
@@ -29,6 +31,8 @@ class OpenVSwitch:
         self._folder, self._timeout_s = folder, timeout_s
         self._kernel_datapath = kernel_datapath
         self._caching = True
+        self.link_news: LinkNews | None = None
+        """There once `tune_sockets` has been allowed to do its work."""
         for name in FOLDER_VARIABLES:
             os.environ[name] = str(folder)
         database, address = folder / "conf.db", folder / "db.sock"
@@ -70,8 +74,11 @@ class OpenVSwitch:
                 if sock.family == socket.AF_PACKET:
                     # The userspace datapath's sockets would hold only a few large frames.
                     sockets.tune_for_arrivals(sock)
-                elif sock.family == socket.AF_NETLINK and _watches_for_new_ports(sock):
-                    sock.setsockopt(_SOL_NETLINK, _NETLINK_DROP_MEMBERSHIP, _RTNLGRP_LINK)
+                elif _hears_of_links(sock) and sock.getsockname()[1] == _LINKS_ONLY:
+                    # It would have every bridge set up again, in case a port has appeared.
+                    netlink.subscribe(sock, netlink.LINK_GROUP, False)
+                elif _hears_of_links(sock):
+                    self.link_news = LinkNews(sock)
 
     def drops(self) -> int:
         """Frames that were dropped before a switch could read them."""
@@ -94,7 +101,7 @@ class OpenVSwitch:
         self._caching = wanted
         self._vsctl("set", "Open_vSwitch", ".", f"other_config:flow-limit={200_000 * wanted}")
         for command in ("revalidator/wait", "revalidator/purge"):
-            run(["ovs-appctl", f"--timeout={self._timeout_s:.0f}", command])
+            self._appctl(command)
 
     def set_bfd(self, interfaces: Sequence[str], interval_ms: int | None) -> None:
         """Run BFD on these interfaces, or stop it. Sessions come up in their own time."""
@@ -102,6 +109,27 @@ class OpenVSwitch:
         if interval_ms is None:
             values = ["bfd:enable=false"]
         self._vsctl(*(w for name in interfaces for w in ("--", "set", "Interface", name, *values)))
+
+    def await_bfd(self, interfaces: Sequence[str], interval_ms: int) -> None:
+        """Wait until each of these interfaces expects its neighbour's messages at that interval.
+
+        A session that is down sends once a second, and keeps to that for one more message after
+        it has come up. Its port is live meanwhile, but would take seconds to notice a cut.
+        """
+        signs = ("Local Session State: up", f"RX Interval: Approx {interval_ms}ms")
+        deadline = time.monotonic() + self._timeout_s
+        while True:
+            sessions = dict(_BFD_SESSION.findall(self._appctl("bfd/show")))
+            if all(sign in sessions.get(name, "") for name in interfaces for sign in signs):
+                return
+            if time.monotonic() > deadline:
+                raise JobError(
+                    f"BFD did not settle within {self._timeout_s:.0f} s. Raise --bfd-ms or --slow."
+                )
+            time.sleep(0.05)
+
+    def _appctl(self, command: str) -> str:
+        return run(["ovs-appctl", f"--timeout={self._timeout_s:.0f}", command])
 
     def _vsctl(self, *words: str) -> None:
         run(["ovs-vsctl", f"--timeout={self._timeout_s:.0f}", *words])
@@ -122,10 +150,7 @@ def _cheap_allocation() -> list[str]:
     return [*KEEP_HEAP, *([f"LD_PRELOAD={library}"] if library else [])]
 
 
-def _watches_for_new_ports(sock: socket.socket) -> bool:
-    """Open vSwitch hears of each link event twice. One socket gives a port its carrier.
-
-    This is the other, which makes it set up every bridge again in case a port has appeared. One
-    daemon forwards for all switches, so each cut would freeze the whole network meanwhile.
-    """
-    return sock.proto == socket.NETLINK_ROUTE and sock.getsockname()[1] == _RTNLGRP_LINK
+def _hears_of_links(sock: socket.socket) -> bool:
+    """Two of the daemon's sockets do. The one that gives ports their carrier has other groups."""
+    routing = (sock.family, sock.proto) == (socket.AF_NETLINK, socket.NETLINK_ROUTE)
+    return routing and bool(sock.getsockname()[1] & _LINKS_ONLY)

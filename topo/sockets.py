@@ -112,10 +112,15 @@ def _keep_only(sock: socket.socket, field: int, lowest: int, highest: int) -> No
     sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, request)
 
 
+def interface_flags(sock: socket.socket, name: str) -> int:
+    """The flags of an interface in the namespace of `sock`."""
+    request = _INTERFACE_FLAGS.pack(name.encode(), 0)
+    return int(_INTERFACE_FLAGS.unpack(fcntl.ioctl(sock, _SIOCGIFFLAGS, request))[1])
+
+
 def set_interface_up(sock: socket.socket, name: str, up: bool) -> None:
     """Raise or lower an interface in the namespace of `sock`."""
-    request = _INTERFACE_FLAGS.pack(name.encode(), 0)
-    flags = _INTERFACE_FLAGS.unpack(fcntl.ioctl(sock, _SIOCGIFFLAGS, request))[1]
+    flags = interface_flags(sock, name)
     flags = flags | _IFF_UP if up else flags & ~_IFF_UP
     fcntl.ioctl(sock, _SIOCSIFFLAGS, _INTERFACE_FLAGS.pack(name.encode(), flags))
 

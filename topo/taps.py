@@ -9,10 +9,12 @@ import socket
 import struct
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from codedpath.topo import netlink, ports
 from codedpath.topo.children import run
 from codedpath.topo.errors import JobError
+from codedpath.topo.linknews import LinkNews
 
 QUEUE_FRAMES = 16_384
 """How many frames may wait for a switch to read them."""
@@ -40,7 +42,8 @@ class TapCarriers:
     Linux announces that at once, whereas it may sit on a TAP device's own carrier for a second.
     """
 
-    def __init__(self, switch_ports: Sequence[Sequence[str]]) -> None:
+    def __init__(self, switch_ports: Sequence[Sequence[str]], news: LinkNews | None = None) -> None:
+        self._names, self._news = switch_ports, news
         self._indexes = [[socket.if_nametoindex(name) for name in pair] for pair in switch_ports]
         self._socket = netlink.route_socket()
 
@@ -50,7 +53,8 @@ class TapCarriers:
             netlink.message(_SET_LINK, netlink.ACK, _LINK.pack(index) + state)
             for index in self._indexes[span]
         ]
-        self._socket.send(b"".join(requests))
+        with self._news.abridged(self._names[span]) if self._news else nullcontext():
+            self._socket.send(b"".join(requests))
         changed_ns = time.monotonic_ns()
         answers = [self._socket.recv(1 << 16)[netlink.HEADER.size :] for _ in requests]
         if failure := max(map(netlink.failure, answers)):

@@ -77,7 +77,8 @@ class Rig:
             self._line = self._start("The delay line", "topo.delayline", fibres_pid)
             line: DelayLine = self._line.remote(self._patience_s)
             line.join(span_ports)
-            self._spans = Spans(line, fibres_pid, span_ports, TapCarriers(span_ports))
+            carriers = TapCarriers(span_ports, self._switches.link_news)
+            self._spans = Spans(line, fibres_pid, span_ports, carriers)
         self._probes = self._start("The probe process", "hosts.probe", os.getpid())
         self._prober: Prober = self._probes.remote(self._patience_s)
         for node, index in self._network.node_index.items():
@@ -133,7 +134,11 @@ class Rig:
         self.settle()
 
     def settle(self) -> None:
-        """Wait until the controller, if it runs, has nothing more to do."""
+        """Wait until BFD and the controller, where they run, have nothing more to do."""
+        if self._bfd_ms:
+            spans = enumerate(self._fabric.span_ports)
+            whole = [name for span, pair in spans if span not in self._spans.dark for name in pair]
+            self._switches.await_bfd(whole, self._bfd_ms)
         if self.steering.child.alive:
             self.steering.settle(self._spans.dark, self._patience_s)
 

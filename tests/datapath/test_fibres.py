@@ -11,9 +11,10 @@ import pytest
 
 from codedpath.scripts.lab.compiled import find_build
 from codedpath.scripts.lab.worker import worker_command
-from codedpath.topo import datapath, fabric, taps
+from codedpath.topo import datapath, fabric, netlink, taps
 from codedpath.topo.children import Child, run
 from codedpath.topo.delayline import MAX_IN_FLIGHT
+from codedpath.topo.linknews import LinkNews
 from codedpath.topo.netem import Netem
 from codedpath.topo.spans import Spans
 from tests.live.labs import SETTINGS, SLOW
@@ -23,6 +24,7 @@ pytestmark = pytest.mark.live
 MS = round(1e6 * SLOW)
 DELAY_NS = 100 * MS
 TUNSETIFF, TAP_WITHOUT_PREFIX = 0x400454CA, 0x1002
+IFF_RUNNING, IFLA_ADDRESS, IFLA_IFNAME = 0x40, 1, 3
 
 
 class Bench:
@@ -105,6 +107,29 @@ def test_only_a_cut_that_is_not_silent_takes_the_carrier_from_both_ports(bench, 
     assert without_carrier() == [carrier, carrier]
     bench.repair()
     assert without_carrier() == [0, 0]
+
+
+def test_a_listener_hears_of_a_cut_without_the_address_and_of_all_else_in_full():
+    def heard():
+        while select.select([listener], (), (), 0)[0]:
+            ((_, body),) = netlink.split(listener.recv(1 << 16), netlink.HEADER)
+            fields = dict(netlink.split(body[16:], netlink.ATTRIBUTE))
+            running = bool(struct.unpack_from("8xI", body)[0] & IFF_RUNNING)
+            yield fields[IFLA_IFNAME], running, IFLA_ADDRESS in fields
+
+    names = ["end0", "end1"]
+    with datapath.scratch_network(), netlink.route_socket() as listener:
+        taps.make_taps(names)
+        with open_tap("end0"), open_tap("end1"):
+            for name in names:
+                run(["ip", "link", "show", name])  # has Linux announce the carrier now
+            listener.bind((0, 1))
+            carriers = taps.TapCarriers([names], LinkNews(listener))
+            for up in (False, True):
+                carriers.set(0, up)
+                assert list(heard()) == [(b"end0\0", up, False), (b"end1\0", up, False)]
+            run(["ip", "link", "set", "end1", "down"])
+            assert (b"end1\0", False, True) in heard()
 
 
 @pytest.mark.parametrize("side", [0, 1])

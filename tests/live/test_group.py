@@ -1,14 +1,17 @@
 """One group of three connections, live: what the code sends, and what it survives."""
 
+import re
 import threading
 import time
 from collections import defaultdict
 
 import pytest
 
+from codedpath.hosts import probe
 from codedpath.hosts.frames import RECORD, summarise, terms
 from codedpath.scripts.benchmarks.butterfly import butterfly
 from codedpath.scripts.lab.capture import capture
+from codedpath.topo.children import run
 from tests.live.labs import SHORT, SLOW, assert_perfect, lab_of, stored
 
 pytestmark = pytest.mark.live
@@ -29,6 +32,11 @@ def lab(group):
     group.reconfigure("cpp", round_ms=5, ambulance=False, hitless=False, bfd_ms=None)
     group.check()
     return group
+
+
+def appctl(lab, *words):
+    (control,) = lab.home.folder.glob("ovs-vswitchd.*.ctl")
+    return run(["ovs-appctl", "-t", str(control), *words])
 
 
 def test_each_host_can_have_a_process_of_its_own(lab):
@@ -127,10 +135,34 @@ def test_spp_sees_a_silent_cut_only_with_bfd(lab):
     assert all(flow.gap_ms is None for flow in blind.affected)
     lab.reconfigure(bfd_ms=100)
     lab.check()
+    # No session is still at the pace of its start, which would slow the baseline down.
+    assert re.findall(r"RX Interval: Approx (\d+)", appctl(lab, "bfd/show")) == 20 * [
+        f"{100 * SLOW:.0f}"
+    ]
     result = lab.measure(PRIMARY, silent=True, before_s=0.2, cut_s=1.2, after_s=0)
     # BFD waits three intervals from its last message, which was at most one interval old.
     assert all(flow.gap_ms > 190 for flow in result.affected)
     assert result.timeline.carrier_down_ms is None
+
+
+def test_switches_report_each_cut_without_being_set_up_again(lab):
+    def set_ups():
+        return appctl(lab, "coverage/read-counter", "bridge_reconfigure")
+
+    lab.reconfigure("spp1")
+    lab.check()
+    before = set_ups()
+    for _ in range(2):
+        result = lab.measure(PRIMARY, before_s=0.1, cut_s=1.1, after_s=0.1)
+        assert result.timeline.port_status_ms is not None
+    # On the kernel datapath the daemon does not forward, and hears the kernel's own news.
+    assert (set_ups() == before) == (lab.blueprint.settings.datapath == "userspace")
+
+
+def test_probes_beyond_what_may_wait_unread_are_all_counted(lab):
+    result = lab.measure(None, background_rate_pps=1000, size_bytes=48, before_s=4.5, after_s=0)
+    assert_perfect(result)
+    assert min(flow.sent for flow in result.flows) > probe._MOST_UNREAD // 8
 
 
 def test_an_overloaded_run_is_marked_invalid_with_advice(lab):
