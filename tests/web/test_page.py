@@ -1,6 +1,7 @@
 """The page in Chromium, on the simulator."""
 
 import json
+from itertools import product
 
 import pytest
 
@@ -37,11 +38,13 @@ def test_nothing_overlaps_or_is_clipped(page, plans, name):
         click_span(page, busiest(plans[name]))
         expect(page.locator("#verdict1")).to_contain_text("simulated")
         expect(page.locator("#moral")).to_contain_text("decoded")
-        for width, height in SIZES.values():
+        # The page's own choice, then the wide face that is all a minimal Linux has.
+        for font, (width, height) in product(("", "DejaVu Sans"), SIZES.values()):
+            page.evaluate("(font) => { document.body.style.fontFamily = font; }", font)
             page.set_viewport_size({"width": width, "height": height})
             for tab in ("why", "recovery"):
                 page.dispatch_event(f"#tab-{tab}", "click")
-                assert flaws(page) == [], (width, height, tab)
+                assert flaws(page) == [], (font, width, height, tab)
         page.evaluate("document.documentElement.style.fontSize = '40px'")
         assert flaws(page), "the check must be able to fail"
 
