@@ -9,6 +9,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from codedpath.topo.pidfd import copy_descriptor, open_process
+
 ETH_P_ALL = 3
 SOL_PACKET = 263
 RECEIVE_BUFFER_BYTES = 16 << 20
@@ -24,7 +26,6 @@ _SO_MEMINFO = 55
 _PACKET_IGNORE_OUTGOING = 23
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
 _SIOCETHTOOL, _ETHTOOL_GLINK = 0x8946, 10
-_SYS_PIDFD_GETFD = 438
 _INTERFACE_FLAGS = struct.Struct("16sH22x")
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -136,7 +137,7 @@ def announce_carrier(sock: socket.socket, name: str) -> None:
 
 def sockets_of(pid: int) -> Iterator[socket.socket]:
     """A handle on each socket of a child process, open until the next is asked for."""
-    process = os.pidfd_open(pid)
+    process = open_process(pid)
     try:
         for entry in os.scandir(f"/proc/{pid}/fd"):
             try:
@@ -144,8 +145,7 @@ def sockets_of(pid: int) -> Iterator[socket.socket]:
                     continue
             except FileNotFoundError:
                 continue
-            copy = _checked(_libc.syscall(_SYS_PIDFD_GETFD, process, int(entry.name), 0))
-            with socket.socket(fileno=copy) as sock:
+            with socket.socket(fileno=copy_descriptor(process, int(entry.name))) as sock:
                 yield sock
     finally:
         os.close(process)

@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from codedpath.topo.errors import InputError, JobError
+from codedpath.topo.pidfd import open_process, send_signal
 
 ROOT = Path("/run/codedpath")
 TOKEN_VARIABLE = "CODEDPATH_LAB_TOKEN"
@@ -137,10 +138,10 @@ def _signal_all(token: str, number: int, wait_s: float) -> int:
     try:
         for pid in set(processes_of(token)) - {os.getpid()}:
             with contextlib.suppress(ProcessLookupError):
-                handles.append(os.pidfd_open(pid))
+                handles.append(open_process(pid))
                 # Looked at again through the open handle's id, in case it changed hands meanwhile.
                 if carries(pid, token):
-                    signal.pidfd_send_signal(handles[-1], number)
+                    send_signal(handles[-1], number)
                 else:
                     os.close(handles.pop())
         deadline = time.monotonic() + wait_s
