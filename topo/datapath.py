@@ -1,8 +1,6 @@
 """Choosing between the kernel's datapath and the userspace one, by trying the kernel's."""
 
-import ctypes
 import functools
-import os
 import select
 import socket
 import sys
@@ -15,6 +13,7 @@ from typing import Literal
 from codedpath.topo import ports, sockets
 from codedpath.topo.children import run
 from codedpath.topo.errors import InputError, JobError
+from codedpath.topo.libc import checked, libc
 from codedpath.topo.netem import Netem
 
 CURE = (
@@ -61,8 +60,7 @@ def scratch_network() -> Iterator[int]:
     """Put this thread in a new network namespace, which goes afterwards. Yields the thread's id."""
     thread = threading.get_native_id()
     with sockets.network_of(thread):  # for the way back
-        if ctypes.CDLL(None, use_errno=True).unshare(_CLONE_NEWNET):
-            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        checked(libc.unshare(_CLONE_NEWNET))
         yield thread
 
 

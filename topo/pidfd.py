@@ -1,12 +1,11 @@
 """Handles on processes. Some Pythons, conda's among them, are built without these calls."""
 
 import ctypes
-import os
+
+from codedpath.topo.libc import checked, libc
 
 # The same on x86-64 and ARM.
 _SYS_SEND_SIGNAL, _SYS_OPEN, _SYS_GETFD = 424, 434, 438
-
-_libc = ctypes.CDLL(None, use_errno=True)
 
 
 def open_process(pid: int) -> int:
@@ -23,7 +22,4 @@ def copy_descriptor(process: int, descriptor: int) -> int:
 
 
 def _call(*words: int) -> int:
-    result: int = _libc.syscall(*map(ctypes.c_long, words))
-    if result < 0:
-        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-    return result
+    return checked(libc.syscall(*map(ctypes.c_long, words)))

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from codedpath.topo.libc import checked, libc
 from codedpath.topo.pidfd import copy_descriptor, open_process
 
 ETH_P_ALL = 3
@@ -28,24 +29,16 @@ _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
 _SIOCETHTOOL, _ETHTOOL_GLINK = 0x8946, 10
 _INTERFACE_FLAGS = struct.Struct("16sH22x")
 
-_libc = ctypes.CDLL(None, use_errno=True)
-
-
-def _checked(result: int) -> int:
-    if result < 0:
-        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-    return result
-
 
 @contextmanager
 def network_of(pid: int) -> Iterator[None]:
     """Put this thread in a process's network namespace. Sockets made there stay there."""
     with open("/proc/thread-self/ns/net") as home, open(f"/proc/{pid}/ns/net") as away:
-        _checked(_libc.setns(away.fileno(), _CLONE_NEWNET))
+        checked(libc.setns(away.fileno(), _CLONE_NEWNET))
         try:
             yield
         finally:
-            _checked(_libc.setns(home.fileno(), _CLONE_NEWNET))
+            checked(libc.setns(home.fileno(), _CLONE_NEWNET))
 
 
 def enlarge(sock: socket.socket) -> None:
