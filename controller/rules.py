@@ -3,9 +3,9 @@
 from itertools import pairwise
 
 from codedpath.controller.program import Detour, Rule
-from codedpath.hosts.config import Lane
+from codedpath.hosts.configuration.records import Lane
+from codedpath.topo.emulation.ports import HOST_PORT, span_port
 from codedpath.topo.network import Network, Route, span_key, spans_of
-from codedpath.topo.ports import HOST_PORT, span_port
 
 
 def port(network: Network, a: str, b: str) -> int:

@@ -15,13 +15,13 @@ from typing import Literal, Protocol
 from codedpath.controller import rules
 from codedpath.controller.program import ControlPlane, Detour, Fibre, Program, Rule
 from codedpath.controller.signalling import control_delays, setup_times
-from codedpath.hosts.config import Lane
+from codedpath.hosts.configuration.records import Lane
 from codedpath.planning.plan import Connection, Plan
 from codedpath.planning.routing import dedicated_backup
 from codedpath.planning.timing import decode_ms
+from codedpath.topo.emulation.ports import span_port
 from codedpath.topo.errors import InputError, suggestion
 from codedpath.topo.network import Ends, Route, span_key, spans_of
-from codedpath.topo.ports import span_port
 
 
 class ControlSettings(Protocol):

@@ -8,11 +8,12 @@ from io import FileIO
 from pathlib import Path
 from typing import Final
 
-from codedpath.hosts.config import NodeConfig
-from codedpath.hosts.core import Core
-from codedpath.hosts.frames import ETHER_TYPE, MAX_FRAME_BYTES
-from codedpath.hosts.words import NEVER
-from codedpath.topo import ports, sockets
+from codedpath.hosts.configuration.records import NodeConfig
+from codedpath.hosts.protocol.codewords import NEVER
+from codedpath.hosts.protocol.core import Core
+from codedpath.hosts.wire.frames import ETHER_TYPE, MAX_FRAME_BYTES
+from codedpath.topo.emulation import ports
+from codedpath.topo.linux import sockets
 
 BATCH: Final = 64
 """The most packets that are read from a TUN device before the others get their turn."""

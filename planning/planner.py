@@ -7,12 +7,12 @@ from pathlib import Path
 
 import networkx as nx
 
-from codedpath.planning.joint.search import search_jointly
-from codedpath.planning.news import Best
+from codedpath.planning.cpp.search import search_jointly
 from codedpath.planning.numbering import Numbering
 from codedpath.planning.paper.procedure import follow_paper
 from codedpath.planning.plan import Connection, Plan, Rule, Spare, Unprotected
 from codedpath.planning.problem import SLACK_KM, Problem, is_closed, total_km
+from codedpath.planning.progress import Best
 from codedpath.planning.routing import route_demands, shortest_working_km
 from codedpath.planning.spp.rerouting import shared_km
 from codedpath.planning.verifier import verify_plan

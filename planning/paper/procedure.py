@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from codedpath.planning.news import Backups, Best
 from codedpath.planning.paper.conversion import form_groups
 from codedpath.planning.paper.cycles import trees_of
 from codedpath.planning.paper.wavelength import assign_wavelengths
 from codedpath.planning.problem import Column, Problem, is_closed, total_km
+from codedpath.planning.progress import Backups, Best
 from codedpath.planning.spp.rerouting import shared_km
 from codedpath.planning.spp.search import search_backups
 from codedpath.planning.workers import COUNT, Link, Workers

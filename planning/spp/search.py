@@ -3,8 +3,8 @@
 import time
 from collections.abc import Iterator
 
-from codedpath.planning.news import Backups
 from codedpath.planning.problem import SLACK_KM, Problem
+from codedpath.planning.progress import Backups
 from codedpath.planning.spp.program import SimpleSpp, size
 from codedpath.planning.spp.rerouting import Rerouter
 from codedpath.planning.workers import Link

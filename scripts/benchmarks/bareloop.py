@@ -3,9 +3,9 @@
 import time
 from contextlib import ExitStack
 
-from codedpath.topo.datapath import TRIAL_FRAME, scratch_network, span_ends
-from codedpath.topo.ports import fibre_interface
-from codedpath.topo.sockets import incoming_socket
+from codedpath.topo.emulation.datapath import TRIAL_FRAME, scratch_network, span_ends
+from codedpath.topo.emulation.ports import fibre_interface
+from codedpath.topo.linux.sockets import incoming_socket
 
 FRAME_BYTES, BATCH, BATCHES = 200, 200, 250
 

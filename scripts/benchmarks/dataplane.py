@@ -26,7 +26,7 @@ from codedpath.scripts.benchmarks.butterfly import butterfly
 from codedpath.scripts.cli.console import say
 from codedpath.scripts.lab.lab import Lab
 from codedpath.scripts.measure.result import FlowResult, Health, Result, this_machine
-from codedpath.topo.children import memory_kb
+from codedpath.topo.linux.children import memory_kb
 from codedpath.topo.network import Ends
 
 Row = tuple[str, str, str, bool]

@@ -12,7 +12,7 @@ app = Typer()
 @app.command(rich_help_panel="Without root")
 def doctor(slow: Slow = 1.0) -> None:
     """Try each requirement, and print the cure for each that fails. With sudo, try a lab too."""
-    from codedpath.scripts.lab.checkup import examine
+    from codedpath.scripts.lab.doctor import examine
     from codedpath.scripts.measure.trial import LabSettings, checked
 
     failed = []

@@ -25,7 +25,7 @@ def inspect(
     rounds: Annotated[int, Option(min=0, help="Rounds to show of each group. 0 is all.")] = 20,
 ) -> None:
     """Print a capture round by round: which blocks each frame mixes."""
-    from codedpath.hosts.rounds import Names, read_rounds
+    from codedpath.hosts.wire.pcap import Names, read_rounds
     from codedpath.planning.planfile import load_plan
 
     found = read_rounds(capture, Names(load_plan(plan) if plan else None), group, rounds or None)
@@ -40,4 +40,4 @@ def inspect(
 @app.command(rich_help_panel=PANEL)
 def dissector() -> None:
     """Print the path of the Wireshark dissector, for `wireshark -X lua_script:PATH`."""
-    say(str(files("codedpath.hosts") / "codedpath.lua"))
+    say(str(files("codedpath.hosts.wire") / "codedpath.lua"))

@@ -145,6 +145,6 @@ def down(lab: LabName = "default") -> None:
     from codedpath.scripts.lab.requirements import require_root
 
     require_root()
-    from codedpath.scripts.lab.home import Home
+    from codedpath.scripts.lab.rundir import RunDir
 
-    say(f"The lab {lab!r} is down." if Home(lab).remove() else f"No lab {lab!r} was up.")
+    say(f"The lab {lab!r} is down." if RunDir(lab).remove() else f"No lab {lab!r} was up.")

@@ -3,22 +3,22 @@
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from codedpath.hosts.crew import Crew
-from codedpath.hosts.trace import RoundTrace
-from codedpath.hosts.wiring import Wiring
+from codedpath.hosts.agent_process import AgentProcess
+from codedpath.hosts.configuration.wiring import Wiring
+from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.scripts.lab.status import AgentStatus
 from codedpath.scripts.lab.worker import worker_command
-from codedpath.topo import ports
-from codedpath.topo.channel import NoAnswer
-from codedpath.topo.children import KEEP_HEAP, Child, memory_kb
-from codedpath.topo.load import Load
+from codedpath.topo.emulation import ports
+from codedpath.topo.emulation.dataplane.load import Load
+from codedpath.topo.linux.children import KEEP_HEAP, Child, memory_kb
+from codedpath.topo.linux.rpc import NoAnswer
 
 
 @dataclass
 class _Process:
     nodes: list[str]
     child: Child
-    crew: Crew
+    crew: AgentProcess
 
 
 class Agents:
@@ -99,7 +99,7 @@ class Agents:
                 "env",
                 *KEEP_HEAP,
                 "OPENBLAS_NUM_THREADS=1",
-                *worker_command("hosts.crew", self._build),
+                *worker_command("hosts.agent_process", self._build),
             ],
             log,
         )

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from codedpath.controller.program import Program
 from codedpath.controller.schemes import Scheme, compile_program, controller_node
-from codedpath.hosts.config import CodingSettings
-from codedpath.hosts.wiring import Wiring, wire
+from codedpath.hosts.configuration.records import CodingSettings
+from codedpath.hosts.configuration.wiring import Wiring, wire
 from codedpath.planning.plan import Connection, Plan
 from codedpath.scripts.measure.trial import LabSettings
 from codedpath.topo.errors import InputError

@@ -8,8 +8,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from codedpath.scripts.lab.lab import Lab
-from codedpath.topo import ports, sockets
+from codedpath.topo.emulation import ports
 from codedpath.topo.errors import JobError
+from codedpath.topo.linux import sockets
 from codedpath.topo.network import Ends, span_key
 from codedpath.topo.storage import write_file
 

@@ -19,12 +19,8 @@ from codedpath.topo.errors import InputError, JobError
 
 BUILDS = Path(sys.prefix, "share", "codedpath", "compiled")
 
-# Records that pass between processes are left out, so that both sides pickle the same classes.
-_COMPILED = {
-    "hosts": "agenda agent coding core crew delivery ends frames lanes probe punctuality rescue"
-    " words",
-    "topo": "delayline tally",
-}
+DATA_PLANE = ("hosts", "hosts/probes", "hosts/protocol", "topo/emulation/dataplane")
+"""The folders whose modules are compiled."""
 _SETUP = """
 import sys, setuptools, mypyc.build
 modules = mypyc.build.mypycify(
@@ -44,8 +40,9 @@ def find_build() -> Path | None:
 
 def use_build(folder: Path) -> None:
     """Import from a build from now on. Call it before any of the data plane is imported."""
-    for package in (hosts, topo):
-        package.__path__.insert(0, str(folder / package.__name__.rpartition(".")[2]))
+    for name in DATA_PLANE:
+        package = importlib.import_module(f"codedpath.{name.replace('/', '.')}")
+        package.__path__.insert(0, str(folder / name))
 
 
 def make_build() -> Path:
@@ -72,7 +69,7 @@ def _compile(sources: dict[str, bytes], scratch: Path) -> Path:
         copy = scratch / "codedpath" / name
         copy.parent.mkdir(parents=True, exist_ok=True)
         copy.write_bytes(text)
-    files = [f"codedpath/{p}/{name}.py" for p, names in _COMPILED.items() for name in names.split()]
+    files = [f"codedpath/{name}" for name, text in sources.items() if _is_compiled(name, text)]
     done = subprocess.run(
         [sys.executable, "-P", "-c", _SETUP, *files],
         cwd=scratch,
@@ -85,6 +82,12 @@ def _compile(sources: dict[str, bytes], scratch: Path) -> Path:
         last = "\n".join(done.stdout.strip().splitlines()[-10:])
         raise JobError(f"The data plane did not compile:\n{last}")
     return scratch / "out" / "codedpath"
+
+
+def _is_compiled(name: str, text: bytes) -> bool:
+    """Modules of records are left out, so that both sides of a call pickle the same classes."""
+    folder, _, file = name.rpartition("/")
+    return folder in DATA_PLANE and file != "__init__.py" and b"\n@dataclass" not in text
 
 
 def _require_tools() -> None:
@@ -100,14 +103,14 @@ def _require_tools() -> None:
 
 def _sources() -> dict[str, bytes]:
     return {
-        f"{folder.name}/{path.name}": path.read_bytes()
+        path.relative_to(folder.parent).as_posix(): path.read_bytes()
         for folder in (Path(package.__file__ or "").parent for package in (hosts, topo))
-        for path in sorted(folder.glob("*.py"))
+        for path in sorted(folder.rglob("*.py"))
     }
 
 
 def _digest(sources: dict[str, bytes]) -> str:
     # Compiled code calls straight into this Python and this librt.
     binaries = sysconfig.get_config_var("SOABI"), importlib.metadata.version("librt")
-    recipe = binaries, _COMPILED, _SETUP, sources
+    recipe = binaries, DATA_PLANE, _SETUP, sources
     return hashlib.sha256(repr(recipe).encode()).hexdigest()[:16]

@@ -9,7 +9,7 @@ from importlib import metadata
 from codedpath.controller.schemes import Scheme
 from codedpath.scripts.lab.blueprint import Blueprint
 from codedpath.scripts.lab.probing import drain, packets_of, streams_of
-from codedpath.scripts.lab.rig import Rig, Snapshot
+from codedpath.scripts.lab.runtime import Runtime, Snapshot
 from codedpath.scripts.measure import validity
 from codedpath.scripts.measure.observation import Observation
 from codedpath.scripts.measure.records import Packets
@@ -28,9 +28,9 @@ from codedpath.scripts.measure.trial import (
     flows_of,
     require_time_to_measure,
 )
+from codedpath.topo.emulation.spans import sleep_until
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import span_key, spans_of
-from codedpath.topo.spans import sleep_until
 
 _NOTICE_NS = 20_000_000
 """How far ahead an order is given, so that it takes effect on time."""
@@ -42,7 +42,7 @@ _PROBE_COST_S = 100e-6
 
 
 def run_trial(
-    rig: Rig, blueprint: Blueprint, scheme: Scheme, cut: Cut | None, trial: Trial
+    rig: Runtime, blueprint: Blueprint, scheme: Scheme, cut: Cut | None, trial: Trial
 ) -> Result:
     plan, slow = blueprint.plan, blueprint.settings.slow
     settings = Settings(**dict(blueprint.settings), **dict(trial))
@@ -103,7 +103,7 @@ def run_trial(
 
 
 def conclude(
-    rig: Rig,
+    rig: Runtime,
     blueprint: Blueprint,
     scheme: Scheme,
     seen: Observation,
@@ -158,7 +158,7 @@ def conclude(
     )
 
 
-def _wait(rig: Rig, until_ns: int) -> None:
+def _wait(rig: Runtime, until_ns: int) -> None:
     while until_ns - time.monotonic_ns() > 1_500_000_000:
         time.sleep(1)
         rig.require_alive()

@@ -5,8 +5,8 @@ from collections import defaultdict
 
 from codedpath.scripts.lab.blueprint import Blueprint
 from codedpath.scripts.lab.lab import Lab
-from codedpath.topo import ports
-from codedpath.topo.children import run
+from codedpath.topo.emulation import ports
+from codedpath.topo.linux.children import run
 from codedpath.topo.network import Ends
 from codedpath.topo.storage import Record
 

@@ -16,20 +16,20 @@ from codedpath.planning.plan import Plan
 from codedpath.planning.verifier import verify_plan
 from codedpath.scripts.lab.blueprint import draw
 from codedpath.scripts.lab.experiment import run_trial
-from codedpath.scripts.lab.home import TOKEN_VARIABLE, Home
 from codedpath.scripts.lab.launch import connect, launch
 from codedpath.scripts.lab.probing import drain, streams_of
 from codedpath.scripts.lab.requirements import require_lab, require_root
-from codedpath.scripts.lab.rig import Rig
+from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, RunDir
+from codedpath.scripts.lab.runtime import Runtime
 from codedpath.scripts.lab.status import Status
 from codedpath.scripts.measure.result import Result
 from codedpath.scripts.measure.trial import Cut, LabSettings, Trial, checked, flows_of
 from codedpath.scripts.measure.validity import DELAY_ERROR_LIMIT_MS
-from codedpath.topo.channel import Remote
-from codedpath.topo.datapath import resolve
+from codedpath.topo.emulation.datapath import resolve
+from codedpath.topo.emulation.spans import Stamp
 from codedpath.topo.errors import InputError, JobError
+from codedpath.topo.linux.rpc import Remote
 from codedpath.topo.network import Ends, spans_of
-from codedpath.topo.spans import Stamp
 
 _SAFE_BFD_MS, _BOLD_BFD_MS = (20, 30, 50, 100, 300, 1000), (15, 10, 7, 5, 3, 2, 1)
 
@@ -44,14 +44,14 @@ class Lab:
     from the command line, by `--lab NAME`.
     """
 
-    rig: Rig
+    rig: Runtime
     """The running parts, for those who need more than the methods here."""
 
     def __init__(
         self, plan: Plan, scheme: str | Scheme = "cpp", *, name: str | None = None, **settings: Any
     ) -> None:
         verify_plan(plan)
-        self.home = Home(f"run-{secrets.token_hex(4)}" if name is None else name)
+        self.home = RunDir(f"run-{secrets.token_hex(4)}" if name is None else name)
         self._scheme: Scheme | None = scheme_named(scheme)
         self._asked = checked(LabSettings, **settings)
         self.blueprint = draw(plan, self._scheme, self._asked)
@@ -62,8 +62,8 @@ class Lab:
         """Reach a lab that is up. Stopping this object leaves it up."""
         require_root()
         lab = cls.__new__(cls)
-        lab.home, lab._undo = Home(name), ExitStack()
-        lab.rig = cast(Rig, Remote(lab._undo.enter_context(connect(lab.home)), lab._title, 600))
+        lab.home, lab._undo = RunDir(name), ExitStack()
+        lab.rig = cast(Runtime, Remote(lab._undo.enter_context(connect(lab.home)), lab._title, 600))
         lab.blueprint = lab.rig.blueprint()
         lab._asked, scheme = lab.blueprint.settings, lab.blueprint.scheme
         lab._scheme = scheme_named(scheme) if scheme in SCHEME_NAMES else None
@@ -110,7 +110,7 @@ class Lab:
                 patience_s,
                 lambda: os.pread(log.fileno(), 1 << 20, 0),
             )
-            self.rig = cast(Rig, self._keeper)
+            self.rig = cast(Runtime, self._keeper)
             undo.callback(delattr, self, "rig")
             self._keeper.build(replace(self.blueprint, settings=settings))
             self.blueprint = self.rig.blueprint()

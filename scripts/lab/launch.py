@@ -6,12 +6,12 @@ import subprocess
 from multiprocessing.connection import Connection
 from typing import BinaryIO
 
-from codedpath.scripts.lab.home import TOKEN_VARIABLE, Home
-from codedpath.topo.children import python_module
+from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, RunDir
 from codedpath.topo.errors import InputError, JobError
+from codedpath.topo.linux.children import python_module
 
 
-def launch(home: Home, lock: int, log: BinaryIO) -> tuple["subprocess.Popen[bytes]", Connection]:
+def launch(home: RunDir, lock: int, log: BinaryIO) -> tuple["subprocess.Popen[bytes]", Connection]:
     """Start the keeper in namespaces of its own. The connection is its owner's."""
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(str(home.socket))
@@ -20,7 +20,7 @@ def launch(home: Home, lock: int, log: BinaryIO) -> tuple["subprocess.Popen[byte
         # Connected before the keeper exists, so that it can never wait for an owner who died.
         connection = connect(home)
         handed = (lock, listener.fileno())
-        keeper = [*python_module("codedpath.scripts.lab.keeper"), home.name, *map(str, handed)]
+        keeper = [*python_module("codedpath.scripts.lab.daemon"), home.name, *map(str, handed)]
         process = subprocess.Popen(
             ["unshare", "--net", "--mount", *keeper],
             stdin=subprocess.DEVNULL,
@@ -35,7 +35,7 @@ def launch(home: Home, lock: int, log: BinaryIO) -> tuple["subprocess.Popen[byte
     return process, connection
 
 
-def connect(home: Home) -> Connection:
+def connect(home: RunDir) -> Connection:
     with socket.socket(socket.AF_UNIX) as sock:
         if sock.connect_ex(str(home.socket)) == 0:
             return Connection(sock.detach())

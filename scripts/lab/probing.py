@@ -5,9 +5,9 @@ import random
 import time
 from collections.abc import Sequence
 
-from codedpath.hosts.probe import Events, Stream
+from codedpath.hosts.probes.prober import Events, Stream
 from codedpath.scripts.lab.blueprint import Blueprint
-from codedpath.scripts.lab.rig import Rig
+from codedpath.scripts.lab.runtime import Runtime
 from codedpath.scripts.measure.records import Packets
 from codedpath.scripts.measure.trial import Flow
 
@@ -43,7 +43,7 @@ def streams_of(
     return streams
 
 
-def drain(rig: Rig, timeout_s: float) -> bool:
+def drain(rig: Runtime, timeout_s: float) -> bool:
     """Wait for every stream's last packet. Returns whether they all came."""
     deadline = time.monotonic() + timeout_s
     while rig.awaited_probes():

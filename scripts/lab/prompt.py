@@ -8,12 +8,12 @@ from typing import Any
 from mininet.cli import CLI
 from mininet.log import lg, output
 
-from codedpath.scripts.lab.home import TOKEN_VARIABLE
 from codedpath.scripts.lab.lab import Lab
-from codedpath.scripts.lab.mininetview import LabHost, LabView
-from codedpath.topo.children import python_module
+from codedpath.scripts.lab.mininet_view import LabHost, LabView
+from codedpath.scripts.lab.rundir import TOKEN_VARIABLE
+from codedpath.topo.emulation.openvswitch import FOLDER_VARIABLES
 from codedpath.topo.errors import InputError, JobError
-from codedpath.topo.openvswitch import FOLDER_VARIABLES
+from codedpath.topo.linux.children import python_module
 
 
 def prompt_command(lab: Lab) -> list[str]:

@@ -5,11 +5,11 @@ import sys
 from pathlib import Path
 
 from codedpath.scripts.lab.compiled import use_build
-from codedpath.topo.children import python_module
+from codedpath.topo.linux.children import python_module
 
 
 def worker_command(module: str, build: Path | None) -> list[str]:
-    """The command that runs the `main` of a module, such as `hosts.crew`."""
+    """The command that runs the `main` of a module, such as `hosts.agent_process`."""
     return [
         *python_module("codedpath.scripts.lab.worker"),
         module,

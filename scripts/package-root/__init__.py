@@ -9,8 +9,11 @@
 Each name is imported when it is first used, so planning needs nothing that a lab needs.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from codedpath.old_paths import OldPathFinder
 
 if TYPE_CHECKING:
     from codedpath.controller.schemes import Scheme as Scheme
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
     from codedpath.topo.errors import JobError as JobError
     from codedpath.topo.readers import load_demands as load_demands
     from codedpath.topo.readers import load_network as load_network
+
+sys.meta_path.insert(0, OldPathFinder())
 
 _MODULES = {
     "Cut": "scripts.measure.trial",

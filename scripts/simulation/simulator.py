@@ -8,17 +8,17 @@ from functools import partial
 from itertools import count
 
 from codedpath.controller.schemes import Scheme, compile_program, controller_node, scheme_named
-from codedpath.hosts.config import CodingSettings
-from codedpath.hosts.core import RoundTrace
-from codedpath.hosts.wiring import wire
+from codedpath.hosts.configuration.records import CodingSettings
+from codedpath.hosts.configuration.wiring import wire
+from codedpath.hosts.protocol.core import RoundTrace
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.trial import Cut, LabSettings
+from codedpath.scripts.simulation.agent import SimulatedAgent, merged
 from codedpath.scripts.simulation.clock import Clock, ns
-from codedpath.scripts.simulation.fabric import Fabric, Strand
 from codedpath.scripts.simulation.probes import Stream
-from codedpath.scripts.simulation.station import Station, merged
+from codedpath.scripts.simulation.switches import Fabric, Strand
+from codedpath.topo.emulation.ports import HOST_PORT
 from codedpath.topo.network import Ends
-from codedpath.topo.ports import HOST_PORT
 
 _DRAIN_STEP_MS = 5.0
 
@@ -71,7 +71,7 @@ class Simulator:
         self._serials = count()
         self._deliveries: list[Delivered] = []
         self._stations = [
-            Station(
+            SimulatedAgent(
                 self.wiring.nodes[node],
                 self.clock,
                 (clocks_ns or {}).get(node, 0),
@@ -187,7 +187,7 @@ class Simulator:
         for span in self._spans_at(node):
             self.repair(span)
 
-    def station(self, node: str) -> Station:
+    def station(self, node: str) -> SimulatedAgent:
         return self._stations[self._index[self.plan.network.node_named(node)]]
 
     def counters(self) -> dict[str, int]:

@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable
 
 from codedpath.controller.schemes import Scheme
-from codedpath.hosts.config import HISTORY_MS
+from codedpath.hosts.configuration.records import HISTORY_MS
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.outcome import flow_results
 from codedpath.scripts.measure.result import Result, Timeline, software_versions

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from codedpath.controller.schemes import Scheme
-from codedpath.hosts.trace import RoundTrace
+from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.scripts.lab.blueprint import Blueprint
 from codedpath.scripts.measure.observation import Event, Observation
 from codedpath.scripts.measure.result import Result

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from codedpath.controller.schemes import Scheme
-from codedpath.hosts.trace import RoundTrace
+from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.planning.plan import Plan
 from codedpath.scripts.lab.blueprint import Blueprint
 from codedpath.scripts.lab.experiment import conclude
@@ -16,8 +16,8 @@ from codedpath.scripts.lab.probing import streams_of
 from codedpath.scripts.measure.observation import Event
 from codedpath.scripts.measure.trial import Cut, Flow, Trial
 from codedpath.scripts.web.bench import Judge, News
+from codedpath.topo.emulation.spans import sleep_until
 from codedpath.topo.network import Ends
-from codedpath.topo.spans import sleep_until
 
 
 class LabBench:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from operator import xor
 
-from codedpath.hosts.frames import RECORD, terms
-from codedpath.hosts.trace import RoundTrace, TracedBlock, TracedSum
-from codedpath.hosts.trees import Tree
+from codedpath.hosts.configuration.trees import Tree
+from codedpath.hosts.protocol.trace import RoundTrace, TracedBlock, TracedSum
+from codedpath.hosts.wire.frames import RECORD, terms
 from codedpath.planning.plan import Plan
 from codedpath.scripts.web.views import RoundView, Step
 from codedpath.topo.network import Route

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from codedpath.controller.schemes import Scheme
-from codedpath.hosts.trace import RoundTrace
+from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.planning.plan import Plan
 from codedpath.scripts.lab.blueprint import Blueprint, draw
 from codedpath.scripts.measure.observation import Event, Observation

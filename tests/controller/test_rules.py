@@ -10,8 +10,8 @@ from codedpath.controller.schemes import SCHEME_NAMES, scheme_named
 from codedpath.controller.signalling import Signalling
 from codedpath.scripts.lab.blueprint import draw
 from codedpath.scripts.measure.trial import LabSettings
+from codedpath.topo.emulation.ports import HOST_PORT, span_port
 from codedpath.topo.errors import InputError
-from codedpath.topo.ports import HOST_PORT, span_port
 from tests.live.labs import stored
 
 PLAN = stored("nsfnet-strict")

@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from codedpath.topo import datapath
+from codedpath.topo.emulation import datapath
 from codedpath.topo.errors import InputError
 
 

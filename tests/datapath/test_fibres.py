@@ -11,12 +11,14 @@ import pytest
 
 from codedpath.scripts.lab.compiled import find_build
 from codedpath.scripts.lab.worker import worker_command
-from codedpath.topo import datapath, fabric, netlink, taps
-from codedpath.topo.children import Child, run
-from codedpath.topo.delayline import MAX_IN_FLIGHT
-from codedpath.topo.linknews import LinkNews
-from codedpath.topo.netem import Netem
-from codedpath.topo.spans import Spans
+from codedpath.topo.emulation import datapath, taps
+from codedpath.topo.emulation import mininet_network as fabric
+from codedpath.topo.emulation.dataplane.delay_line import MAX_IN_FLIGHT
+from codedpath.topo.emulation.link_events import LinkEvents
+from codedpath.topo.emulation.netem import Netem
+from codedpath.topo.emulation.spans import Spans
+from codedpath.topo.linux import netlink
+from codedpath.topo.linux.children import Child, run
 from tests.live.labs import SETTINGS, SLOW
 
 pytestmark = pytest.mark.live
@@ -69,7 +71,7 @@ def bench(tmp_path):
         else:
             taps.make_taps(names)
             ends = [open_tap(name) for name in names]
-            command = worker_command("topo.delayline", find_build())
+            command = worker_command("topo.emulation.dataplane.delay_line", find_build())
             line = Child("The delay line", command, tmp_path / "log", network_pid=thread)
             stack.callback(line.end)
             fibres, carriers = line.remote(30), taps.TapCarriers([names])
@@ -124,7 +126,7 @@ def test_a_listener_hears_of_a_cut_without_the_address_and_of_all_else_in_full()
             for name in names:
                 run(["ip", "link", "show", name])  # has Linux announce the carrier now
             listener.bind((0, 1))
-            carriers = taps.TapCarriers([names], LinkNews(listener))
+            carriers = taps.TapCarriers([names], LinkEvents(listener))
             for up in (False, True):
                 carriers.set(0, up)
                 assert list(heard()) == [(b"end0\0", up, False), (b"end1\0", up, False)]

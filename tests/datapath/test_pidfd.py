@@ -8,8 +8,8 @@ import subprocess
 
 import pytest
 
-from codedpath.scripts.lab import home
-from codedpath.topo.sockets import sockets_of
+from codedpath.scripts.lab import rundir as home
+from codedpath.topo.linux.sockets import sockets_of
 
 
 @pytest.fixture(autouse=True)
@@ -20,7 +20,7 @@ def python_without_pidfd(monkeypatch):
 
 def test_a_lab_is_cleared_and_other_processes_are_spared(monkeypatch, tmp_path):
     monkeypatch.setattr(home, "ROOT", tmp_path)
-    lab = home.Home("lab")
+    lab = home.RunDir("lab")
     os.close(lab.claim())
 
     def start(token):

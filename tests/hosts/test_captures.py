@@ -11,8 +11,8 @@ from scapy.layers.l2 import Ether
 from scapy.utils import RawPcapWriter
 from typer.testing import CliRunner
 
-from codedpath.hosts import frames
-from codedpath.hosts.layers import Notice
+from codedpath.hosts.wire import frames
+from codedpath.hosts.wire.layers import Notice
 from codedpath.planning.planfile import save_plan
 from codedpath.scripts.cli.main import app
 from codedpath.topo.errors import InputError

@@ -11,12 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scapy.layers.l2 import Ether
 
-from codedpath.hosts import frames
-from codedpath.hosts.config import MAX_HELD_PACKETS, MAX_WORDS, CodingSettings
-from codedpath.hosts.core import Core
-from codedpath.hosts.lanes import Inlet, Outlet, ethernet_header
-from codedpath.hosts.layers import Carried, Coded, CodedPath, Notice, Sum, sealed
-from codedpath.hosts.wiring import wire
+from codedpath.hosts.configuration.records import MAX_HELD_PACKETS, MAX_WORDS, CodingSettings
+from codedpath.hosts.configuration.wiring import wire
+from codedpath.hosts.protocol.core import Core
+from codedpath.hosts.protocol.lanes import Inlet, Outlet, ethernet_header
+from codedpath.hosts.wire import frames
+from codedpath.hosts.wire.layers import Carried, Coded, CodedPath, Notice, Sum, sealed
 from tests.hosts.traffic import recorded
 from tests.simulation.networks import three
 

@@ -4,10 +4,10 @@ from functools import partial
 
 import pytest
 
-from codedpath.hosts import core
-from codedpath.hosts.agenda import Agenda
-from codedpath.hosts.config import MAX_QUEUE_MS, CodingSettings
-from codedpath.hosts.punctuality import REVIEW_ROUNDS, Punctuality
+from codedpath.hosts.configuration.records import MAX_QUEUE_MS, CodingSettings
+from codedpath.hosts.protocol import core
+from codedpath.hosts.protocol.deadlines import REVIEW_ROUNDS, Deadline
+from codedpath.hosts.protocol.timers import Timers
 from codedpath.scripts.simulation.simulator import Simulator
 from tests.simulation.loads import finish, load, lost
 from tests.simulation.networks import fixture
@@ -18,7 +18,7 @@ PLANNED_NS = 4 * MS
 
 def deadlines(lags_ms, slow=1):
     """The deadline in force at each of these arrivals, in ms beyond the timetable's."""
-    watch, seen = Punctuality(PLANNED_NS, 0, CodingSettings(slow=slow)), []
+    watch, seen = Deadline(PLANNED_NS, 0, CodingSettings(slow=slow)), []
     for number, lag_ms in enumerate(lags_ms, 1):
         seen.append((watch.due_ns - PLANNED_NS) / MS / slow)
         arrival_ns = PLANNED_NS + round(lag_ms * MS * slow)
@@ -46,10 +46,10 @@ def test_the_wait_for_a_long_queue_is_bounded_and_goes_with_the_queue():
 
 
 def test_an_agenda_knows_how_far_behind_it_is_until_that_much_time_has_passed():
-    agenda, behind = Agenda(0, most_behind_ns=20), []
+    timers, behind = Timers(0, most_behind_ns=20), []
     for due_ns, ran_ns in [(100, 107), (110, 110), (120, 120), (130, 900)]:
-        agenda.at(due_ns, lambda _: behind.append(agenda.behind_ns), None)
-        agenda.run(ran_ns)
+        timers.at(due_ns, lambda _: behind.append(timers.behind_ns), None)
+        timers.run(ran_ns)
     assert behind == [7, 4, 0, 20]
 
 

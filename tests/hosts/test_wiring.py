@@ -7,10 +7,10 @@ from ast import literal_eval
 
 import pytest
 
-from codedpath.hosts.config import CodingSettings
-from codedpath.hosts.timetable import BUDGET_MS, timetable
-from codedpath.hosts.trees import Tree
-from codedpath.hosts.wiring import wire
+from codedpath.hosts.configuration.records import CodingSettings
+from codedpath.hosts.configuration.timetable import BUDGET_MS, timetable
+from codedpath.hosts.configuration.trees import Tree
+from codedpath.hosts.configuration.wiring import wire
 from codedpath.planning.timing import decode_ms
 from codedpath.topo.network import span_key, spans_of
 from tests.simulation.networks import fixture, one_group
@@ -76,7 +76,7 @@ def test_slow_stretches_every_timer_and_leaves_network_time_alone():
 
 def test_the_core_needs_only_libraries_for_arithmetic():
     code = (
-        "import sys; before = set(sys.modules); import codedpath.hosts.core;"
+        "import sys; before = set(sys.modules); import codedpath.hosts.protocol.core;"
         "print({n.split('.')[0] for n in set(sys.modules) - before} - sys.stdlib_module_names)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

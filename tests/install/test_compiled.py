@@ -20,7 +20,8 @@ from pathlib import Path
 from codedpath.scripts.lab.compiled import use_build
 for build in sys.argv[1:]:
     use_build(Path(build))
-from codedpath.hosts import core, words
+from codedpath.hosts.protocol import core
+from codedpath.hosts.protocol import codewords as words
 from codedpath.scripts.measure.trial import Cut, LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from tests.simulation.loads import finish, load, lost
@@ -60,7 +61,7 @@ def test_compiled_agents_send_the_very_frames_that_their_source_does(tmp_path, m
 @pytest.fixture
 def source(tmp_path, monkeypatch):
     """A data plane of one small module, whose text the test can change."""
-    files = {"hosts/__init__.py": b"", "hosts/core.py": b"ANSWER: int = 1\n"}
+    files = {"hosts/__init__.py": b"", "hosts/protocol/core.py": b"ANSWER: int = 1\n"}
     monkeypatch.setattr(compiled, "BUILDS", tmp_path / "builds")
     monkeypatch.setattr(compiled, "_COMPILED", {"hosts": "core"})
     monkeypatch.setattr(compiled, "_sources", lambda: files)
@@ -72,7 +73,7 @@ def test_a_build_is_for_one_source_and_outlasts_a_failed_one(source, tmp_path):
     build = compiled.make_build()
     assert compiled.find_build() == build
 
-    source["hosts/core.py"] = b"ANSWER: int = 'one'\n"
+    source["hosts/protocol/core.py"] = b"ANSWER: int = 'one'\n"
     assert compiled.find_build() is None
     with pytest.raises(JobError, match="Incompatible types"):
         compiled.make_build()

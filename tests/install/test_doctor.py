@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from codedpath.scripts.lab import checkup
+from codedpath.scripts.lab import doctor as checkup
 from tests.live.labs import SETTINGS
 
 CODEDPATH = Path(sys.executable).with_name("codedpath")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from codedpath.scripts.lab.home import ROOT, Home, processes_of
+from codedpath.scripts.lab.rundir import ROOT, RunDir, processes_of
 from tests.live.labs import OPTIONS, PLANS, codedpath, start, status_of, until
 
 pytestmark = pytest.mark.live
@@ -80,7 +80,7 @@ def run_in_a_lab(plan_file, output, **options):
 
     def its_lab():
         children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-        homes = [Home(folder.name) for folder in ROOT.glob("run-*")]
+        homes = [RunDir(folder.name) for folder in ROOT.glob("run-*")]
         return next((h for h in homes if {*map(int, children)} & {*processes_of(h.token)}), None)
 
     return process, until(its_lab, "the run's lab")
@@ -97,7 +97,7 @@ def test_a_lab_keeps_to_itself_and_down_removes_it(name, plan_file):
             taken.bind(("127.0.0.1", 6653))
             taken.listen()
         codedpath("up", plan_file, "--lab", name, *OPTIONS)
-    home = Home(name)
+    home = RunDir(name)
     assert machine() == before
     for path in (ROOT, home.folder, home.socket):
         assert (path.stat().st_uid, path.stat().st_mode & 0o077) == (0, 0)
@@ -113,7 +113,7 @@ def test_a_lab_keeps_to_itself_and_down_removes_it(name, plan_file):
 
 def test_after_every_process_is_killed_up_works_and_spares_strangers(name, plan_file):
     codedpath("up", plan_file, "--lab", name, *OPTIONS)
-    witness = Witness(Home(name))
+    witness = Witness(RunDir(name))
     witness.kill()
     until(lambda: not processes_of(witness.token), "the lab's death")
     assert "crashed" in codedpath("status", "--lab", name, status=1).stderr
@@ -134,7 +134,7 @@ def test_after_every_process_is_killed_up_works_and_spares_strangers(name, plan_
 @pytest.mark.parametrize("processes", [1, 4, 15])
 def test_down_clears_a_lab_whose_keeper_was_killed_while_it_started(name, plan_file, processes):
     with start("up", plan_file, "--lab", name, *OPTIONS) as process:
-        witness = Witness(Home(name), processes)
+        witness = Witness(RunDir(name), processes)
         process.kill()
         witness.kill(lambda command: "keeper" in command)
     codedpath("down", "--lab", name)
@@ -163,7 +163,8 @@ def test_an_interrupted_run_leaves_nothing(plan_file, tmp_path, number, started)
 
 
 @pytest.mark.parametrize(
-    ("victim", "message"), [("hosts.crew", "agent"), ("ovs-vswitchd", "Open vSwitch has died")]
+    ("victim", "message"),
+    [("hosts.agent_process", "agent"), ("ovs-vswitchd", "Open vSwitch has died")],
 )
 def test_a_dead_agent_or_switch_fails_the_run(plan_file, tmp_path, victim, message):
     process, home = run_in_a_lab(plan_file, tmp_path / "result.json")
@@ -184,7 +185,7 @@ def test_twenty_cycles_leak_nothing(name):
         started = time.monotonic()
         codedpath("up", PLANS / "cost239-strict.json", "--lab", name, *OPTIONS)
         seconds.append(time.monotonic() - started)
-        witness = Witness(Home(name))
+        witness = Witness(RunDir(name))
         codedpath("down", "--lab", name)
         witness.assert_gone()
     print(f"COST 239 came up in {min(seconds):.1f} to {max(seconds):.1f} s")

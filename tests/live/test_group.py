@@ -7,11 +7,11 @@ from collections import defaultdict
 
 import pytest
 
-from codedpath.hosts import probe
-from codedpath.hosts.frames import RECORD, summarise, terms
+from codedpath.hosts.probes import prober as probe
+from codedpath.hosts.wire.frames import RECORD, summarise, terms
 from codedpath.scripts.benchmarks.butterfly import butterfly
 from codedpath.scripts.lab.capture import capture
-from codedpath.topo.children import run
+from codedpath.topo.linux.children import run
 from tests.live.labs import SHORT, SLOW, assert_perfect, lab_of, stored
 
 pytestmark = pytest.mark.live

@@ -10,8 +10,8 @@ from codedpath.scripts.measure.trial import (
     flows_of,
     require_time_to_measure,
 )
+from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.errors import InputError
-from codedpath.topo.load import Load
 
 
 def test_a_lab_that_kept_up_is_valid():

@@ -8,17 +8,17 @@ import time
 import numpy as np
 import pytest
 
-from codedpath.planning.joint.annealing import Annealer
-from codedpath.planning.joint.columns import generate_columns
-from codedpath.planning.joint.exact import ExactPricer
-from codedpath.planning.joint.treelist import list_trees
-from codedpath.planning.joint.walkers import Walkers
-from codedpath.planning.news import Bound, Groups
+from codedpath.planning.cpp.annealing import Annealer
+from codedpath.planning.cpp.columns import generate_columns
+from codedpath.planning.cpp.exact import ExactPricer
+from codedpath.planning.cpp.parallel_annealing import Walkers
+from codedpath.planning.cpp.tree_list import list_trees
 from codedpath.planning.paper.conversion import form_groups
 from codedpath.planning.paper.cycles import trees_of
 from codedpath.planning.paper.procedure import partitions, solve_part
 from codedpath.planning.paper.wavelength import assign_wavelengths
 from codedpath.planning.problem import total_km
+from codedpath.planning.progress import Bound, Groups
 from codedpath.planning.spp.program import SimpleSpp
 from codedpath.planning.spp.rerouting import shared_km
 from codedpath.planning.spp.search import search_backups

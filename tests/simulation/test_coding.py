@@ -5,9 +5,9 @@ from functools import reduce
 
 import pytest
 
-from codedpath.hosts.frames import MAX_FRAME_BYTES, RECORD, summarise
-from codedpath.hosts.timetable import BUDGET_MS
-from codedpath.hosts.words import xor
+from codedpath.hosts.configuration.timetable import BUDGET_MS
+from codedpath.hosts.protocol.codewords import xor
+from codedpath.hosts.wire.frames import MAX_FRAME_BYTES, RECORD, summarise
 from codedpath.planning.timing import decode_ms, tree_path
 from codedpath.scripts.measure.trial import Cut, LabSettings
 from codedpath.scripts.simulation.simulator import Simulator

@@ -7,7 +7,7 @@ from functools import partial
 
 import pytest
 
-from codedpath.hosts.config import HISTORY_MS
+from codedpath.hosts.configuration.records import HISTORY_MS
 from codedpath.planning.verifier import double_cuts
 from codedpath.scripts.measure.trial import Cut, LabSettings
 from codedpath.scripts.simulation.simulator import Simulator

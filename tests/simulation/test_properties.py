@@ -6,7 +6,7 @@ from functools import partial
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from codedpath.hosts.frames import ROUND_MASK
+from codedpath.hosts.wire.frames import ROUND_MASK
 from codedpath.scripts.measure.trial import Cut, LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.network import span_key, spans_of

@@ -1,0 +1,1 @@
+"""The agents' protocol: coding, decoding and delivery, with no I/O."""

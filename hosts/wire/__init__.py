@@ -1,0 +1,1 @@
+"""Frames as bytes: their layout, Scapy layers, Wireshark dissector and pcap reader."""

@@ -1,0 +1,180 @@
+"""Column generation: plans by diving, and a proven bound where every tree can be listed.
+
+The LP over the columns found so far bounds nothing. But if exact pricing shows that no group at all
+is priced above `ratio` times its length, the prices divided by `ratio` are feasible for the dual of
+the full LP, and their total is a bound (Farley). A plan then costs at least that total plus the
+reduced cost of any one of its groups. So an integer program over all groups of small reduced cost
+either finds the optimum or raises the bound.
+"""
+
+import math
+import random
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from codedpath.planning.cpp.cover import best_cover
+from codedpath.planning.cpp.exact import ExactPricer
+from codedpath.planning.cpp.master import Master
+from codedpath.planning.cpp.parallel_annealing import Walkers
+from codedpath.planning.cpp.tree_batch import MAX_SPANS, Floats
+from codedpath.planning.cpp.tree_list import list_trees
+from codedpath.planning.problem import SLACK_KM, Column, Problem, is_closed, total_km
+from codedpath.planning.progress import Bound, Groups
+from codedpath.planning.workers import Link
+
+MAX_PAIRS = 500
+"""With more pairs the LP converges too slowly to beat a second annealer."""
+MAX_PROOF_COLUMNS = 30_000
+FLOORS = (1.2, 1.04, 1.0)
+"""The ratios to prove in turn. A rough bound is cheap, so there soon is one."""
+
+
+def suits(problem: Problem) -> bool:
+    return len(problem.spans) <= MAX_SPANS and len(problem.pairs) <= MAX_PAIRS
+
+
+def generate_columns(
+    problem: Problem, start: Sequence[Column], deadline: float, seed: int, link: Link
+) -> None:
+    """Send `Groups` and `Bound` until the deadline or the optimum. Listens for better groups."""
+    _Search(problem, start, deadline, seed, link).run()
+
+
+class _Search:
+    def __init__(
+        self, problem: Problem, start: Sequence[Column], deadline: float, seed: int, link: Link
+    ) -> None:
+        self._problem, self._deadline, self._link = problem, deadline, link
+        self._random = random.Random(seed)
+        self._units = [pair.units for pair in problem.pairs]
+        self._master, self._walkers = Master(problem), Walkers(problem, seed)
+        self._best = list(start)
+        self._bound_km = 0.0
+
+    def run(self) -> None:
+        self._improve_lp(self._units, 1000, self._after(0.25))
+        self._dive([], self._after(0.15))
+        trees = list_trees(self._problem)
+        if trees is not None:
+            pricer = ExactPricer(self._problem, trees)
+            prices = self._solve_lp_exactly(pricer, self._after(0.6))
+            self._search_round_best(self._after(0.1), 12)
+            self._close_gap(pricer, prices, self._after(0.6))
+        while self._is_open(self._deadline):
+            self._improve_lp(self._units, 20, self._after(0.2))
+            self._dive([], self._after(0.7))
+            self._search_round_best(self._deadline, 12)
+            if self._is_open(self._deadline):
+                limit = min(self._deadline, time.monotonic() + 5)
+                self._offer(
+                    best_cover(self._problem, self._master.best(1500), self._best, limit)[0]
+                )
+
+    def _improve_lp(self, wanted: Sequence[int], rounds: int, deadline: float) -> None:
+        """Add columns from the walkers until they find none."""
+        master = self._master
+        master.want(wanted)
+        master.add(self._best)
+        master.solve()
+        room = 2000 + 6 * len(wanted)
+        for _ in range(rounds):
+            if not self._is_open(deadline):
+                return
+            if len(master.columns) > room:
+                master.shrink(room // 2)
+            prices = master.prices * (np.array(wanted) > 0)
+            starts = master.best(2 * sum(map(bool, wanted)))
+            if not master.add(self._walkers.search(prices, starts, 12, 60 + len(wanted) // 2)):
+                return
+            master.solve()
+
+    def _solve_lp_exactly(self, pricer: ExactPricer, deadline: float) -> Floats:
+        """Report Farley's bound as it rises, and return the dual-feasible prices of the best."""
+        best: Floats = np.zeros(len(self._units))
+        floors = list(FLOORS)
+        while floors and self._is_open(deadline):
+            self._master.want(self._units)
+            self._master.solve()
+            ratio, columns = pricer.best_ratio(self._master.prices, floors[0], 300, deadline)
+            prices = self._master.prices / ratio
+            if prices @ self._units > best @ self._units:
+                best = prices
+                self._prove(float(best @ self._units))
+            if self._master.add(columns):
+                self._improve_lp(self._units, 10, deadline)
+            else:
+                floors.pop(0)
+        return best
+
+    def _close_gap(self, pricer: ExactPricer, prices: Floats, deadline: float) -> None:
+        priced_km = float(prices @ self._units)
+        for share in (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1):
+            if not self._is_open(deadline):
+                return
+            gap_km = share * (total_km(self._best) - priced_km) + SLACK_KM
+            columns = pricer.within(prices, gap_km, MAX_PROOF_COLUMNS, deadline)
+            if columns is None:
+                return
+            plan, bound_km = best_cover(self._problem, columns, self._best, deadline)
+            self._offer(plan)
+            self._prove(min(priced_km + gap_km, bound_km))
+
+    def _search_round_best(self, deadline: float, dives: int) -> None:
+        """Keep a part of the best plan, and dive for the rest."""
+        for _ in range(dives):
+            if self._is_open(deadline):
+                kept = int(len(self._best) * self._random.uniform(0.2, 0.7))
+                self._dive(self._random.sample(self._best, kept), deadline)
+
+    def _dive(self, kept: list[Column], deadline: float) -> None:
+        """Complete a plan: fix the groups that the LP uses most, price again, and repeat."""
+        master, wanted = self._master, self._units.copy()
+        chosen: list[Column] = []
+        fixing = kept
+        while True:
+            for column in fixing:
+                chosen.append(column)
+                for index in column.pairs:
+                    wanted[index] = max(0, wanted[index] - 1)
+            if not any(wanted):
+                break
+            self._improve_lp(wanted, 3, deadline)
+            if kept and total_km(chosen) + master.km > total_km(self._best) + SLACK_KM:
+                return
+            used = np.flatnonzero(master.amounts > 1e-6)
+            whole = np.floor(master.amounts + 1e-6).astype(int)
+            fixing = [master.columns[i] for i in used for _ in range(whole[i])] or [
+                master.columns[
+                    max(used, key=lambda i: master.amounts[i] * self._random.uniform(0.8, 1))
+                ]
+            ]
+        self._offer(self._problem.without_surplus(chosen))
+
+    def _offer(self, plan: list[Column]) -> None:
+        # An equal plan is kept too, so that the search moves on over a plateau.
+        if total_km(plan) < total_km(self._best) - SLACK_KM:
+            self._link.send(Groups(plan))
+        if total_km(plan) < total_km(self._best) + SLACK_KM:
+            self._best = plan
+
+    def _prove(self, km: float) -> None:
+        lengths = self._problem.span_km
+        if all(length == int(length) for length in lengths):
+            # Every plan's length is then a multiple of the spans' greatest common divisor.
+            grain = math.gcd(*map(int, lengths))
+            km = grain * math.ceil(km / grain - 1e-6 * max(1, km / grain))
+        if km > self._bound_km:
+            self._bound_km = km
+            self._link.send(Bound(km))
+
+    def _is_open(self, deadline: float) -> bool:
+        """Whether there is time left and a gap to close, given the news from the annealer."""
+        told = self._link.latest()
+        if told is not None and total_km(told) < total_km(self._best) - SLACK_KM:
+            self._best = told
+        return time.monotonic() < deadline and not is_closed(total_km(self._best), self._bound_km)
+
+    def _after(self, share: float) -> float:
+        return time.monotonic() + share * (self._deadline - time.monotonic())

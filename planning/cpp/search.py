@@ -1,0 +1,181 @@
+"""The joint method: share two workers among SPP, annealing and column generation."""
+
+import random
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from codedpath.planning.cpp.annealing import Annealer
+from codedpath.planning.cpp.columns import generate_columns, suits
+from codedpath.planning.problem import SLACK_KM, Column, Problem, is_closed, total_km
+from codedpath.planning.progress import Backups, Best, Bound, Groups
+from codedpath.planning.spp.search import report_backups
+from codedpath.planning.workers import Link, Message, Workers
+
+SPP_SHARE = 0.7
+"""SPP may keep one worker for this part of the time. It mostly needs far less."""
+MAX_SHARE = 1500
+"""The most connections that one annealer takes at a time."""
+SLICE_S = 1.0
+MAX_DRIFT = 0.15
+"""Annealing that is this far behind the best plan goes on from that plan."""
+
+
+def search_jointly(
+    problem: Problem, best: Best, deadline: float, seed: int, changed: Callable[[], None]
+) -> None:
+    """Improve `best` until the deadline, or until it is proven optimal."""
+    with Workers() as workers:
+        _Schedule(problem, best, deadline, seed, workers, changed).run()
+
+
+class _Schedule:
+    """Annealing goes in rounds. Each deals the groups out to the workers that have no other job."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        best: Best,
+        deadline: float,
+        seed: int,
+        workers: Workers,
+        changed: Callable[[], None],
+    ) -> None:
+        self._problem, self._best, self._workers, self._changed = problem, best, workers, changed
+        # The last results need a moment to come back.
+        self._end = deadline - min(0.3, 0.05 * (deadline - time.monotonic()))
+        self._deadline = deadline
+        self._random = random.Random(seed)
+        self._connections = sum(pair.units for pair in problem.pairs)
+        self._spp_worker: int | None = None
+        self._column_worker: int | None = None
+
+    def run(self) -> None:
+        now = time.monotonic()
+        spp_end = now + SPP_SHARE * (self._end - now)
+        self._spp_worker = self._workers.start(
+            partial(report_backups, self._problem, spp_end, self._seed())
+        )
+        cycle_s = 0.005 * self._connections
+        if not suits(self._problem):
+            self._round(self._best.columns, None)
+        else:
+            # With many connections to a pair, the LP gives a first plan sooner than annealing.
+            if self._connections <= MAX_SHARE:
+                first = self._round(self._best.columns, None)
+                self._round(first, (min(cycle_s, 0.05 * (self._end - now)), (0, 1)))
+            if self._is_open():
+                self._start_columns()
+        current = self._best.columns
+        while self._is_open():
+            # Each cooling is twice as long as the last, and the last one ends with the time.
+            start = time.monotonic()
+            end = self._end if start + 2.5 * cycle_s > self._end else start + cycle_s
+            while self._is_open() and (now := time.monotonic()) < end - 1e-3:
+                until = end if now + 1.5 * SLICE_S > end else now + SLICE_S
+                stage = (now - start) / (end - start), (until - start) / (end - start)
+                if total_km(current) > (1 + MAX_DRIFT) * total_km(self._best.columns):
+                    current = self._best.columns
+                current = self._round(current, (until - now, stage))
+            current, cycle_s = self._best.columns, 2 * cycle_s
+        while time.monotonic() < self._deadline and (
+            self._spp_worker is not None or not self._is_proven()
+        ):
+            self._listen()
+
+    def _start_columns(self) -> None:
+        job = partial(generate_columns, self._problem, self._best.columns, self._end, self._seed())
+        self._column_worker = self._workers.start(job)
+
+    def _round(
+        self, columns: list[Column], cooling: tuple[float, tuple[float, float]] | None
+    ) -> list[Column]:
+        """Anneal for some seconds through a stage of the cooling, or else group from nothing."""
+        while not self._workers.idle and self._is_open():
+            self._listen()
+        hands = len(self._workers.idle)
+        if not hands:
+            return columns
+        turns = -(-self._connections // (MAX_SHARE * hands))
+        bests = self._dealt(columns, hands * turns)
+        lasts = bests.copy()
+        waiting = list(range(len(bests)))
+        running: dict[int, int] = {}
+        while (waiting or running) and time.monotonic() < self._deadline and not self._is_proven():
+            while waiting and self._workers.idle:
+                share = waiting.pop()
+                work = self._problem, bests[share], self._seed()
+                job = (
+                    partial(_first_fit, *work, self._end)
+                    if cooling is None
+                    else partial(_anneal, *work, cooling[0] / turns, cooling[1])
+                )
+                running[self._workers.start(job)] = share
+            message = self._listen()
+            if message and message.is_result and message.worker in running:
+                share = running.pop(message.worker)
+                bests[share], lasts[share] = message.content
+                self._offer([column for part in bests for column in part])
+        return [column for part in lasts for column in part]
+
+    def _dealt(self, columns: Sequence[Column], count: int) -> list[list[Column]]:
+        """Equal shares, each of groups that lie about equally far from a random node."""
+        problem, draw = self._problem, self._random
+        away = problem.distances(draw.randrange(problem.nodes), problem.span_km)
+        ordered = sorted(columns, key=lambda c: away.get(problem.pairs[draw.choice(c.pairs)].a, -1))
+        shares: list[list[Column]] = [[] for _ in range(count)]
+        dealt = 0
+        for column in ordered:
+            shares[dealt * count // self._connections].append(column)
+            dealt += len(column.pairs)
+        return [share for share in shares if share]
+
+    def _listen(self) -> Message | None:
+        message = self._workers.receive(self._deadline)
+        best = self._best
+        match message:
+            case Message(worker, _, True) if worker == self._spp_worker:
+                self._spp_worker = None
+            case Message(content=Groups(columns)):
+                self._offer(columns)
+            case Message(content=Bound(km)):
+                best.bound_km = max(best.bound_km, km)
+            case Message(content=Backups() as backups):
+                # A CPP plan's tree paths are an SPP plan that needs no more capacity.
+                best.backups, best.bound_km = backups, max(best.bound_km, backups.bound_km)
+        self._changed()
+        return message
+
+    def _offer(self, columns: list[Column]) -> None:
+        if total_km(columns) < total_km(self._best.columns) - SLACK_KM:
+            self._best.columns = columns
+            if self._column_worker is not None:
+                self._workers.tell(self._column_worker, columns)
+
+    def _is_proven(self) -> bool:
+        return is_closed(total_km(self._best.columns), self._best.bound_km)
+
+    def _is_open(self) -> bool:
+        return time.monotonic() < self._end - 1e-3 and not self._is_proven()
+
+    def _seed(self) -> int:
+        return self._random.getrandbits(32)
+
+
+def _first_fit(
+    problem: Problem, share: list[Column], seed: int, deadline: float, _: Link
+) -> tuple[list[Column], list[Column]]:
+    pairs = [index for column in share for index in column.pairs]
+    columns = Annealer(problem, seed).first_fit(pairs, deadline)
+    return columns, columns
+
+
+def _anneal(
+    problem: Problem,
+    share: list[Column],
+    seed: int,
+    seconds: float,
+    stage: tuple[float, float],
+    _: Link,
+) -> tuple[list[Column], list[Column]]:
+    return Annealer(problem, seed).anneal(share, seconds, stage)

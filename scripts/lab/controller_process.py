@@ -1,0 +1,97 @@
+"""The controller's process, as the lab sees it: programs go in, and events come out."""
+
+import json
+import select
+import time
+from collections import deque
+from collections.abc import Collection
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from codedpath import controller
+from codedpath.controller.program import Program
+from codedpath.topo.emulation.ports import CONTROLLER_PORT
+from codedpath.topo.errors import JobError
+from codedpath.topo.linux.children import Child, python_module
+
+
+@dataclass(frozen=True)
+class ControllerEvent:
+    kind: str
+    """port-down, port-up, or installed: a switch has confirmed a backup's rules."""
+    at_ns: int
+    span: int | None = None
+
+
+class ControllerProcess:
+    def __init__(self, folder: Path, program: Program, ryu_manager: str | None) -> None:
+        self.events: deque[ControllerEvent] = deque(maxlen=10_000)
+        self._unread = b""
+        self._sent = self._adopted = 0
+        self._idle = False
+        self._down: set[int] = set()
+        self._error: str | None = None
+        listen = ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(CONTROLLER_PORT)]
+        command = [*_command(folder, ryu_manager), *listen]
+        self.child = Child("The controller", command, folder / "controller.log")
+        self.listening = True
+        self.send(program)
+
+    def send(self, program: Program) -> None:
+        self._sent += 1
+        try:
+            self.child.socket.sendall(json.dumps(asdict(program)).encode() + b"\n")
+        except OSError:
+            raise JobError(self.child.exit_message) from None
+
+    def read(self, timeout_s: float = 0) -> None:
+        """Take in what the controller has said."""
+        while self.listening and select.select([self.child.socket], (), (), timeout_s)[0]:
+            try:
+                data = self.child.socket.recv(1 << 16)
+            except ConnectionError:
+                data = b""
+            self.listening, timeout_s = bool(data), 0
+            *lines, self._unread = (self._unread + data).split(b"\n")
+            for news in map(json.loads, lines):
+                if news["event"] == "state":
+                    self._adopted, self._idle = news["programs"], news["idle"]
+                    self._down = set(news["down"])
+                elif news["event"] == "error":
+                    self._error = news["text"]
+                else:
+                    event = ControllerEvent(news["event"], news["at_ns"], news.get("span"))
+                    self.events.append(event)
+
+    def settle(self, cut_spans: Collection[int], timeout_s: float) -> None:
+        """Wait until the switches hold the last program, and no whole span is thought down."""
+        deadline = time.monotonic() + timeout_s
+        self.read()
+        while self._adopted < self._sent or not self._idle or self._down.difference(cut_spans):
+            if not self.listening:
+                raise JobError(self.child.exit_message)
+            if time.monotonic() > deadline:
+                raise JobError(
+                    f"The switches did not settle within {timeout_s:.0f} s. If BFD is on, raise "
+                    "--bfd-ms; if the machine is slow, raise --slow."
+                )
+            self.read(0.1)
+        if self._error:
+            error, self._error = self._error, None
+            raise JobError(f"A switch refused a rule: {error}")
+
+    def stop(self) -> None:
+        self.listening = False
+        self.child.end()
+
+
+def _command(folder: Path, ryu_manager: str | None) -> list[str]:
+    if ryu_manager is None:
+        return python_module("codedpath.controller")
+    # Stock Ryu runs on a Python of its own, which is shown the controller's folder and no more.
+    package = folder / "ryu" / "codedpath"
+    if not package.exists():
+        package.mkdir(parents=True)
+        (package / "controller").symlink_to(Path(controller.__file__).parent)
+    settings = [f"PYTHONPATH={package.parent}", "PYTHONDONTWRITEBYTECODE=1"]
+    return ["env", *settings, ryu_manager, "codedpath.controller.app"]

@@ -1,0 +1,1 @@
+"""The emulated network: Mininet, Open vSwitch and the spans between the switches."""

@@ -1,0 +1,1 @@
+"""Linux calls: netlink, namespaces, sockets and child processes."""
