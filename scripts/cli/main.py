@@ -11,6 +11,7 @@ import sys
 import typer
 
 from codedpath.scripts.cli import (
+    demo,
     doctor,
     experiments,
     inside,
@@ -32,6 +33,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.add_typer(planning.app)
+app.add_typer(demo.app)
 app.add_typer(experiments.app)
 app.add_typer(sweep.app)
 app.add_typer(serve.app)
