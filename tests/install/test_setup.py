@@ -31,8 +31,9 @@ def test_every_dependency_is_pinned_within_its_bounds():
 
 
 def test_every_library_that_the_source_imports_is_a_dependency():
-    declared = {canonicalize_name(Requirement(text).name) for text in PROJECT["dependencies"]}
-    declared |= {"starlette"}  # FastAPI is built on it
+    wanted = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["cluster"]
+    declared = {canonicalize_name(Requirement(text).name) for text in wanted}
+    declared |= {"starlette", "distributed"}  # FastAPI and Dask bring them
     files = [
         f
         for d in ("controller", "hosts", "planning", "scripts", "topo")
