@@ -1,7 +1,9 @@
 """The plan: a network, its connections and their protection. It stands alone as a file."""
 
 from functools import cached_property
-from typing import Literal
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from codedpath.topo.network import Ends, Network, Route, span_key, spans_of
 from codedpath.topo.storage import Record
@@ -9,6 +11,18 @@ from codedpath.topo.storage import Record
 PLAN_FORMAT = 1
 
 Rule = Literal["strict", "extended"]
+
+
+class _Part(Record):
+    """A record whose optional fields are written only if they were asked for."""
+
+    _optional: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_absent(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields = type(self).model_fields
+        absent = {name for name in self._optional if getattr(self, name) == fields[name].default}
+        return {name: value for name, value in write(self).items() if name not in absent}
 
 
 class Connection(Record):
@@ -30,13 +44,74 @@ class Group(Record):
     tree: tuple[Ends, ...]
 
 
+class DiversityFlow(Record):
+    """One direction of a connection. Its primary runs from its source to its group's node."""
+
+    connection: int
+    primary: Route
+
+
+class DiversityGroup(Record):
+    """Flows to one node, and the tree that XORs their blocks on the way there.
+
+    The primaries and the tree are pairwise span-disjoint. Each span of the tree is written in the
+    direction of travel: its second node is the one nearer to `to`.
+    """
+
+    to: str
+    flows: tuple[DiversityFlow, ...]
+    tree: tuple[Ends, ...]
+
+    def tree_path(self, source: str) -> Route:
+        """The nodes from a node of a verified tree to `to`."""
+        onward, path = dict(self.tree), [source]
+        while path[-1] != self.to:
+            path.append(onward[path[-1]])
+        return tuple(path)
+
+
+class PCycle(Record):
+    """A cycle of spare capacity, `copies` units wide. Its last node joins its first."""
+
+    nodes: Route
+    copies: int = Field(default=1, ge=1)
+
+    @property
+    def spans(self) -> list[Ends]:
+        """The keys of the spans that the cycle runs on, in order."""
+        return spans_of((*self.nodes, self.nodes[0]))
+
+
+class Risk(_Part):
+    """Spans that fail together: a duct, or all the spans of a node."""
+
+    _optional = ("node",)
+
+    name: str
+    spans: tuple[Ends, ...]
+    node: str | None = None
+    """The node that fails, if the risk is one. It sets no rule for connections that end there."""
+
+
 class Unprotected(Record):
+    """A connection that has no protection at all, because a single span can part its ends."""
+
     connection: int
     reason: str
 
 
-class Spare(Record):
+class Exposed(Record):
+    """A connection that survives any single cut, but could not be protected against one risk."""
+
+    connection: int
+    risk: str
+    reason: str
+
+
+class Spare(_Part):
     """Spare capacities, as fractions of the shortest working capacity."""
+
+    _optional = ("diversity", "diversity_lower_bound", "p_cycle", "p_cycle_lower_bound")
 
     cpp: float | None = None
     cpp_lower_bound: float | None = None
@@ -47,9 +122,17 @@ class Spare(Record):
     """SPP with wavelength continuity, partition by partition. Only the paper's method has it."""
     cpp_with_cycles: float | None = None
     """The objective of the paper's conversion, before the groups are made into valid trees."""
+    diversity: float | None = None
+    diversity_lower_bound: float | None = None
+    p_cycle: float | None = None
+    p_cycle_lower_bound: float | None = None
 
 
-class Plan(Record):
+class Plan(_Part):
+    """A network, its connections, and what each kind of protection needs to know about them."""
+
+    _optional = ("diversity", "p_cycles", "risks", "exposed")
+
     format: int = PLAN_FORMAT
     rule: Rule
     method: str
@@ -58,6 +141,13 @@ class Plan(Record):
     groups: tuple[Group, ...]
     unprotected: tuple[Unprotected, ...] = ()
     spare: Spare = Spare()
+    diversity: tuple[DiversityGroup, ...] | None = None
+    """Holds both flows of each protected connection. The others keep the connection's primary."""
+    p_cycles: tuple[PCycle, ...] | None = None
+    """They protect every unit on every span that is not a bridge, against single cuts."""
+    risks: tuple[Risk, ...] = ()
+    exposed: tuple[Exposed, ...] = ()
+    """One entry for each connection and each risk that it is not protected against."""
 
     @cached_property
     def connection_by_id(self) -> dict[int, Connection]:
@@ -67,6 +157,15 @@ class Plan(Record):
     def group_of(self) -> dict[int, int]:
         """The position in `groups` of each protected connection, by connection id."""
         return {c: index for index, group in enumerate(self.groups) for c in group.connections}
+
+    @cached_property
+    def diversity_of(self) -> dict[tuple[int, str], tuple[int, DiversityFlow]]:
+        """Each flow, and its group's position in `diversity`, by connection id and destination."""
+        return {
+            (flow.connection, group.to): (index, flow)
+            for index, group in enumerate(self.diversity or ())
+            for flow in group.flows
+        }
 
     def busiest_span(self) -> Ends:
         """The span that the most primaries cross."""
