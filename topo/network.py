@@ -32,14 +32,20 @@ def spans_of(route: Sequence[str]) -> list[Ends]:
 
 
 class Node(Record):
+    """A site with a switch. `lat` and `lon` are in degrees, if its place is known."""
+
     name: str = Field(min_length=1)
     lat: float | None = None
     lon: float | None = None
 
 
 class Span(Record):
+    """The fibre between two nodes. It carries both directions, and a cut takes both."""
+
     ends: Ends
     km: float = Field(gt=0)
+    assumed: bool = False
+    """The input gave no real length, so `km` is a stand-in."""
 
     @property
     def key(self) -> Ends:
@@ -58,6 +64,8 @@ class Demand(Record):
 
 
 class Network(Record):
+    """Nodes and the spans between them. At most one span joins a pair of nodes."""
+
     name: str
     nodes: tuple[Node, ...]
     spans: tuple[Span, ...]
@@ -82,6 +90,20 @@ class Network(Record):
         """Each span's position, by its `span_key`."""
         return {span.key: index for index, span in enumerate(self.spans)}
 
+    @property
+    def length_note(self) -> str:
+        """The sentence to show beside times that rest on assumed lengths, or "" if none does."""
+        assumed = ["-".join(span.ends) for span in self.spans if span.assumed]
+        if not assumed:
+            return ""
+        if len(assumed) == len(self.spans):
+            return "Every span's length is assumed, so delays and times are only relative."
+        listed = ", ".join(assumed[:3]) + (", ..." if len(assumed) > 3 else "")
+        return (
+            f"The length of {len(assumed):,} of the {len(self.spans):,} spans is assumed "
+            f"({listed}), and so is every delay and time that rests on it."
+        )
+
     def node_named(self, name: str) -> str:
         """The network's own spelling of a name that a user typed in any letter case."""
         for node in self.nodes:
@@ -102,6 +124,13 @@ class Network(Record):
 
     def delay_ms(self, route: Sequence[str]) -> float:
         return self.km(route) * MS_PER_KM
+
+    def parts(self) -> list[list[str]]:
+        """The sets of nodes that can reach each other, in the network's order."""
+        import networkx as nx  # slow to import
+
+        position = self.node_index.__getitem__
+        return [sorted(part, key=position) for part in nx.connected_components(self.graph())]
 
     def graph(self) -> "nx.Graph":
         """A new NetworkX graph whose edges have the attribute `km`."""
