@@ -13,7 +13,7 @@ from codedpath.scripts.cli.labsettings import with_lab_options
 from codedpath.topo.errors import InputError
 
 if TYPE_CHECKING:
-    from codedpath.scripts.web.stage import BenchMaker
+    from codedpath.scripts.web.session import BenchMaker
 
 app = Typer()
 PLANNING_S = 5
@@ -46,7 +46,7 @@ def serve(
     from codedpath.planning.planner import make_plan
     from codedpath.scripts.measure.trial import LabSettings, checked
     from codedpath.scripts.web.server import Server
-    from codedpath.scripts.web.stage import Stage
+    from codedpath.scripts.web.session import Session
 
     checked(LabSettings, **settings | {"bfd_ms": settings["bfd_ms"] or None})
     rival = scheme_named(scheme)
@@ -57,15 +57,15 @@ def serve(
         if loaded is None:
             with progress("Planning COST 239 with uniform traffic"):
                 loaded = make_plan("cost239", time_limit_s=PLANNING_S, interruptible=False)
-        stage = Stage(loaded, rival, settings, make_bench, simulated_because)
+        session = Session(loaded, rival, settings, make_bench, simulated_because)
         with progress(f"Starting two {'simulators' if simulated_because else 'labs'}"):
-            stack.enter_context(stage)
+            stack.enter_context(session)
         if not server.loopback_only:
             warn("Other machines can reach this page, unencrypted. Its URL gives control of it.")
         err.print("Open this URL. Ctrl-C removes everything.")
         say(server.url)
         sys.stdout.flush()
-        server.run(stage)
+        server.run(session)
 
 
 def _bench_maker(simulate: bool) -> "tuple[BenchMaker, str | None]":

@@ -21,6 +21,8 @@ _HEADERS = {
 
 
 class Guard:
+    """Middleware that refuses a request with a wrong token, host, origin or body."""
+
     def __init__(self, app: ASGIApp, token: str, host: str) -> None:
         """`host` is the name or address that the server was told to listen on."""
         self._app, self._token, self._host = app, token.encode(), host.casefold()

@@ -10,7 +10,7 @@ from codedpath.scripts.measure.result import FlowResult, Result, Timeline
 from codedpath.scripts.measure.trial import Cut, Settings, Trial, flows_of
 from codedpath.scripts.web import pacing
 from codedpath.scripts.web.bench import Bench
-from codedpath.scripts.web.ledger import Ledger
+from codedpath.scripts.web.flow_history import FlowHistory
 from codedpath.scripts.web.views import CutSummary, FlowStrip, LastCut
 from codedpath.topo.network import span_key
 
@@ -64,17 +64,17 @@ class Recording:
         self._bench.wait(self.end_ns)
         self._judge = self._end_trial()
 
-    def preview(self, ledgers: Sequence[Ledger]) -> LastCut:
-        seen, blueprint = self._observe(ledgers), self._bench.blueprint
+    def preview(self, histories: Sequence[FlowHistory]) -> LastCut:
+        seen, blueprint = self._observe(histories), self._bench.blueprint
         seen = replace(seen, records=[each for each in seen.records if each[0].affected])
         flows = seen.flows(blueprint.plan, self._bench.scheme, blueprint.program)
         return self._view(flows, seen.timeline(), None)
 
-    def finish(self, ledgers: Sequence[Ledger]) -> tuple[Result, LastCut]:
-        result = self._judge(self._observe(ledgers))
+    def finish(self, histories: Sequence[FlowHistory]) -> tuple[Result, LastCut]:
+        result = self._judge(self._observe(histories))
         return result, self._view(result.flows, result.timeline, result)
 
-    def _observe(self, ledgers: Sequence[Ledger]) -> Observation:
+    def _observe(self, histories: Sequence[FlowHistory]) -> Observation:
         blueprint = self._bench.blueprint
         network = blueprint.plan.network
         # A report pools only equal settings, so these keep such cuts apart from the plain ones.
@@ -95,8 +95,8 @@ class Recording:
             wall_s=(self.end_ns - self.start_ns) / 1e9,
             cut_spans=self._others | {network.span_index[span_key(*self.cut.ends)]},
             records=[
-                (flow, ledger.packets(self.start_ns, self.end_ns, self.zero_ns, self._slow))
-                for flow, ledger in zip(self._flows, ledgers, strict=True)
+                (flow, history.packets(self.start_ns, self.end_ns, self.zero_ns, self._slow))
+                for flow, history in zip(self._flows, histories, strict=True)
             ],
             events=[event for event in events if event.at_ns < self.end_ns],
         )

@@ -9,7 +9,7 @@ from codedpath.hosts.configuration.trees import Tree
 from codedpath.hosts.protocol.trace import RoundTrace, TracedBlock, TracedSum
 from codedpath.hosts.wire.frames import RECORD, terms
 from codedpath.planning.plan import Plan
-from codedpath.scripts.web.views import RoundView, Step
+from codedpath.scripts.web.views import RoundStep, RoundView
 from codedpath.topo.network import Route
 
 SAMPLE = slice(RECORD.size + 48, RECORD.size + 52)
@@ -49,11 +49,11 @@ def explain(plan: Plan, connection: int, trace: Tracer, rounds: range) -> RoundV
             counts.update(mixed(sums(node, link[0], sent=False)))
         return {slot for slot, count in counts.items() if count > 1}
 
-    def steps_to(link: Route) -> list[Step]:
+    def steps_to(link: Route) -> list[RoundStep]:
         node, feeders = link[0], tree.feeders(link)
         sent, own = sums(node, link[-1], sent=True), blocks(node, "sent", "received")
         carried, added = mixed(sent), [block.slot for block in own]
-        step = Step(
+        step = RoundStep(
             kind="link",
             route=link,
             slots=carried,
@@ -73,20 +73,20 @@ def explain(plan: Plan, connection: int, trace: Tracer, rounds: range) -> RoundV
     left = sorted(set(arriving).difference(block.slot for block in known))
     steps = [step for link in inward for step in steps_to(link)]
     steps += [
-        Step(
+        RoundStep(
             kind="arrives",
             route=(root,),
             slots=arriving,
             cancelled=sorted(twice(root, inward, ()).difference(arriving)),
             sample=_sample(part.first_bytes for part in came),
         ),
-        Step(
+        RoundStep(
             kind="knows",
             route=(root,),
             slots=[block.slot for block in known],
             sample=_sample(block.first_bytes for block in known),
         ),
-        Step(
+        RoundStep(
             kind="decodes",
             route=(root,),
             slots=left,

@@ -16,7 +16,7 @@ from pydantic import BaseModel, ConfigDict
 
 from codedpath.scripts.web.guards import Guard
 from codedpath.scripts.web.refusal import Refusal
-from codedpath.scripts.web.stage import Stage
+from codedpath.scripts.web.session import Session
 
 MAX_STREAMS = 64
 _PUSH_EVERY_S = 0.04
@@ -24,36 +24,48 @@ _MEDIA = {".js": "text/javascript", ".css": "text/css"}
 
 
 class _Body(BaseModel):
+    """The JSON body of an action: exactly the fields named, of exactly their types."""
+
     model_config = ConfigDict(extra="forbid", strict=True)
 
 
 class SpanBody(_Body):
+    """A span, by its position in the plan."""
+
     span: int
 
 
 class CutBody(SpanBody):
+    """A span to cut. Without `silent`, the kind of cut chosen on the page."""
+
     silent: bool | None = None
 
 
 class ConnectionBody(_Body):
+    """A connection, by its id."""
+
     connection: int
 
 
 class SwitchBody(_Body):
+    """The new position of an on/off control."""
+
     on: bool
 
 
 class RivalBody(_Body):
+    """The second lab's scheme, and the BFD interval. 0 turns BFD off."""
+
     scheme: str
     bfd_ms: int
 
 
-def make_app(stage: Stage, token: str, host: str, closing: Callable[[], bool]) -> FastAPI:
+def make_app(session: Session, token: str, host: str, closing: Callable[[], bool]) -> FastAPI:
     """Streams end once `closing` says so."""
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.add_middleware(Guard, token=token, host=host)
     _add_page(app, token)
-    _add_actions(app, stage)
+    _add_actions(app, session)
     streams = 0
 
     async def updates() -> AsyncIterator[str]:
@@ -63,7 +75,7 @@ def make_app(stage: Stage, token: str, host: str, closing: Callable[[], bool]) -
         try:
             # A slow browser waits here, and then gets the latest state. Nothing queues up for it.
             while not closing():
-                if changes := stage.board.changes(seen):
+                if changes := session.topics.changes(seen):
                     yield f"data: {changes}\n\n"
                 await asyncio.sleep(_PUSH_EVERY_S)
         finally:
@@ -77,12 +89,12 @@ def make_app(stage: Stage, token: str, host: str, closing: Callable[[], bool]) -
 
     @app.get("/api/state")
     async def state() -> Response:
-        return Response(stage.board.changes({}), media_type="application/json")
+        return Response(session.topics.changes({}), media_type="application/json")
 
     @app.get("/api/results.zip")
     def results() -> Response:
         disposition = {"content-disposition": 'attachment; filename="codedpath-results.zip"'}
-        return Response(stage.results_zip(), media_type="application/zip", headers=disposition)
+        return Response(session.results_zip(), media_type="application/zip", headers=disposition)
 
     @app.exception_handler(Refusal)
     async def refuse(_: Request, refusal: Refusal) -> Response:
@@ -97,34 +109,34 @@ def make_app(stage: Stage, token: str, host: str, closing: Callable[[], bool]) -
     return app
 
 
-def _add_actions(app: FastAPI, stage: Stage) -> None:
+def _add_actions(app: FastAPI, session: Session) -> None:
     @app.post("/api/cut", status_code=204)
     def cut(body: CutBody) -> None:
-        stage.cut(body.span, body.silent)
+        session.cut(body.span, body.silent)
 
     @app.post("/api/repair", status_code=204)
     def repair(body: SpanBody) -> None:
-        stage.repair(body.span)
+        session.repair(body.span)
 
     @app.post("/api/select", status_code=204)
     def select(body: ConnectionBody) -> None:
-        stage.select(body.connection)
+        session.select(body.connection)
 
     @app.post("/api/silent", status_code=204)
     def silent(body: SwitchBody) -> None:
-        stage.set_silent(body.on)
+        session.set_silent(body.on)
 
     @app.post("/api/controllers", status_code=204)
     def controllers(body: SwitchBody) -> None:
-        stage.set_controllers(body.on)
+        session.set_controllers(body.on)
 
     @app.post("/api/rival", status_code=204)
     def rival(body: RivalBody) -> None:
-        stage.set_rival(body.scheme, body.bfd_ms)
+        session.set_rival(body.scheme, body.bfd_ms)
 
     @app.post("/api/reset", status_code=204)
     def reset() -> None:
-        stage.reset_counts()
+        session.reset_counts()
 
 
 def _add_page(app: FastAPI, token: str) -> None:

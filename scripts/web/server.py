@@ -8,7 +8,7 @@ from typing import Self
 import uvicorn
 
 from codedpath.scripts.web.routes import make_app
-from codedpath.scripts.web.stage import Stage
+from codedpath.scripts.web.session import Session
 from codedpath.topo.errors import InputError
 
 
@@ -40,10 +40,10 @@ class Server:
     def __exit__(self, *_: object) -> None:
         self._socket.close()
 
-    def run(self, stage: Stage) -> None:
+    def run(self, session: Session) -> None:
         """Serve until a signal comes, or `stop` is called."""
         config = uvicorn.Config(
-            make_app(stage, self._token, self._host, lambda: server.should_exit),
+            make_app(session, self._token, self._host, lambda: server.should_exit),
             lifespan="off",
             ws="none",
             access_log=False,  # it would hold the token

@@ -48,7 +48,7 @@ class Controls(Record):
     busy: str | None = None
 
 
-class Live(Record):
+class LiveView(Record):
     """Topics `live0` and `live1`: a lab's counts, and the selected flow's recent delay."""
 
     scheme: str
@@ -109,13 +109,13 @@ class LastCut(Record):
     strips: list[FlowStrip]
 
 
-class History(Record):
+class CutHistory(Record):
     """Topics `history0` and `history1`: the cuts whose results can be downloaded."""
 
     cuts: list[CutSummary]
 
 
-class Step(Record):
+class RoundStep(Record):
     """One line of a round's sum. Blocks are named by slot."""
 
     kind: Literal["link", "arrives", "knows", "decodes"]
@@ -138,7 +138,7 @@ class RoundView(Record):
     """None if the agents had no round to show."""
     wanted: int = 0
     outcome: Literal["primary", "decoded", "missing"] = "missing"
-    steps: Sequence[Step] = ()
+    steps: Sequence[RoundStep] = ()
     samples: dict[int, str] = Field(default_factory=dict)
     """The same few bytes of each block, as its sender had them."""
     unheard: Sequence[int] = ()

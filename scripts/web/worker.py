@@ -6,18 +6,20 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import Future
 
+from codedpath.scripts.web.panel import Panel
 from codedpath.scripts.web.refusal import Refusal
-from codedpath.scripts.web.side import Side
 from codedpath.topo.errors import InputError, JobError
 
 TICK_S = 0.1
 
-Order = Callable[[Side], None]
+Order = Callable[[Panel], None]
 
 
-class Worker:
-    def __init__(self, side: Side) -> None:
-        self.side = side
+class PanelThread:
+    """Starts a panel, carries out its orders in turn, and ticks it in between."""
+
+    def __init__(self, panel: Panel) -> None:
+        self.panel = panel
         self.started: Future[None] = Future()
         self.dead = False
         self._orders: queue.SimpleQueue[tuple[Order, Future[None]] | None] = queue.SimpleQueue()
@@ -38,14 +40,14 @@ class Worker:
 
     def _run(self) -> None:
         try:
-            self.side.start()
+            self.panel.start()
         except BaseException as error:
             self.started.set_exception(error)
         else:
             self.started.set_result(None)
             self._serve()
         finally:
-            self.side.stop()
+            self.panel.stop()
 
     def _serve(self) -> None:
         while True:
@@ -60,18 +62,18 @@ class Worker:
             except Refusal as refusal:
                 done.set_exception(refusal)
             if self._orders.empty():
-                self._attempt(Side.tick)
+                self._attempt(Panel.tick)
 
     def _attempt(self, order: Order) -> None:
         if self.dead:
             return
         try:
-            order(self.side)
+            order(self.panel)
         except Refusal:
             raise
         except Exception as error:
             if not isinstance(error, InputError | JobError):
                 traceback.print_exc()
             self.dead = True
-            self.side.mourn(str(error) or repr(error))
-            self.side.stop()
+            self.panel.report_death(str(error) or repr(error))
+            self.panel.stop()

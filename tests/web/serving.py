@@ -10,8 +10,8 @@ import httpx
 
 from codedpath.controller.schemes import scheme_named
 from codedpath.scripts.web.server import Server
+from codedpath.scripts.web.session import Session
 from codedpath.scripts.web.simbench import SimBench
-from codedpath.scripts.web.stage import Stage
 from codedpath.topo.network import span_key
 
 COST239 = Path(__file__).parent.parent / "plans" / "cost239-strict.json"
@@ -61,9 +61,9 @@ class Client:
 
 @contextmanager
 def simulated(plan, bench=SimBench, **settings):
-    stage = Stage(plan, scheme_named("spp1"), settings, bench, "This is a test.")
-    with Server("127.0.0.1", 0) as server, stage:
-        thread = threading.Thread(target=server.run, args=(stage,))
+    session = Session(plan, scheme_named("spp1"), settings, bench, "This is a test.")
+    with Server("127.0.0.1", 0) as server, session:
+        thread = threading.Thread(target=server.run, args=(session,))
         thread.start()
         client = Client(server.url)
         try:

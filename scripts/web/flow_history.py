@@ -8,20 +8,22 @@ from codedpath.scripts.web.bench import News
 
 
 @dataclass
-class Counts:
+class PacketCounts:
+    """The probe packets of all flows of one lab, since the counts were zeroed."""
+
     delivered: int = 0
     lost: int = 0
     wrong: int = 0
     """Repeated, out of order or damaged."""
 
 
-class Ledger:
+class FlowHistory:
     """A packet counts as lost once a later one has arrived, or it is `patience_ns` old.
 
     If it comes after all, the count is put right.
     """
 
-    def __init__(self, counts: Counts, patience_ns: int) -> None:
+    def __init__(self, counts: PacketCounts, patience_ns: int) -> None:
         self.down = False
         """Whether the latest packet to be judged was lost."""
         self._counts, self._patience_ns = counts, patience_ns

@@ -11,18 +11,18 @@ from codedpath.controller.schemes import scheme_named
 from codedpath.planning.planfile import load_plan
 from codedpath.scripts.measure.result import load_result
 from codedpath.scripts.measure.trial import Cut, flows_of
-from codedpath.scripts.web import side
-from codedpath.scripts.web.board import Board
+from codedpath.scripts.web import panel
 from codedpath.scripts.web.pacing import trial_for
 from codedpath.scripts.web.rounds import explain
 from codedpath.scripts.web.simbench import SimBench
+from codedpath.scripts.web.topics import Topics
 from codedpath.topo.errors import JobError
 from tests.web.serving import COST239, Client, busiest, serve_command, simulated
 
 
 def started_side(plan, scheme="cpp"):
     bench = SimBench(plan, scheme_named(scheme), {})
-    lab = side.Side(0, bench, trial_for(plan), Board())
+    lab = panel.Panel(0, bench, trial_for(plan), Topics())
     lab.start()
     return lab, bench
 
@@ -55,7 +55,7 @@ def test_the_bytes_on_each_line_of_a_round_are_the_xor_of_its_blocks(rule):
 
 
 def test_only_the_latest_results_are_kept(plan, monkeypatch):
-    monkeypatch.setattr(side, "MAX_RESULTS", 2)
+    monkeypatch.setattr(panel, "MAX_RESULTS", 2)
     lab, bench = started_side(plan, "spp1")
     for number in range(4):
         lab.cut(number, Cut(ends=plan.busiest_span()), 0, lambda: None)

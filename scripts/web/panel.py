@@ -9,12 +9,12 @@ from codedpath.controller.schemes import Scheme
 from codedpath.scripts.measure.trial import Cut, Trial, flows_of
 from codedpath.scripts.web import pacing
 from codedpath.scripts.web.bench import Bench
-from codedpath.scripts.web.board import Board
-from codedpath.scripts.web.ledger import Counts, Ledger
+from codedpath.scripts.web.flow_history import FlowHistory, PacketCounts
 from codedpath.scripts.web.recording import Recording
 from codedpath.scripts.web.refusal import Refusal
 from codedpath.scripts.web.rounds import explain
-from codedpath.scripts.web.views import CutSummary, History, Live
+from codedpath.scripts.web.topics import Topics
+from codedpath.scripts.web.views import CutHistory, CutSummary, LiveView
 from codedpath.topo.errors import JobError
 from codedpath.topo.network import Ends, span_key
 
@@ -27,22 +27,22 @@ _TRACED_ROUNDS = 5
 _ROUND_TRIES = 3
 """On a busy machine, the agents may forget a round before they are asked for it."""
 _WATCH_STEP_NS = 200_000_000
-_LONGEST_HUSH_S = 1.0
+_LONGEST_STAND_BY_S = 1.0
 _POST_NS = 190_000_000
 """Painting costs a browser more than all else here, and the labs need the CPU."""
 _RENEW_NS = 500_000_000
 
 
-class Side:
+class Panel:
     """Every method runs on the lab's own thread. Times in `_S` are network time."""
 
-    def __init__(self, index: int, bench: Bench, trial: Trial, board: Board) -> None:
+    def __init__(self, index: int, bench: Bench, trial: Trial, topics: Topics) -> None:
         self.results: deque[tuple[CutSummary, bytes]] = deque(maxlen=MAX_RESULTS)
         """Each cut's summary, and its result file, compressed."""
-        self._index, self._bench, self._trial, self._board = index, bench, trial, board
+        self._index, self._bench, self._trial, self._topics = index, bench, trial, topics
         self._plan = bench.blueprint.plan
         self._flows = flows_of(self._plan, trial, None)
-        self._live = Live(scheme=bench.scheme.name)
+        self._live = LiveView(scheme=bench.scheme.name)
         self._selected = self._plan.connections[0].id
         self._cuts: dict[int, Ends] = {}
         self._controller = True
@@ -53,15 +53,15 @@ class Side:
     def start(self) -> None:
         self._bench.start()
         self._open_probes()
-        self._board.post(f"history{self._index}", History(cuts=[]))
+        self._topics.post(f"history{self._index}", CutHistory(cuts=[]))
 
     def stop(self) -> None:
         self._bench.stop()
 
-    def mourn(self, why: str) -> None:
-        self._board.post(f"live{self._index}", self._live.model_copy(update={"dead_because": why}))
+    def report_death(self, why: str) -> None:
+        self._topics.post(f"live{self._index}", self._live.model_copy(update={"dead_because": why}))
         if self._recordings:
-            self._board.post(f"cut{self._index}", None)
+            self._topics.post(f"cut{self._index}", None)
 
     def tick(self) -> None:
         now_ns = self._collect()
@@ -71,8 +71,8 @@ class Side:
         if now_ns >= self._renew_ns:
             self._pace()
             starts = [recording.start_ns for recording in self._recordings]
-            for ledger in self._ledgers:
-                ledger.forget(min([now_ns - self._ns(CHART_S), *starts]))
+            for history in self._histories:
+                history.forget(min([now_ns - self._ns(CHART_S), *starts]))
         if now_ns >= self._posted_ns + _POST_NS:
             self._post(now_ns)
 
@@ -105,19 +105,19 @@ class Side:
         while recording.end_ns - self._bench.now_ns() > 2 * _WATCH_STEP_NS:
             self._bench.wait(self._bench.now_ns() + _WATCH_STEP_NS)
             self._collect()
-            self._board.post(f"cut{self._index}", recording.preview(self._ledgers))
+            self._topics.post(f"cut{self._index}", recording.preview(self._histories))
         recording.close()
 
-    def hush(self, resume: Event) -> None:
+    def stand_by(self, resume: Event) -> None:
         """Leave the machine to the other lab's burst. Only the charted connection goes on."""
         if self._recordings:
             self._collect()
-            self._board.post(f"cut{self._index}", self._recordings[-1].preview(self._ledgers))
+            self._topics.post(f"cut{self._index}", self._recordings[-1].preview(self._histories))
         rates_pps = [pacing.SELECTED_PPS * (f.connection.id == self._selected) for f in self._flows]
         intervals_ns = pacing.intervals_ns(rates_pps, self._bench.blueprint.settings.slow)
         self._renew_ns = self._bench.now_ns()
         self._bench.pace(intervals_ns, self._renew_ns + self._ns(pacing.LEASE_S))
-        resume.wait(_LONGEST_HUSH_S)
+        resume.wait(_LONGEST_STAND_BY_S)
 
     def repair(self, span: int) -> None:
         ends = self._cuts.pop(span)
@@ -153,11 +153,11 @@ class Side:
 
     def _open_probes(self) -> None:
         self._bench.open_probes(self._flows, self._trial)
-        self._counts, patience_ns = Counts(), self._patience_ns()
-        self._ledgers = [Ledger(self._counts, patience_ns) for _ in self._flows]
+        self._counts, patience_ns = PacketCounts(), self._patience_ns()
+        self._histories = [FlowHistory(self._counts, patience_ns) for _ in self._flows]
         self.reset_counts()
         self._pace()
-        self._board.post(f"cut{self._index}", None)
+        self._topics.post(f"cut{self._index}", None)
 
     def _patience_ns(self) -> int:
         """Long rounds or long fibres must not make a packet on its way look lost."""
@@ -175,7 +175,9 @@ class Side:
         settings, now_ns = self._bench.blueprint.settings, self._bench.now_ns()
         connections = [flow.connection.id for flow in self._flows]
         # A flow that is down is watched until it is seen to be back.
-        watched = {c for c, ledger in zip(connections, self._ledgers, strict=True) if ledger.down}
+        watched = {
+            c for c, history in zip(connections, self._histories, strict=True) if history.down
+        }
         watched |= {
             c.id for c in self._plan.connections if any(map(c.crosses, self._cuts.values()))
         }
@@ -193,23 +195,23 @@ class Side:
 
     def _collect(self) -> int:
         now_ns = self._bench.now_ns()
-        for ledger, news in zip(self._ledgers, self._bench.take(), strict=True):
-            ledger.add(news, now_ns)
+        for history, news in zip(self._histories, self._bench.take(), strict=True):
+            history.add(news, now_ns)
         return now_ns
 
     def _record(self, now_ns: int) -> None:
         view = None
         while self._recordings and now_ns >= self._recordings[0].end_ns + self._patience_ns():
-            result, view = self._recordings[0].finish(self._ledgers)
+            result, view = self._recordings[0].finish(self._histories)
             del self._recordings[0]
             content = result.model_dump_json(by_alias=True).encode() + b"\n"
             self.results.append((view.summary, zlib.compress(content, 1)))
-            history = History(cuts=[summary for summary, _ in self.results])
-            self._board.post(f"history{self._index}", history)
+            history = CutHistory(cuts=[summary for summary, _ in self.results])
+            self._topics.post(f"history{self._index}", history)
         if self._recordings:
-            view = self._recordings[-1].preview(self._ledgers)
+            view = self._recordings[-1].preview(self._histories)
         if view:
-            self._board.post(f"cut{self._index}", view)
+            self._topics.post(f"cut{self._index}", view)
 
     def _finish_recordings(self) -> None:
         if self._recordings:
@@ -233,7 +235,7 @@ class Side:
             if group is not None and view.wanted not in view.samples and tries > 1:
                 self._round_tries = tries - 1
             else:
-                self._board.post("round", view)
+                self._topics.post("round", view)
 
     def _post(self, now_ns: int) -> None:
         def ago_s(at_ns: int) -> float:
@@ -242,7 +244,7 @@ class Side:
         start_ns, bin_ns, ms_ns = now_ns - self._ns(CHART_S), self._ns(BIN_S), self._ns(0.001)
         flow = next(i for i, f in enumerate(self._flows) if f.connection.id == self._selected)
         bins: dict[int, list[float | None]] = defaultdict(list)
-        for sent_ns, at_ns in self._ledgers[flow].judged(start_ns):
+        for sent_ns, at_ns in self._histories[flow].judged(start_ns):
             bins[sent_ns // bin_ns].append(None if at_ns is None else (at_ns - sent_ns) / ms_ns)
         delays = []
         for index, values in bins.items():
@@ -250,14 +252,14 @@ class Side:
             least, most = (round(min(got), 2), round(max(got), 2)) if got else (None, None)
             delays.append((ago_s(index * bin_ns), least, most, len(values) - len(got)))
         self._posted_ns = now_ns
-        self._live = Live(
+        self._live = LiveView(
             scheme=self._bench.scheme.name,
             delivered=self._counts.delivered,
             lost=max(0, self._counts.lost),
             wrong=self._counts.wrong,
             decoded=self._decoded() - self._decoded_before,
-            flows_down=sum(ledger.down for ledger in self._ledgers),
+            flows_down=sum(history.down for history in self._histories),
             delays=delays,
             marks=[(ago_s(at_ns), kind) for at_ns, kind in self._marks if at_ns >= start_ns],
         )
-        self._board.post(f"live{self._index}", self._live)
+        self._topics.post(f"live{self._index}", self._live)

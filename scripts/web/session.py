@@ -16,12 +16,12 @@ from codedpath.scripts.report.geography import positions
 from codedpath.scripts.report.style import look_of
 from codedpath.scripts.report.wording import SCHEME_TITLES
 from codedpath.scripts.web.bench import Bench
-from codedpath.scripts.web.board import Board
 from codedpath.scripts.web.pacing import trial_for
+from codedpath.scripts.web.panel import Panel
 from codedpath.scripts.web.refusal import Refusal
-from codedpath.scripts.web.side import Side
+from codedpath.scripts.web.topics import Topics
 from codedpath.scripts.web.views import Controls, SchemeView, Setup
-from codedpath.scripts.web.worker import Order, Worker
+from codedpath.scripts.web.worker import Order, PanelThread
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends
 
@@ -34,7 +34,7 @@ _QUEUE_S = 2.0
 BenchMaker = Callable[[Plan, Scheme, dict[str, Any]], Bench]
 
 
-class Stage:
+class Session:
     """Lab 0 runs `cpp`. Lab 1 runs `rival`, and can be switched to any built-in scheme."""
 
     def __init__(
@@ -47,7 +47,7 @@ class Stage:
     ) -> None:
         if not plan.connections:
             raise InputError("This plan has no connections to show. Plan it with some demands.")
-        self.board = Board()
+        self.topics = Topics()
         self._plan, self._lock, self._cuts_made = plan, threading.Lock(), 0
         self._schemes = {name: scheme_named(name) for name in SCHEME_NAMES} | {rival.name: rival}
         self._bfd_chosen, bfd_ms = settings.get("bfd_ms") is not None, settings.get("bfd_ms") or 0
@@ -55,8 +55,8 @@ class Stage:
         settings = settings | {"bfd_ms": bfd_ms or None}
         benches = [make_bench(plan, scheme, settings) for scheme in (self._schemes["cpp"], rival)]
         trial = trial_for(plan)
-        self._sides = [Side(i, bench, trial, self.board) for i, bench in enumerate(benches)]
-        self._workers: list[Worker] = []
+        self._panels = [Panel(i, bench, trial, self.topics) for i, bench in enumerate(benches)]
+        self._workers: list[PanelThread] = []
         setup = Setup(
             plan=plan,
             positions=list(positions(plan.network).values()),
@@ -66,13 +66,13 @@ class Stage:
             trial=trial,
             simulated_because=simulated_because,
         )
-        self.board.post("setup", setup)
+        self.topics.post("setup", setup)
         selected = self._most_telling(plan.busiest_span(), plan.connections[0].id)
         self._controls = Controls(selected=selected, scheme=rival.name, bfd_ms=bfd_ms)
 
     def __enter__(self) -> Self:
         try:
-            self._workers += map(Worker, self._sides)
+            self._workers += map(PanelThread, self._panels)
             for worker in self._workers:
                 worker.started.result()
             self.reset_counts()
@@ -103,22 +103,22 @@ class Stage:
             self._cuts_made += 1
             struck = partial(self._update, cuts=controls.cuts | {span: silent}, selected=selected)
             order = partial(
-                Side.cut, number=self._cuts_made, cut=cut, selected=selected, struck=struck
+                Panel.cut, number=self._cuts_made, cut=cut, selected=selected, struck=struck
             )
             # One after the other, so that each lab has the machine to itself for its burst.
             for worker, other in (self._workers, self._workers[::-1]):
                 resume = threading.Event()
-                other.order(partial(Side.hush, resume=resume))
+                other.order(partial(Panel.stand_by, resume=resume))
                 worker.order(order).result()
                 resume.set()
-            self._order(partial(Side.select, connection=selected))
+            self._order(partial(Panel.select, connection=selected))
 
     def repair(self, span: int) -> None:
         name = self._span_name(span)
         with self._turn():
             if span not in self._controls.cuts:
                 raise Refusal(409, f"{name} is not cut.")
-            self._order(partial(Side.repair, span=span))
+            self._order(partial(Panel.repair, span=span))
             self._update(cuts={s: kind for s, kind in self._controls.cuts.items() if s != span})
 
     def select(self, connection: int) -> None:
@@ -126,7 +126,7 @@ class Stage:
         if connection not in self._plan.connection_by_id:
             raise Refusal(404, f"The plan has no connection {connection}.")
         with self._turn():
-            self._order(partial(Side.select, connection=connection))
+            self._order(partial(Panel.select, connection=connection))
             self._update(selected=connection)
 
     def set_silent(self, silent: bool) -> None:
@@ -143,7 +143,7 @@ class Stage:
 
     def set_controllers(self, running: bool) -> None:
         with self._turn(f"{'Starting' if running else 'Stopping'} the controllers"):
-            self._order(partial(Side.set_controller, running=running))
+            self._order(partial(Panel.set_controller, running=running))
             self._update(controllers=running)
 
     def set_rival(self, scheme: str, bfd_ms: int) -> None:
@@ -161,16 +161,16 @@ class Stage:
 
     def reset_counts(self) -> None:
         with self._turn():
-            self._order(Side.reset_counts)
+            self._order(Panel.reset_counts)
 
     def results_zip(self) -> bytes:
         """One result file for each cut and lab."""
-        if not any(side.results for side in self._sides):
+        if not any(panel.results for panel in self._panels):
             raise Refusal(404, "There is no result yet. Cut a span, and wait a second.")
         file = io.BytesIO()
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            for index, side in enumerate(self._sides, 1):
-                for summary, packed in side.results.copy():
+            for index, panel in enumerate(self._panels, 1):
+                for summary, packed in panel.results.copy():
                     scheme = summary.scheme if summary.scheme in SCHEME_NAMES else "own"
                     name = f"cut{summary.number:03}-lab{index}-{scheme}.json"
                     archive.writestr(name, zlib.decompress(packed))
@@ -189,19 +189,19 @@ class Stage:
             self._update(busy=None)
             self._lock.release()
 
-    def _order(self, order: Order, workers: Sequence[Worker] = ()) -> None:
+    def _order(self, order: Order, workers: Sequence[PanelThread] = ()) -> None:
         for done in [worker.order(order) for worker in workers or self._workers]:
             done.result()
 
     def _reconfigure(self, scheme: str, bfd_ms: int) -> None:
-        order = partial(Side.reconfigure, scheme=self._schemes[scheme], bfd_ms=bfd_ms or None)
+        order = partial(Panel.reconfigure, scheme=self._schemes[scheme], bfd_ms=bfd_ms or None)
         self._order(order, self._workers[1:])
-        self._order(Side.reset_counts)
+        self._order(Panel.reset_counts)
         self._update(scheme=scheme, bfd_ms=bfd_ms)
 
     def _update(self, **changes: object) -> None:
         self._controls = self._controls.model_copy(update=changes)
-        self.board.post("controls", self._controls)
+        self.topics.post("controls", self._controls)
 
     def _span_name(self, span: int) -> str:
         spans = self._plan.network.spans
