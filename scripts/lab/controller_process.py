@@ -5,27 +5,20 @@ import select
 import time
 from collections import deque
 from collections.abc import Collection
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 
 from codedpath import controller
+from codedpath.controller.events import ControlEvent
 from codedpath.controller.program import Program
 from codedpath.topo.emulation.ports import CONTROLLER_PORT
 from codedpath.topo.errors import JobError
 from codedpath.topo.linux.children import Child, python_module
 
 
-@dataclass(frozen=True)
-class ControllerEvent:
-    kind: str
-    """port-down, port-up, or installed: a switch has confirmed a backup's rules."""
-    at_ns: int
-    span: int | None = None
-
-
 class ControllerProcess:
     def __init__(self, folder: Path, program: Program, ryu_manager: str | None) -> None:
-        self.events: deque[ControllerEvent] = deque(maxlen=10_000)
+        self.events: deque[ControlEvent] = deque(maxlen=10_000)
         self._unread = b""
         self._sent = self._adopted = 0
         self._idle = False
@@ -60,7 +53,7 @@ class ControllerProcess:
                 elif news["event"] == "error":
                     self._error = news["text"]
                 else:
-                    event = ControllerEvent(news["event"], news["at_ns"], news.get("span"))
+                    event = ControlEvent(news["event"], news["at_ns"], news.get("span"))
                     self.events.append(event)
 
     def settle(self, cut_spans: Collection[int], timeout_s: float) -> None:

@@ -5,12 +5,13 @@ import socket
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from codedpath.controller.events import ControlEvent
 from codedpath.hosts.probes.prober import Events, Prober, Stream
 from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.scripts.lab.agents import Agents
 from codedpath.scripts.lab.blueprint import Blueprint
 from codedpath.scripts.lab.compiled import find_build
-from codedpath.scripts.lab.controller_process import ControllerEvent, ControllerProcess
+from codedpath.scripts.lab.controller_process import ControllerProcess
 from codedpath.scripts.lab.rundir import RunDir, processes_of
 from codedpath.scripts.lab.scheduling import Scheduling
 from codedpath.scripts.lab.status import ConnectionStatus, SpanStatus, Status
@@ -186,7 +187,7 @@ class Runtime:
             self.settle()
             self._scheduling.punctual(self.steering.child.pid, "hosts")
 
-    def controller_events(self, since_ns: int) -> list[ControllerEvent]:
+    def controller_events(self, since_ns: int) -> list[ControlEvent]:
         self.steering.read()
         return [event for event in self.steering.events if event.at_ns >= since_ns]
 

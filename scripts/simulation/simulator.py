@@ -16,7 +16,8 @@ from codedpath.scripts.measure.trial import Cut, LabSettings
 from codedpath.scripts.simulation.agent import SimulatedAgent, merged
 from codedpath.scripts.simulation.clock import Clock, ns
 from codedpath.scripts.simulation.probes import Stream
-from codedpath.scripts.simulation.switches import Fabric, Strand
+from codedpath.scripts.simulation.spans import SpanDirection
+from codedpath.scripts.simulation.switches import SimulatedNetwork
 from codedpath.topo.emulation.ports import HOST_PORT
 from codedpath.topo.network import Ends
 
@@ -63,7 +64,7 @@ class Simulator:
         self.program = compile_program(plan, self.scheme, settings, self.wiring.lanes)
         self.clock = Clock()
         self._index = plan.network.node_index
-        self.fabric = Fabric(
+        self.fabric = SimulatedNetwork(
             self.program, self.clock, random.Random(seed), settings.bfd_ms, self._to_host
         )
         self._streams: list[dict[bytes, Stream]] = [{} for _ in self._index]
@@ -206,7 +207,7 @@ class Simulator:
         node = self.plan.network.node_named(node)
         return [span.ends for span in self.plan.network.spans if node in span.ends]
 
-    def _strands(self, span: Ends) -> tuple[Strand, Strand]:
+    def _strands(self, span: Ends) -> tuple[SpanDirection, SpanDirection]:
         a, b = (self._index[end] for end in self.plan.network.span_named(*span))
         return self.fabric.strands[a, b], self.fabric.strands[b, a]
 

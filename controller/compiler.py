@@ -1,0 +1,70 @@
+"""From a plan and a scheme to the program that the controller runs."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Protocol
+
+from codedpath.controller.program import ControlPlane, Fibre, Program
+from codedpath.hosts.configuration.records import Lane
+from codedpath.planning.plan import Plan
+from codedpath.topo.emulation.ports import span_port
+
+if TYPE_CHECKING:
+    from codedpath.controller.schemes import Scheme
+
+
+class ControlSettings(Protocol):
+    """The part of a lab's settings that the controller uses."""
+
+    @property
+    def x_ms(self) -> float: ...
+    @property
+    def controller_at(self) -> str | None: ...
+    @property
+    def control_delay(self) -> bool: ...
+    @property
+    def slow(self) -> float: ...
+
+
+def compile_program(
+    plan: Plan, scheme: "Scheme", settings: ControlSettings, lanes: Sequence[Lane]
+) -> Program:
+    """All that the controller needs to run a scheme on a plan."""
+    scheme.require(plan)
+    network = plan.network
+    primaries = defaultdict(list)
+    for lane in lanes:
+        if lane.kind == "primary":
+            primaries[lane.connection].append(lane)
+    detours = (scheme.detour(plan, each, primaries[each.id]) for each in plan.connections)
+    return Program(
+        switches=len(network.nodes),
+        fibres=tuple(
+            Fibre((network.node_index[a], network.node_index[b]), span_port(index), span.delay_ms)
+            for index, span in enumerate(network.spans)
+            for a, b in pairwise(span.ends)
+        ),
+        control=ControlPlane(
+            at=network.node_index[controller_node(plan, settings.controller_at)],
+            x_ms=settings.x_ms,
+            delayed=settings.control_delay,
+            slow=settings.slow,
+        ),
+        rules=(
+            *(rule for lane in lanes for rule in scheme.rules(plan, lane)),
+            *scheme.shared_rules(plan),
+        ),
+        detours=tuple(detour for detour in detours if detour),
+        sequential=scheme.sequential,
+    )
+
+
+def controller_node(plan: Plan, wanted: str | None) -> str:
+    """The node that the user named, or else the one with the least total delay to the others."""
+    if wanted is not None:
+        return plan.network.node_named(wanted)
+    import networkx as nx  # slow to import
+
+    reach = dict(nx.all_pairs_dijkstra_path_length(plan.network.graph(), weight="km"))
+    return str(min(reach, key=lambda node: (-len(reach[node]), sum(reach[node].values()))))

@@ -1,0 +1,183 @@
+"""What every scheme states about itself. The base class is the scheme `none`."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from codedpath.controller import rules
+from codedpath.controller.program import Detour, Program, Rule
+from codedpath.hosts.configuration.records import Lane, Protection
+from codedpath.planning.plan import Connection, Plan
+from codedpath.topo.errors import InputError
+from codedpath.topo.network import Ends, Route, span_key, spans_of
+
+Units = Counter[Ends]
+"""Capacity in units of one connection, by (from, to): each direction of a span has its own."""
+
+
+@dataclass(frozen=True)
+class Outage:
+    """One flow meeting one cut: all that a prediction may depend on."""
+
+    plan: Plan
+    program: Program
+    connection: Connection
+    primary: Route
+    """In the flow's direction."""
+    span: Ends
+    detection_ms: float
+    """How long the switches take to notice. Infinite if they never do."""
+    round_ms: float
+    hitless: bool
+    also_down: frozenset[Ends] = frozenset()
+    """The keys of other spans that are down, such as the rest of a duct or of a node's."""
+
+    @property
+    def down(self) -> frozenset[Ends]:
+        return self.also_down | {span_key(*self.span)}
+
+    @property
+    def head_ms(self) -> float:
+        """The primary's delay from the source to the cut span."""
+        return self.plan.network.delay_ms(self.primary[: self._cut_hops[0] + 1])
+
+    @property
+    def tail_ms(self) -> float:
+        """How long packets that had passed the cut span keep arriving."""
+        return self.plan.network.delay_ms(self.primary[self._cut_hops[-1] + 1 :])
+
+    @property
+    def _cut_hops(self) -> list[int]:
+        return [hop for hop, span in enumerate(spans_of(self.primary)) if span in self.down]
+
+    def gap_ms(self, arrival_ms: float) -> float | None:
+        """The gap, if the first rerouted packet arrives `arrival_ms` after the cut is noticed."""
+        gap_ms = self.detection_ms + arrival_ms - self.tail_ms
+        return max(0, gap_ms) if math.isfinite(gap_ms) else None
+
+
+class Scheme:
+    """A way to protect connections. This one does nothing, which shows that a cut is real."""
+
+    name = "none"
+    description = "no protection"
+    explanation = "Nothing. The flows that cross the span stop until it is repaired."
+    """What happens at a cut, in a sentence or two for a class."""
+    colour = "#777777"
+    marker = "P"
+    """Matplotlib's. It tells schemes apart on a grey printer."""
+    rank = 100
+    """Lists of schemes are in this order."""
+    protection: Protection = "none"
+    """What the agents do."""
+    lossless = False
+    """Whether a cut that it protects against loses no packet."""
+    needs_detection = False
+    """Whether the switches must notice a cut."""
+    uses_controller = False
+    """Whether X and the controller's position can matter."""
+    sequential = False
+    """Whether the controller configures a backup's switches one after another."""
+    plan_options: tuple[str, ...] = ()
+    """What `codedpath plan` must be given, for a plan to have this scheme's part."""
+    speed_limit: str | None = None
+    """The keyword of `make_plan` that trades this scheme's spare capacity for speed."""
+
+    @property
+    def coded(self) -> bool:
+        """Whether the agents XOR packets."""
+        return self.protection not in ("none", "duplicate")
+
+    def supports(self, plan: Plan) -> bool:
+        """Whether the plan has this scheme's part."""
+        return True
+
+    def require(self, plan: Plan) -> None:
+        if not self.supports(plan):
+            raise InputError(
+                f"This plan has no part for the scheme {self.name}. Plan it again with "
+                f"`codedpath plan ... {' '.join(self.plan_options)}`."
+            )
+
+    def primary(self, plan: Plan, connection: Connection, source: str) -> Route:
+        """The path that a connection's packets from `source` take while nothing is cut."""
+        return rules.oriented(connection.primary, source)
+
+    def backup(self, plan: Plan, connection: Connection) -> Route | None:
+        """The second path between a connection's ends, in a scheme that has one."""
+        return None
+
+    def recovery_route(
+        self, plan: Plan, connection: Connection, primary: Route, span: Ends
+    ) -> Route | None:
+        """The way that a flow on `primary` reaches its target while `span` is cut, if any."""
+        backup = self.backup(plan, connection)
+        return backup and rules.oriented(backup, primary[0])
+
+    def rules(self, plan: Plan, lane: Lane) -> Sequence[Rule]:
+        """The static rules that carry one lane."""
+        return rules.along(plan.network, lane)
+
+    def shared_rules(self, plan: Plan) -> Sequence[Rule]:
+        """The static rules that belong to no one lane."""
+        return ()
+
+    def detour(self, plan: Plan, connection: Connection, lanes: list[Lane]) -> Detour | None:
+        """What the controller sets up while a connection's primary is down."""
+        return None
+
+    def spare(self, plan: Plan) -> float | None:
+        """Spare capacity, as a fraction of the shortest working capacity. None if unknown."""
+        return 0.0
+
+    def working_units(self, plan: Plan) -> Units:
+        """The capacity that the primaries take."""
+        return Counter(
+            hop
+            for connection in plan.connections
+            for source in connection.ends
+            for hop in pairwise(self.primary(plan, connection, source))
+        )
+
+    def spare_units(self, plan: Plan) -> Units:
+        """The capacity that is set aside for protection."""
+        return Counter()
+
+    def reserved_units(self, plan: Plan) -> Units:
+        """Working and spare capacity together. A direction that has none is left out."""
+        return self.working_units(plan) + self.spare_units(plan)
+
+    def predict_gap_ms(self, outage: Outage) -> float | None:
+        """The modelled gap, or None if the flow is not expected to recover."""
+        return None
+
+    def unrecoverable(
+        self, plan: Plan, spans: Collection[Ends] = (), nodes: Collection[str] = ()
+    ) -> set[int]:
+        """The connections that lose either direction while these spans and nodes are down."""
+        down = {span_key(*span) for span in spans}
+        down.update(span.key for span in plan.network.spans if set(span.ends) & set(nodes))
+        return self.lost_connections(plan, frozenset(down), frozenset(nodes))
+
+    def lost_connections(
+        self, plan: Plan, down: frozenset[Ends], nodes: frozenset[str]
+    ) -> set[int]:
+        """`unrecoverable`, given the keys of all spans that are down, the nodes' own included."""
+        return {
+            connection.id
+            for connection in plan.connections
+            if not is_whole(connection.primary, down)
+            and not is_whole(self.backup(plan, connection), down)
+        }
+
+
+def is_whole(route: Route | None, down: frozenset[Ends]) -> bool:
+    """Whether there is a route, and none of its spans is down."""
+    return route is not None and down.isdisjoint(spans_of(route))
+
+
+def both_ways(routes: Iterable[Route]) -> Units:
+    """One unit in each direction along each route."""
+    return Counter(hop for route in routes for step in (1, -1) for hop in pairwise(route[::step]))

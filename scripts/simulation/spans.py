@@ -1,0 +1,107 @@
+"""Simulated spans: delay, loss and cuts, and when the port at each end notices a change."""
+
+import random
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from codedpath.controller.program import Fibre
+from codedpath.scripts.measure.outcome import BFD_INTERVALS
+from codedpath.scripts.simulation.clock import Clock, ns
+
+Tap = Callable[[int, int, bytes], None]
+"""Takes the switch that a frame left, the one that it reached, and the frame."""
+
+
+@dataclass(slots=True)
+class SpanDirection:
+    """One direction of a span."""
+
+    span: int
+    source: int
+    target: int
+    port: int
+    delay_ns: int
+    whole: bool = True
+    changes: int = 0
+    live: bool = True
+    """What the switch at its source believes."""
+    loss: float = 0.0
+    jitter_ns: int = 0
+    reorders: bool = False
+    last_arrival_ns: int = 0
+
+
+class SimulatedSpans(ABC):
+    """The fibres of a network. A subclass supplies the switches at their ends."""
+
+    def __init__(
+        self, fibres: Sequence[Fibre], clock: Clock, rng: random.Random, bfd_ms: float | None
+    ) -> None:
+        self._clock, self._rng, self._bfd_ms = clock, rng, bfd_ms
+        self.strands = {
+            (a, b): SpanDirection(span, a, b, fibre.port, ns(fibre.delay_ms))
+            for span, fibre in enumerate(fibres)
+            for a, b in (fibre.ends, fibre.ends[::-1])
+        }
+        self.tap: Tap | None = None
+
+    @abstractmethod
+    def forward(self, switch: int, in_port: int, frame: bytes) -> None:
+        """A frame has reached a switch."""
+
+    @abstractmethod
+    def _report(self, strand: SpanDirection) -> None:
+        """The switch at `strand.source` has noticed that its port is up or down."""
+
+    def _carry(self, strand: SpanDirection, frame: bytes) -> None:
+        if not strand.whole or (strand.loss and self._rng.random() < strand.loss):
+            return
+        due_ns = self._clock.now_ns + strand.delay_ns
+        if strand.jitter_ns:
+            due_ns += self._rng.randrange(strand.jitter_ns)
+            if not strand.reorders:
+                due_ns = strand.last_arrival_ns = max(due_ns, strand.last_arrival_ns)
+        self._clock.at(due_ns, self._arrive, strand, strand.changes, frame)
+
+    def _arrive(self, strand: SpanDirection, changes: int, frame: bytes) -> None:
+        if strand.changes == changes:  # a cut drops what is in flight
+            if self.tap:
+                self.tap(strand.source, strand.target, frame)
+            self.forward(strand.target, strand.port, frame)
+
+    def cut(self, a: int, b: int, *, one_way: bool, drops_carrier: bool) -> None:
+        there, back = self.strands[a, b], self.strands[b, a]
+        for strand in (there,) if one_way else (there, back):
+            strand.whole = False
+            strand.changes += 1
+        if drops_carrier:
+            self._notice(there, there.changes + back.changes, False)
+            self._notice(back, there.changes + back.changes, False)
+        elif self._bfd_ms:
+            silence_ns = ns(BFD_INTERVALS * self._bfd_ms)
+            self._notice_later(back, silence_ns, False)
+            # Where only one direction is cut, the end that hears nothing must tell the other.
+            self._notice_later(there, silence_ns + (back.delay_ns if back.whole else 0), False)
+
+    def repair(self, a: int, b: int) -> None:
+        broken = [each for each in (self.strands[a, b], self.strands[b, a]) if not each.whole]
+        for strand in broken:
+            strand.whole = True
+            strand.changes += 1
+        for strand in (self.strands[a, b], self.strands[b, a]) if broken else ():
+            handshake_ns = ns(self._bfd_ms) + 2 * strand.delay_ns if self._bfd_ms else 0
+            self._notice_later(strand, handshake_ns, True)
+
+    def _changes(self, strand: SpanDirection) -> int:
+        return strand.changes + self.strands[strand.target, strand.source].changes
+
+    def _notice_later(self, strand: SpanDirection, after_ns: int, up: bool) -> None:
+        due_ns = self._clock.now_ns + after_ns
+        self._clock.at(due_ns, self._notice, strand, self._changes(strand), up)
+
+    def _notice(self, strand: SpanDirection, changes: int, up: bool) -> None:
+        if changes != self._changes(strand):
+            return  # the span changed again before the switch could tell
+        strand.live = up
+        self._report(strand)
