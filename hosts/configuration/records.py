@@ -6,7 +6,7 @@ Fields in `_ms` are network time. Fields in `_ns` are the agent's own clock, str
 from dataclasses import dataclass
 from typing import Final, Literal
 
-Protection = Literal["coded", "duplicate", "none"]
+Protection = Literal["coded", "diversity", "duplicate", "none"]
 LaneKind = Literal["primary", "backup", "tree"]
 
 HISTORY_MS: Final = 500.0
@@ -35,6 +35,10 @@ class CodingSettings:
     ambulance: bool = False
     hitless: bool = False
     slow: float = 1.0
+    unit_mbps: float | None = None
+    """The rate of IP packets that each end admits. None admits everything at once."""
+    host_macs: bool = False
+    """Whether frames go from host address to host address, for a controller that knows no lanes."""
 
     def ns(self, network_ms: float) -> int:
         """How long a span of network time lasts on an agent's clock."""

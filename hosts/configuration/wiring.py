@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from ipaddress import IPv4Network
 
+from codedpath.hosts.configuration.circuit import header_allowance
 from codedpath.hosts.configuration.records import (
     HISTORY_MS,
     MARGIN_MS,
@@ -42,6 +43,12 @@ class Wiring:
     settings: CodingSettings
     lanes: tuple[Lane, ...]
     nodes: dict[str, NodeConfig]
+
+    @property
+    def header_allowance(self) -> float:
+        """Under a unit rate, what a span needs for headers, as a fraction of its reserved units."""
+        slots = [group.slots for config in self.nodes.values() for group in config.groups]
+        return header_allowance(self.settings, max(slots, default=0))
 
     def made(self, frame: bytes) -> bool:
         """Whether a frame's source says that it comes from these lanes, under any settings."""

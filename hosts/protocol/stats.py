@@ -13,6 +13,8 @@ class AgentStats:
     """Delivered to programs."""
     unroutable_packets: int = 0
     """Not IPv4, over the MTU, or for an address that no end here talks to."""
+    shaped_packets: int = 0
+    """Dropped by their own end, whose queue was full because they came above the unit rate."""
     uncoded_packets: int = 0
     """Sent on the primary alone: in the round of the agent's start, or beyond a block's limit."""
     decoded_packets: int = 0

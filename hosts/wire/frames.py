@@ -41,6 +41,7 @@ HEADER: Final = struct.Struct("!14sBBQ")  # Ethernet header, version, kind, seri
 PLACE: Final = struct.Struct("!HHIHBBH")  # group, slot, round, part, index, flags, offset
 RECORD: Final = struct.Struct("!HQQQ")  # RECORD_MARK + length, epoch, number, time sent
 PLACED_RECORD: Final = struct.Struct(PLACE.format + RECORD.format[1:])
+PIECE: Final = struct.Struct("!HH")  # PIECE_MARK + length, where in its record it starts
 COUNT: Final = struct.Struct("!H")  # of sections
 SECTION: Final = struct.Struct("!HHIHHH")  # group, slots, round, part, bitmap bytes, payload bytes
 NOTICE_BODY: Final = struct.Struct("!HHBIHQ")  # group, slot, what, round, part, wanted indexes

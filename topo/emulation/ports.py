@@ -25,6 +25,11 @@ def host_name(node: int) -> str:
     return f"h{node}"
 
 
+def host_mac(node: int) -> bytes:
+    """As `mn --mac` numbers them: 00:00:00:00:00:01 for the first."""
+    return (node + 1).to_bytes(6)
+
+
 def host_interface(node: int) -> str:
     return f"h{node}-eth0"
 

@@ -1,0 +1,79 @@
+"""The arithmetic of `--unit-mbps`: what a connection may send, and what that puts on a span.
+
+An end admits IP bytes at the unit rate. Small packets would cost far more than that in headers,
+so it also holds its records and its frames to rates of their own. Those two rates bound what any
+traffic can put on a span.
+"""
+
+import math
+from typing import Final
+
+from codedpath.hosts.configuration.records import CodingSettings
+from codedpath.hosts.wire import frames
+
+RECORD_UNITS: Final = 1.08
+"""The rate of a connection's records. Packets that average 325 bytes or more get the whole unit."""
+FRAME_UNITS: Final = 1.30
+"""The rate of its frames on a primary or a backup."""
+FRAME_HEADER_BYTES: Final = frames.PACKET_AT + frames.CRC_BYTES
+MIN_BURST_MS: Final = 1.0
+"""An agent that wakes this late can still make up for it."""
+
+_SMALLEST_RECORD_BYTES: Final = frames.RECORD.size + frames.MIN_PACKET_BYTES
+
+
+def sending_ms(unit_mbps: float, size_bytes: float) -> float:
+    """How long this many bytes take at the unit rate."""
+    return size_bytes * 8 / unit_mbps / 1000
+
+
+def efficient_round_ms(unit_mbps: float) -> float:
+    """The round that holds one full packet. In shorter ones, a sum's headers begin to tell."""
+    return sending_ms(unit_mbps, frames.MAX_PACKET_BYTES)
+
+
+def burst_ms(unit_mbps: float) -> float:
+    """The unused time that an end may save up."""
+    return max(MIN_BURST_MS, sending_ms(unit_mbps, frames.MAX_PACKET_BYTES))
+
+
+def lead_ms(unit_mbps: float | None) -> float:
+    """The most by which a packet's last byte belongs to a later time than that of its sending."""
+    if unit_mbps is None:
+        return 0.0
+    return burst_ms(unit_mbps) + sending_ms(unit_mbps, frames.MAX_PACKET_BYTES)
+
+
+def block_shape(unit_mbps: float, round_ms: float, slots: int) -> tuple[int, int]:
+    """The parts of a round's block, and the bytes of each, under a unit rate.
+
+    Every end of a group cuts its block at the same places, so that no sum is longer than a block.
+    A part is too short to run out of coefficient bits.
+    """
+    block_bytes = RECORD_UNITS * round_ms / sending_ms(unit_mbps, 1)
+    most_bytes = max(1, frames.part_packets(slots) - 2) * _SMALLEST_RECORD_BYTES
+    parts = math.ceil(block_bytes / most_bytes)
+    return parts, math.ceil(block_bytes / parts) + 2 * frames.PIECE.size
+
+
+def tree_units(unit_mbps: float, round_ms: float, slots: int) -> float:
+    """The most that a group's sums take of one direction of a span, in units, with headers."""
+    parts, part_bytes = block_shape(unit_mbps, round_ms, slots)
+    bitmap_bytes = math.ceil((part_bytes // _SMALLEST_RECORD_BYTES + 2) * 2 * slots / 8)
+    frame_bytes = frames.SECTIONS_AT + frames.SECTION.size + bitmap_bytes + part_bytes
+    frame_bytes = max(frames.MIN_FRAME_BYTES, frame_bytes + frames.CRC_BYTES)
+    return sending_ms(unit_mbps, parts * frame_bytes) / round_ms
+
+
+def header_allowance(settings: CodingSettings, slots: int = 0) -> float:
+    """What a span needs for headers, as a fraction of the units that are reserved on it.
+
+    `slots` is the number of blocks in the largest group's sum, or 0 if nothing is coded. The
+    allowance is the same under every scheme, unless rounds are too short for the unit rate.
+
+    >>> round(header_allowance(CodingSettings(round_ms=5, unit_mbps=10), slots=12), 2)
+    0.3
+    """
+    if settings.unit_mbps is None or not slots:
+        return FRAME_UNITS - 1
+    return max(FRAME_UNITS, tree_units(settings.unit_mbps, settings.round_ms, slots)) - 1
