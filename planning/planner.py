@@ -18,10 +18,9 @@ from codedpath.planning.spp.rerouting import shared_km
 from codedpath.planning.verifier import verify_plan
 from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.network import MS_PER_KM, Demand, Network
-from codedpath.topo.readers.limits import MAX_CONNECTIONS, check_count
+from codedpath.topo.readers.draft import MAX_CONNECTIONS, Warn, check_count, python_warning
 from codedpath.topo.readers.load import load_demands, load_network, network_from_graph
-from codedpath.topo.readers.reading import Warn, python_warning
-from codedpath.topo.readers.topology import Topology
+from codedpath.topo.readers.traffic import Topology
 
 MAX_SPANS = 6_000
 """SPP keeps a table of every cut against every span."""

@@ -125,13 +125,6 @@ class Network(Record):
     def delay_ms(self, route: Sequence[str]) -> float:
         return self.km(route) * MS_PER_KM
 
-    def parts(self) -> list[list[str]]:
-        """The sets of nodes that can reach each other, in the network's order."""
-        import networkx as nx  # slow to import
-
-        position = self.node_index.__getitem__
-        return [sorted(part, key=position) for part in nx.connected_components(self.graph())]
-
     def graph(self) -> "nx.Graph":
         """A new NetworkX graph whose edges have the attribute `km`."""
         import networkx as nx  # slow to import, and most commands never need it

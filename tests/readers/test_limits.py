@@ -5,7 +5,8 @@ import json
 import pytest
 
 from codedpath.topo.errors import InputError
-from codedpath.topo.readers import limits, load_demands
+from codedpath.topo.readers import draft as limits
+from codedpath.topo.readers import load_demands
 
 
 def chain(nodes):

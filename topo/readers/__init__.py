@@ -5,10 +5,15 @@ what the file states. `assemble` then checks the draft and builds the network, s
 has the same rules, warnings and errors.
 """
 
-from codedpath.topo.readers.catalogue import BUILT_IN, network_names
-from codedpath.topo.readers.load import load_demands, load_network, network_from_graph
-from codedpath.topo.readers.reading import InputWarning
-from codedpath.topo.readers.topology import Topology
+from codedpath.topo.readers.draft import InputWarning
+from codedpath.topo.readers.load import (
+    BUILT_IN,
+    load_demands,
+    load_network,
+    network_from_graph,
+    network_names,
+)
+from codedpath.topo.readers.traffic import Topology
 
 __all__ = [
     "BUILT_IN",

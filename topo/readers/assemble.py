@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from codedpath.topo.network import Ends, Network, Node, Span
-from codedpath.topo.readers.draft import Draft, DraftNode, Link, first_of
+from codedpath.topo.readers.draft import Draft, DraftLink, DraftNode, first_of
 from codedpath.topo.readers.lengths import fill_lengths, link_lengths
-from codedpath.topo.readers.limits import MAX_NAME_LENGTH
 from codedpath.topo.readers.names import (
+    MAX_NAME_LENGTH,
     clean_name,
     counted,
     name_key,
@@ -18,8 +18,7 @@ from codedpath.topo.readers.names import (
 )
 from codedpath.topo.readers.positions import read_positions
 from codedpath.topo.readers.quantities import Cell, is_number, read_column
-from codedpath.topo.readers.topology import NodeFinder, Topology, parts_of
-from codedpath.topo.readers.traffic import read_traffic
+from codedpath.topo.readers.traffic import NodeFinder, Topology, parts_of, read_traffic
 
 
 def assemble(draft: Draft, name: str) -> Topology:
@@ -84,7 +83,10 @@ def _name_nodes(draft: Draft) -> dict[str, str]:
 
 
 def _merge(
-    draft: Draft, links: Sequence[Link], lengths: Sequence[float | None], names: Mapping[str, str]
+    draft: Draft,
+    links: Sequence[DraftLink],
+    lengths: Sequence[float | None],
+    names: Mapping[str, str],
 ) -> dict[Ends, float | None]:
     """One span for each pair of nodes, with the least of its links' lengths."""
     found: dict[Ends, list[float | None]] = defaultdict(list)

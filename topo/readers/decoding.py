@@ -5,9 +5,8 @@ import re
 from pathlib import Path
 
 from codedpath.topo.errors import InputError
-from codedpath.topo.readers.limits import MAX_FILE_BYTES, MAX_LINES, check_count
+from codedpath.topo.readers.draft import MAX_FILE_BYTES, MAX_LINES, Reading, check_count
 from codedpath.topo.readers.names import quoted
-from codedpath.topo.readers.reading import Reading
 
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),

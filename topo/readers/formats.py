@@ -3,14 +3,12 @@
 import re
 from pathlib import Path
 
-from codedpath.topo.readers.draft import Draft
+from codedpath.topo.readers.draft import Draft, Reading
 from codedpath.topo.readers.gml import read_gml
-from codedpath.topo.readers.graphml import read_graphml
 from codedpath.topo.readers.names import quoted
 from codedpath.topo.readers.nodelink import read_node_link
-from codedpath.topo.readers.reading import Reading
-from codedpath.topo.readers.sndlib import read_sndlib_native, read_sndlib_xml
-from codedpath.topo.readers.xmltree import parse_xml
+from codedpath.topo.readers.textfiles import read_sndlib_native
+from codedpath.topo.readers.xmlfiles import parse_xml, read_graphml, read_sndlib_xml
 
 _XML = re.compile(r"\s*<(?:[?!]|(?:\w+:)?(?:graphml|network|html|gexf)\b)", re.IGNORECASE)
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[{\[\]])')

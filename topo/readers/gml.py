@@ -10,10 +10,15 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from codedpath.topo.readers.draft import Draft, attributes_of
-from codedpath.topo.readers.limits import MAX_GML_KEYS, MAX_NESTING, check_count
+from codedpath.topo.readers.draft import (
+    MAX_GML_KEYS,
+    MAX_NESTING,
+    Draft,
+    Reading,
+    attributes_of,
+    check_count,
+)
 from codedpath.topo.readers.names import quoted
-from codedpath.topo.readers.reading import Reading
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+|\n')
 _ENTITY = re.compile(r"&#?\w{1,10};")

@@ -4,11 +4,26 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from codedpath.topo.readers.limits import MAX_DEMANDS, MAX_NODES, check_count
-from codedpath.topo.readers.names import field_key, name_key, quoted
+from codedpath.topo.network import Network
+from codedpath.topo.readers.draft import (
+    MAX_DEMANDS,
+    MAX_LINKS,
+    MAX_NODES,
+    Draft,
+    Reading,
+    check_count,
+)
+from codedpath.topo.readers.lengths import measures_length
+from codedpath.topo.readers.names import (
+    clean_name,
+    field_key,
+    name_key,
+    quoted,
+    some,
+    usual_spellings,
+)
 from codedpath.topo.readers.quantities import is_number, is_quantity
-from codedpath.topo.readers.reading import Reading
-from codedpath.topo.readers.table import HEAD_ROWS, Row, Table
+from codedpath.topo.readers.table import HEAD_ROWS, InputTable, TableRow, read_table
 
 _NODE = "(?:node|site|city|end|name|id)*"
 _SOURCE = re.compile(rf"{_NODE}(?:source|src|from|origin|start|von|quelle|a|u|1){_NODE}")
@@ -20,7 +35,7 @@ _UNIT = re.compile(r"[(\[]?(?:in )?(km|m|mi|miles|ms|[kmgt]b(?:it)?[p/]s|units|-
 _NOTHING = re.compile(r"0+(?:[.,]0*)?(?:[eE][+-]?0+)?|[-\u2013\u2014xX]?")
 
 
-class Pair(NamedTuple):
+class TablePair(NamedTuple):
     source: str
     target: str
     values: dict[str, str]
@@ -29,7 +44,7 @@ class Pair(NamedTuple):
 
 
 class Layout(NamedTuple):
-    pairs: list[Pair]
+    pairs: list[TablePair]
     columns: list[str]
     """The keys of the values."""
     where: str
@@ -37,7 +52,10 @@ class Layout(NamedTuple):
 
 
 def find_pairs(
-    table: Table, reading: Reading, is_value: Callable[[str], bool], nodes: Collection[str] = ()
+    table: InputTable,
+    reading: Reading,
+    is_value: Callable[[str], bool],
+    nodes: Collection[str] = (),
 ) -> Layout:
     """`is_value` knows the column that is wanted. `nodes` are `name_key`s, if known already."""
     rows = table.rows
@@ -61,14 +79,14 @@ def find_pairs(
     return _headless(rows, reading, is_value, nodes)
 
 
-def _is_first_link(row: Row, ends: tuple[int, int], below: list[Row]) -> bool:
+def _is_first_link(row: TableRow, ends: tuple[int, int], below: list[TableRow]) -> bool:
     """'Node1,Node2' is a header, unless other rows show that these are nodes."""
     names = {name_key(row.cell(end)) for end in ends if row.cell(end)[-1:].isdigit()}
     others = (other for other in below if other.cells != row.cells)
     return bool(names) and any(name_key(o.cell(end)) in names for o in others for end in ends)
 
 
-def _has_pair(row: Row) -> bool:
+def _has_pair(row: TableRow) -> bool:
     return len(row.cells) > 2 and not row.is_comment and any(map(is_quantity, row.cells))
 
 
@@ -97,7 +115,11 @@ def _end_columns(titles: list[str], is_value: Callable[[str], bool]) -> tuple[in
 
 
 def _listed(
-    header: Row, titles: list[str], ends: tuple[int, int], rows: list[Row], reading: Reading
+    header: TableRow,
+    titles: list[str],
+    ends: tuple[int, int],
+    rows: list[TableRow],
+    reading: Reading,
 ) -> Layout:
     heading = list(titles)
     if rows and (units := _units(rows[0], ends)) is not None:
@@ -122,11 +144,11 @@ def _listed(
             continue
         _check_row(row, names, len(titles), reading)
         values = {title: row.cell(index) for title, index in columns.items()}
-        pairs.append(Pair(*names, values, row.where))
+        pairs.append(TablePair(*names, values, row.where))
     return Layout(pairs, list(columns), header.where)
 
 
-def _units(row: Row, ends: tuple[int, int]) -> dict[int, str] | None:
+def _units(row: TableRow, ends: tuple[int, int]) -> dict[int, str] | None:
     """The units by column, if this row holds nothing else."""
     matches = [_UNIT.fullmatch(cell.lower()) for cell in row.cells]
     if not all(matches) or any(field_key(row.cell(end)) for end in ends):
@@ -135,7 +157,7 @@ def _units(row: Row, ends: tuple[int, int]) -> dict[int, str] | None:
 
 
 def _headless(
-    rows: list[Row], reading: Reading, is_value: Callable[[str], bool], nodes: Collection[str]
+    rows: list[TableRow], reading: Reading, is_value: Callable[[str], bool], nodes: Collection[str]
 ) -> Layout:
     width = 3 if any(map(_has_pair, rows[:HEAD_ROWS])) else 2
     start = next((i for i, row in enumerate(rows[:HEAD_ROWS]) if len(row.cells) >= width), None)
@@ -181,18 +203,22 @@ def _headless(
 
 
 def _unnamed(
-    rows: list[Row], order: tuple[int, int, int], titles: list[str], where: str, reading: Reading
+    rows: list[TableRow],
+    order: tuple[int, int, int],
+    titles: list[str],
+    where: str,
+    reading: Reading,
 ) -> Layout:
     pairs = []
     for row in rows:
         source, target, value = map(row.cell, order)
         if not _is_total(row, (source, target)):
             _check_row(row, (source, target), 2 + len(titles), reading)
-            pairs.append(Pair(source, target, dict.fromkeys(titles, value), row.where))
+            pairs.append(TablePair(source, target, dict.fromkeys(titles, value), row.where))
     return Layout(pairs, titles, where)
 
 
-def _check_row(row: Row, names: tuple[str, str], width: int, reading: Reading) -> None:
+def _check_row(row: TableRow, names: tuple[str, str], width: int, reading: Reading) -> None:
     if any("\n" in name and len(re.findall(r"[,;\t|]", name)) > 1 for name in names):
         raise reading.error("a quote opens here and runs over other rows. Close it.", row.where)
     if not all(map(name_key, names)):
@@ -208,20 +234,20 @@ def _check_row(row: Row, names: tuple[str, str], width: int, reading: Reading) -
         )
 
 
-def _skip_comment(row: Row, reading: Reading) -> bool:
+def _skip_comment(row: TableRow, reading: Reading) -> bool:
     if row.is_comment and len(row.cells) > 2 and is_number(row.cells[-1]):
         reading.warn(f"skipped the row of {quoted(row.cells[0])} as a comment.", row.where)
     return row.is_comment
 
 
-def _is_total(row: Row, names: tuple[str, str]) -> bool:
+def _is_total(row: TableRow, names: tuple[str, str]) -> bool:
     if all(map(field_key, names)):
         return False
     words = [cell for cell in row.cells if field_key(cell) and not is_quantity(cell)]
     return len(words) == 1 and _TOTAL.fullmatch(field_key(words[0])) is not None
 
 
-def _is_matrix(header: Row, rows: Sequence[Row], nodes: Collection[str]) -> bool:
+def _is_matrix(header: TableRow, rows: Sequence[TableRow], nodes: Collection[str]) -> bool:
     """A matrix has node names along its top, after a corner cell that is not one."""
     corner, *top = header.cells
     down = {name_key(row.cells[0]) for row in rows[: len(top) + HEAD_ROWS]}.union(nodes)
@@ -231,12 +257,14 @@ def _is_matrix(header: Row, rows: Sequence[Row], nodes: Collection[str]) -> bool
     return len(top) >= 2 and sum(name_key(cell) in down for cell in top) * 2 > len(top)
 
 
-def _last_column_first(rows: list[Row]) -> list[Row]:
+def _last_column_first(rows: list[TableRow]) -> list[TableRow]:
     last = max((len(row.cells) for row in rows[:HEAD_ROWS]), default=1) - 1
-    return [Row([r.cell(last), *r.cells[:last], *r.cells[last + 1 :]], r.line) for r in rows]
+    return [TableRow([r.cell(last), *r.cells[:last], *r.cells[last + 1 :]], r.line) for r in rows]
 
 
-def _matrix(header: Row, rows: list[Row], reading: Reading, nodes: Collection[str]) -> Layout:
+def _matrix(
+    header: TableRow, rows: list[TableRow], reading: Reading, nodes: Collection[str]
+) -> Layout:
     def is_total(label: str) -> bool:
         return name_key(label) not in nodes and _TOTAL.fullmatch(field_key(label)) is not None
 
@@ -265,6 +293,77 @@ def _matrix(header: Row, rows: list[Row], reading: Reading, nodes: Collection[st
                 where = f"{row.where}, column {quoted(targets[index])}"
                 if not targets[index]:
                     raise reading.error("this column has no node's name. Add it.", where)
-                pairs.append(Pair(row.cells[0], targets[index], {"": value}, where))
+                pairs.append(TablePair(row.cells[0], targets[index], {"": value}, where))
         check_count(len(pairs), MAX_DEMANDS, "entries", reading.origin)
     return Layout(pairs, [""], header.where, is_matrix=True)
+
+
+_COUNT = re.compile("(?:numberof|num|n)?(?:units?|connections?|count|lightpaths|wavelengths)")
+_RATE = "(?:in)?[kmgt]?b(?:its?)?p?s"
+_VOLUME = re.compile(rf"(?:volume|traffic|bandwidth|bw|rate|load)(?:{_RATE})?|(?:demand)?{_RATE}")
+_EITHER = re.compile("demands?(?:value|units)?|value|amount|weight")
+_NO_SPAN = ("inf", "infinity", "\u221e")
+
+
+def read_span_table(text: str, reading: Reading) -> Draft:
+    def is_length(title: str) -> bool:
+        return measures_length(title) or (bool(title) and title == field_key(reading.length or ""))
+
+    table = read_table(text, reading, MAX_LINKS)
+    layout = find_pairs(table, reading, is_length)
+    if any(layout.columns) and not reading.length and not any(map(is_length, layout.columns)):
+        raise reading.error(
+            f"no column holds lengths (found: {some(layout.columns)}). "
+            "Call that column km, or name it with --length.",
+            layout.where,
+        )
+    pairs = layout.pairs
+    if layout.is_matrix:
+        pairs = [pair for pair in pairs if pair.values[""].lower() not in _NO_SPAN]
+    check_count(len(pairs), MAX_LINKS, "links", reading.origin)
+    draft = Draft(reading, usual_mark=_usual_mark(table))
+    spellings = usual_spellings(name for pair in pairs for name in pair[:2])
+    for source, target, values, where in pairs:
+        for name in (source, target):
+            if (usual := spellings[name_key(name)]) not in draft.nodes:
+                # The label as written lets `assemble` report a name that had to be changed.
+                draft.add_node(usual, {"label": name} if clean_name(name) == usual else {}, where)
+        attributes = {title or "km": value for title, value in values.items()}
+        draft.add_link(source, target, attributes, where)
+    return draft
+
+
+def read_demand_table(text: str, reading: Reading, network: Network) -> Draft:
+    kinds = (_COUNT, _VOLUME, _EITHER)
+    table = read_table(text, reading, MAX_DEMANDS)
+    layout = find_pairs(
+        table,
+        reading,
+        lambda title: any(kind.fullmatch(title) for kind in kinds),
+        {name_key(name) for name in network.node_index},
+    )
+    matches = ([title for title in layout.columns if kind.fullmatch(title)] for kind in kinds)
+    titles = next(filter(None, matches), layout.columns)
+    if len(titles) > 1 or any(title != "weight" and measures_length(title) for title in titles):
+        raise reading.error(
+            f"cannot tell which column holds the demands (found: {some(titles)}). "
+            "Call it units for connections, or volume for traffic.",
+            layout.where,
+        )
+    draft = Draft(reading, usual_mark=_usual_mark(table), counts="unstated")
+    if not titles:
+        reading.warn("there is no column of units. Assumed one connection a row.", layout.where)
+    elif _COUNT.fullmatch(titles[0]):
+        draft.counts = "connections"
+    elif _VOLUME.fullmatch(titles[0]):
+        draft.counts = "volumes"
+    elif titles[0] and not _EITHER.fullmatch(titles[0]):
+        reading.warn(f"read the column {titles[0]!r} as the demands.", layout.where)
+    for source, target, values, where in layout.pairs:
+        draft.add_traffic(source, target, values[titles[0]] if titles else 1, where)
+    return draft
+
+
+def _usual_mark(table: InputTable) -> str | None:
+    """Semicolons and tabs are what spreadsheets write where the decimal mark may be a comma."""
+    return "." if table.separator in ", " else None

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from codedpath.topo.errors import suggestion
 from codedpath.topo.network import MS_PER_KM, Ends
-from codedpath.topo.readers.draft import Draft, Link
-from codedpath.topo.readers.limits import MAX_SPAN_KM
+from codedpath.topo.readers.draft import MAX_SPAN_KM, Draft, DraftLink
 from codedpath.topo.readers.names import counted, field_key, quoted, some
 from codedpath.topo.readers.positions import Positions, great_circle_km
 from codedpath.topo.readers.quantities import Cell, read_column
@@ -39,7 +38,9 @@ def measures_length(key: str) -> bool:
     return any(_matching(kind, [key]) for kind in (_LENGTH, _DELAY, _WEIGHT))
 
 
-def link_lengths(draft: Draft, links: Sequence[Link], positions: Positions) -> list[float | None]:
+def link_lengths(
+    draft: Draft, links: Sequence[DraftLink], positions: Positions
+) -> list[float | None]:
     """Each link's length in km, or None where nothing gives it."""
     reading = draft.reading
     stated = _stated(draft, links, has_positions=bool(positions.points))
@@ -95,7 +96,7 @@ def fill_lengths(draft: Draft, spans: Mapping[Ends, float | None]) -> dict[Ends,
     return {ends: typical if km is None else km or least for ends, km in spans.items()}
 
 
-def _stated(draft: Draft, links: Sequence[Link], has_positions: bool) -> list[float | None]:
+def _stated(draft: Draft, links: Sequence[DraftLink], has_positions: bool) -> list[float | None]:
     key = _length_key(draft, {key for link in links for key in link.attributes}, has_positions)
     if key is None:
         return [None] * len(links)
@@ -156,7 +157,7 @@ def _matching(kind: re.Pattern[str], keys: Iterable[str]) -> list[str]:
 
 
 def _measured_from_pixels(
-    links: Sequence[Link], stated: Sequence[float | None], positions: Positions
+    links: Sequence[DraftLink], stated: Sequence[float | None], positions: Positions
 ) -> bool:
     """TopoHub measures SNDlib's drawings as if on the globe, which scrambles their lengths."""
     points = positions.points

@@ -1,29 +1,51 @@
-"""The readers' entry points."""
+"""The readers' entry points, and the networks that need no file.
 
+COST 239 and NSFNET have the span lengths of the DeepRMSA simulator's network files, NSFNET at half
+its figures, which gives the real distances. NSFNET's city positions are approximate.
+"""
+
+import csv
 import difflib
 import math
 import os
 import re
+from functools import cache
+from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Demand, Network
 from codedpath.topo.readers.assemble import assemble
-from codedpath.topo.readers.catalogue import BUILT_IN, catalogued, network_names, read_catalogued
-from codedpath.topo.readers.csvfiles import read_demand_table, read_span_table
 from codedpath.topo.readers.decoding import read_text
+from codedpath.topo.readers.draft import (
+    MAX_CONNECTIONS,
+    Axes,
+    Draft,
+    DraftNode,
+    Reading,
+    Warn,
+    python_warning,
+)
 from codedpath.topo.readers.formats import read_structured
-from codedpath.topo.readers.limits import MAX_CONNECTIONS
+from codedpath.topo.readers.layout import read_demand_table, read_span_table
 from codedpath.topo.readers.names import printable, quoted
-from codedpath.topo.readers.nodelink import read_graph
-from codedpath.topo.readers.reading import Reading, Warn, python_warning
-from codedpath.topo.readers.synthetic import gravity, uniform
-from codedpath.topo.readers.topology import NodeFinder, Topology, Traffic
-from codedpath.topo.readers.traffic import read_traffic, to_demands
+from codedpath.topo.readers.nodelink import read_graph, read_node_link
+from codedpath.topo.readers.traffic import (
+    NodeFinder,
+    Topology,
+    Traffic,
+    gravity,
+    read_traffic,
+    to_demands,
+    uniform,
+)
 
 if TYPE_CHECKING:
     import networkx as nx
+
+BUILT_IN = ("cost239", "nsfnet")
+_AXES: dict[str, Axes] = {"gabriel": "plane", "sndlib": "probably degrees"}
 
 
 def load_network(
@@ -156,3 +178,37 @@ def _nearest(path: Path) -> str:
     if close := difflib.get_close_matches(path.as_posix()[:200].lower(), names, n=1):
         return f"Did you mean {close[0]!r}?"
     return "Give cost239, nsfnet, a TopoHub name such as sndlib/polska, or a file."
+
+
+@cache
+def _topohub_files() -> dict[str, Path]:
+    folder = Path(str(files("topohub"))) / "data"
+    paths = sorted(folder.rglob("*.json"))
+    return {path.relative_to(folder).as_posix().removesuffix(".json"): path for path in paths}
+
+
+def network_names() -> list[str]:
+    return [*BUILT_IN, *_topohub_files()]
+
+
+def catalogued(name: str) -> str | None:
+    """The catalogue's spelling of a name typed in any letter case."""
+    wanted = name.strip().casefold()
+    if wanted in BUILT_IN:
+        return wanted
+    if wanted.startswith("zoo/"):
+        wanted = f"topo{wanted}"
+    return next((known for known in _topohub_files() if known.casefold() == wanted), None)
+
+
+def read_catalogued(name: str, reading: Reading) -> Draft:
+    if name not in BUILT_IN:
+        # topohub.get would decode the file in the locale's encoding.
+        draft = read_node_link(_topohub_files()[name].read_text("utf-8"), reading)
+        draft.axes = _AXES.get(name.partition("/")[0], "degrees")
+        return draft
+    data = files("codedpath.topo") / "data"
+    draft = read_span_table((data / f"{name}-spans.csv").read_text("utf-8"), reading)
+    for row in csv.DictReader((data / f"{name}-nodes.csv").read_text("utf-8").splitlines()):
+        draft.nodes[row["name"]] = DraftNode(row, "")
+    return draft

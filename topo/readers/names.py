@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
-from codedpath.topo.readers.limits import MAX_NAME_LENGTH
+MAX_NAME_LENGTH = 64
 
 _JOINERS = "\u200c\u200d"  # invisible, but part of the spelling of Persian and of emoji
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")

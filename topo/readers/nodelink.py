@@ -4,9 +4,8 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from codedpath.topo.readers.draft import Draft, attributes_of, first_of
+from codedpath.topo.readers.draft import Draft, Reading, attributes_of, first_of
 from codedpath.topo.readers.names import quoted
-from codedpath.topo.readers.reading import Reading
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from codedpath.topo.readers.draft import Reading
 from codedpath.topo.readers.names import quoted
-from codedpath.topo.readers.reading import Reading
 
 _QUANTITY = re.compile(
     r"([+-]?[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?(?:e[+-]?[0-9]+)?) ?([a-z\u03bc][a-z/]*|\u00b0)?"
@@ -112,3 +112,8 @@ def _meanings(digits: str) -> dict[str, float]:
             if math.isfinite(number):
                 meanings[mark] = number
     return meanings
+
+
+def exact(text: str) -> object:
+    """The value of a number from a format whose decimal mark is always a point."""
+    return float(text) if re.fullmatch(r"[0-9]{1,30}\.[0-9]+", text) else text

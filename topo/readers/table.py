@@ -8,9 +8,8 @@ from io import StringIO
 from itertools import islice
 from typing import NamedTuple
 
-from codedpath.topo.readers.limits import MAX_ROW_LENGTH, check_count
+from codedpath.topo.readers.draft import MAX_ROW_LENGTH, Reading, check_count
 from codedpath.topo.readers.quantities import is_quantity
-from codedpath.topo.readers.reading import Reading
 
 HEAD_ROWS = 60
 """How far down a header is looked for."""
@@ -20,7 +19,7 @@ _SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _RULE = re.compile(r"[-=_:+*\s\u2500\u2014]*")
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     cells: list[str]
     line: int
 
@@ -36,13 +35,13 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-class Table(NamedTuple):
-    rows: list[Row]
+class InputTable(NamedTuple):
+    rows: list[TableRow]
     """Without blank rows and ruled lines. Cells are trimmed, and no row ends in an empty one."""
     separator: str
 
 
-def read_table(text: str, reading: Reading, max_rows: int) -> Table:
+def read_table(text: str, reading: Reading, max_rows: int) -> InputTable:
     """`max_rows` leaves out the header and any title above it."""
     longest = max(map(len, text.split("\n")))
     check_count(longest, MAX_ROW_LENGTH, "characters in a line", reading.origin)
@@ -52,7 +51,7 @@ def read_table(text: str, reading: Reading, max_rows: int) -> Table:
     else:
         head = text.lstrip()[: 2**18]
         separator = max(_SEPARATORS, key=lambda candidate: _fit(head, candidate))
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     try:
         for row in _rows(text, separator):
             rows.append(row)
@@ -61,10 +60,10 @@ def read_table(text: str, reading: Reading, max_rows: int) -> Table:
         raise reading.error(
             "a cell never ends. Check the quotes.", f"line {rows[-1].line + 1 if rows else 1}"
         ) from None
-    return Table(rows, separator)
+    return InputTable(rows, separator)
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
+def _rows(text: str, separator: str) -> Iterator[TableRow]:
     if separator == " ":
         text = re.sub(r"(?m)^ +", "", text.replace("\t", " "))
     # A stray quote in a comment must not swallow the rows after it.
@@ -79,7 +78,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if not all(_RULE.fullmatch(cell) for cell in cells):
-            yield Row(cells, line)
+            yield TableRow(cells, line)
         line = reader.line_num + 1
 
 

@@ -1,16 +1,67 @@
-"""From the traffic figures in a file to whole connections."""
+"""Demands: from a file's traffic figures, uniform, or by the gravity model."""
 
 import math
-from collections import defaultdict
+import random
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from itertools import combinations
 
-from codedpath.topo.errors import InputError
+from codedpath.topo.errors import InputError, suggestion
 from codedpath.topo.network import Demand, Ends, Network
-from codedpath.topo.readers.draft import Draft
-from codedpath.topo.readers.limits import MAX_CONNECTIONS
-from codedpath.topo.readers.names import counted, quoted, some
+from codedpath.topo.readers.draft import MAX_CONNECTIONS, Draft, Reading
+from codedpath.topo.readers.names import clean_name, counted, name_key, quoted, some
 from codedpath.topo.readers.quantities import Cell, read_column
-from codedpath.topo.readers.reading import Reading
-from codedpath.topo.readers.topology import NodeFinder, Topology, Traffic, Volume, parts_of
+from codedpath.topo.storage import Record
+
+
+class Volume(Record):
+    """The traffic from `ends[0]` to `ends[1]`, in the file's own unit."""
+
+    ends: Ends
+    amount: float
+    where: str
+
+
+class Traffic(Record):
+    origin: str
+    volumes: tuple[Volume, ...]
+    counts_connections: bool
+    kind_is_guessed: bool = False
+    """The file does not say whether its figures are connections or volumes."""
+
+
+class Topology(Record):
+    """A network, with what else its file says about traffic."""
+
+    network: Network
+    traffic: Traffic | None = None
+    populations: dict[str, float] | None = None
+
+
+class NodeFinder:
+    """Looks a reference up as written, or else in any letter case if that fits only one node."""
+
+    def __init__(self, nodes: Mapping[str, str], reading: Reading) -> None:
+        self._nodes, self._reading = nodes, reading
+        uses = Counter(map(name_key, nodes))
+        self._loose = {name_key(key): nodes[key] for key in nodes if uses[name_key(key)] == 1}
+
+    def __call__(self, reference: str, where: str) -> str:
+        found = self._nodes.get(reference, self._loose.get(name_key(reference)))
+        if found is None:
+            known = map(clean_name, self._nodes)
+            cure = suggestion(clean_name(reference), known) if self._nodes else "List the nodes."
+            raise self._reading.error(f"there is no node {quoted(reference)}. {cure}", where)
+        return found
+
+
+def parts_of(network: Network) -> list[list[str]]:
+    """The sets of nodes that can reach each other, in the network's order."""
+    import networkx as nx  # slow to import
+
+    position = network.node_index.__getitem__
+    return [sorted(part, key=position) for part in nx.connected_components(network.graph())]
+
 
 _COUNT_WORDS = ("", "unit", "units", "connection", "connections")
 _MANY_A_PAIR = 10
@@ -127,3 +178,47 @@ def _pair_volumes(network: Network, traffic: Traffic, reading: Reading) -> dict[
             "A connection runs both ways, so the larger direction counts."
         )
     return dict(sorted(pairs.items(), key=lambda item: (index[item[0][0]], index[item[0][1]])))
+
+
+def uniform(network: Network) -> tuple[Demand, ...]:
+    """One connection for each pair of nodes that can reach each other."""
+    parts = parts_of(network)
+    total = sum(math.comb(len(part), 2) for part in parts)
+    if total > MAX_CONNECTIONS:
+        raise InputError(
+            f"Uniform traffic on {network.name} is {total:,} connections, over the limit of "
+            f"{MAX_CONNECTIONS:,}. Give --demands gravity:N or a file of demands."
+        )
+    return _in_order(network, {pair: 1 for part in parts for pair in combinations(part, 2)})
+
+
+def gravity(
+    network: Network, count: int, seed: int, populations: Mapping[str, float] | None = None
+) -> tuple[Demand, ...]:
+    """Draw `count` connections, each pair in proportion to the product of its nodes' masses.
+
+    A mass is the node's population, or without populations a draw from an exponential distribution.
+    """
+    draw = random.Random(seed)
+    mass = populations or {name: draw.expovariate(1) for name in network.node_index}
+    # Drawing one end and then the other avoids listing every pair of a large network.
+    later: dict[str, tuple[list[str], int]] = {}
+    pull: dict[str, float] = {}
+    for part in parts_of(network):
+        behind = 0.0
+        for position in reversed(range(len(part))):
+            name = part[position]
+            later[name], pull[name] = (part, position + 1), mass[name] * behind
+            behind += mass[name]
+    counts: Counter[Ends] = Counter()
+    for a, times in Counter(draw.choices(list(pull), list(pull.values()), k=count)).items():
+        part, start = later[a]
+        peers = part[start:]
+        counts.update((a, b) for b in draw.choices(peers, [mass[b] for b in peers], k=times))
+    return _in_order(network, counts)
+
+
+def _in_order(network: Network, counts: Mapping[Ends, int]) -> tuple[Demand, ...]:
+    index = network.node_index
+    pairs = sorted(counts, key=lambda ends: (index[ends[0]], index[ends[1]]))
+    return tuple(Demand(ends=ends, units=counts[ends]) for ends in pairs)

@@ -1,4 +1,4 @@
-"""XML as a tree that knows its line numbers. Entities are refused, never expanded."""
+"""The XML formats: GraphML, SNDlib XML and Net2Plan. Entities are refused, never expanded."""
 
 import re
 from collections.abc import Iterator
@@ -11,14 +11,17 @@ from xml.sax.xmlreader import AttributesImpl, InputSource
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import DefusedExpatParser
 
-from codedpath.topo.readers.limits import (
+from codedpath.topo.readers.draft import (
     MAX_LINKS,
     MAX_NESTING,
     MAX_NODES,
     MAX_XML_TAGS,
+    Draft,
+    Reading,
+    attributes_of,
     check_count,
 )
-from codedpath.topo.readers.reading import Reading
+from codedpath.topo.readers.quantities import exact
 
 _LIMITS = {"node": MAX_NODES, "edge": MAX_LINKS, "link": MAX_LINKS}
 _BARE_DOCTYPE = re.compile(r"<!DOCTYPE[^<>\[]*>")
@@ -115,3 +118,69 @@ def parse_xml(text: str, reading: Reading) -> Element:
             f"line {(error.getLineNumber() or 1) + builder.skipped_lines}",
         ) from None
     return builder.stack[0].children[0]
+
+
+def read_graphml(root: Element, reading: Reading) -> Draft:
+    graphs = root.named("graph")
+    if len(graphs) > 1:
+        raise reading.error("a second graph starts here. Keep one in a file.", graphs[1].where)
+    for hyperedge in root.below("hyperedge"):
+        raise reading.error("a span has two ends. Write this hyperedge as edges.", hyperedge.where)
+    keys = {key.required("id", reading): key for key in root.named("key")}
+    titles = {key_id: key.attributes.get("attr.name", key_id) for key_id, key in keys.items()}
+    defaults = {
+        kind: attributes_of(
+            (titles[key_id], default.text)
+            for key_id, key in keys.items()
+            if key.attributes.get("for", "all") in (kind, "all")
+            for default in key.named("default")
+        )
+        for kind in ("node", "edge")
+    }
+
+    def attributes(element: Element) -> dict[str, object]:
+        stated = ((data.required("key", reading), data.text) for data in element.named("data"))
+        return defaults[element.tag] | attributes_of(
+            (titles.get(key_id, key_id), text) for key_id, text in stated
+        )
+
+    draft = Draft(reading)
+    ends = {edge.attributes.get(end) for edge in root.below("edge") for end in ("source", "target")}
+    for node in root.below("node"):
+        node_id = node.required("id", reading)
+        is_only_a_group = node.named("graph") and node_id not in ends
+        if not is_only_a_group:
+            draft.add_node(node_id, _drawn(node) | attributes(node), node.where)
+    for edge in root.below("edge"):
+        source, target = edge.required("source", reading), edge.required("target", reading)
+        draft.add_link(source, target, attributes(edge), edge.where)
+    return draft
+
+
+def _drawn(node: Element) -> dict[str, object]:
+    found: list[tuple[str, object]] = []
+    for data in node.named("data"):
+        found += [("name", label.text) for label in data.below("nodelabel")][:1]
+        found += [
+            (axis, box.attributes.get(axis)) for box in data.below("geometry") for axis in "xy"
+        ]
+    return attributes_of(found)
+
+
+def read_sndlib_xml(root: Element, reading: Reading) -> Draft:
+    draft = Draft(reading, axes="probably degrees")
+    for nodes in root.below("nodes"):
+        if nodes.attributes.get("coordinatestype", "").lower() == "pixel":
+            draft.axes = "plane"
+        for node in nodes.named("node"):
+            point = attributes_of((axis, value.text) for axis in "xy" for value in node.below(axis))
+            draft.add_node(node.required("id", reading), point, node.where)
+    for link in root.below("link"):
+        source, target = link.required("source", reading), link.required("target", reading)
+        others = attributes_of((child.tag, child.text) for child in link.children)
+        draft.add_link(source, target, others, link.where)
+    for demand in root.below("demand"):
+        source, target = demand.required("source", reading), demand.required("target", reading)
+        volume = exact(demand.required("demandvalue", reading))
+        draft.add_traffic(source, target, volume, demand.where)
+    return draft

@@ -1,11 +1,10 @@
-"""SNDlib's two formats. Capacities, costs and admissible paths are not used."""
+"""The formats with an entry on each line: SNDlib's native one, REPETITA's, and edge lists."""
 
 import re
 
-from codedpath.topo.readers.draft import Draft, attributes_of
+from codedpath.topo.readers.draft import Draft, Reading, attributes_of
 from codedpath.topo.readers.names import quoted
-from codedpath.topo.readers.reading import Reading
-from codedpath.topo.readers.xmltree import Element
+from codedpath.topo.readers.quantities import exact
 
 _SECTION = re.compile(r"([A-Za-z_]+)\s*\(\s*(\))?")
 _WORD = r"([^\s()]+)"
@@ -59,28 +58,4 @@ def _add_entry(draft: Draft, section: str, line: str, where: str) -> None:
     elif section == "LINKS":
         draft.add_link(entry[1], entry[2], {}, where)
     else:
-        draft.add_traffic(entry[1], entry[2], _number(entry[4]), where)
-
-
-def read_sndlib_xml(root: Element, reading: Reading) -> Draft:
-    draft = Draft(reading, axes="probably degrees")
-    for nodes in root.below("nodes"):
-        if nodes.attributes.get("coordinatestype", "").lower() == "pixel":
-            draft.axes = "plane"
-        for node in nodes.named("node"):
-            point = attributes_of((axis, value.text) for axis in "xy" for value in node.below(axis))
-            draft.add_node(node.required("id", reading), point, node.where)
-    for link in root.below("link"):
-        source, target = link.required("source", reading), link.required("target", reading)
-        others = attributes_of((child.tag, child.text) for child in link.children)
-        draft.add_link(source, target, others, link.where)
-    for demand in root.below("demand"):
-        source, target = demand.required("source", reading), demand.required("target", reading)
-        volume = _number(demand.required("demandvalue", reading))
-        draft.add_traffic(source, target, volume, demand.where)
-    return draft
-
-
-def _number(text: str) -> object:
-    """In SNDlib a point is always the decimal mark."""
-    return float(text) if re.fullmatch(r"[0-9]{1,30}\.[0-9]+", text) else text
+        draft.add_traffic(entry[1], entry[2], exact(entry[4]), where)
