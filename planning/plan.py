@@ -1,5 +1,6 @@
 """The plan: a network, its connections and their protection. It stands alone as a file."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
@@ -166,6 +167,11 @@ class Plan(_Part):
             for index, group in enumerate(self.diversity or ())
             for flow in group.flows
         }
+
+    def with_parts(self, spare: Mapping[str, float | None], **fields: object) -> "Plan":
+        """A new plan with these spare capacities and fields, and nothing cached from this one."""
+        kept = {name: getattr(self, name) for name in Plan.model_fields}
+        return Plan(**kept | fields | {"spare": self.spare.model_copy(update=spare)})
 
     def busiest_span(self) -> Ends:
         """The span that the most primaries cross."""

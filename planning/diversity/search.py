@@ -1,0 +1,185 @@
+"""Plan diversity coding: groups, primaries and trees together, one destination at a time."""
+
+import math
+import random
+import time
+from collections.abc import Callable, Iterator
+from itertools import islice, pairwise
+from typing import Literal, NamedTuple
+
+import networkx as nx
+
+from codedpath.planning.diversity.destination import Destination
+from codedpath.planning.diversity.routes import Member, Mesh, Router, Source, shadow
+from codedpath.planning.interruption import until_interrupted
+from codedpath.planning.plan import DiversityFlow, DiversityGroup, Plan
+from codedpath.planning.problem import SLACK_KM, is_closed
+from codedpath.planning.routing import shortest_working_km
+from codedpath.topo.errors import InputError
+from codedpath.topo.network import MS_PER_KM
+from codedpath.topo.readers.reading import Warn, python_warning
+
+_MOST_PRIMARIES = 200
+"""How many of a flow's shortest paths are tried as its primary to meet a limit on decode time."""
+_MOST_PASSES = 4
+
+
+class _Flows(NamedTuple):
+    """Like flows to one node: their connections' ids, and a group that holds one of them alone."""
+
+    connections: list[int]
+    alone: Member
+
+
+def add_diversity(
+    plan: Plan,
+    *,
+    time_limit_s: float = 60,
+    max_decode_ms: float | Literal["least"] | None = None,
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+    warn: Warn = python_warning,
+    interruptible: bool = True,
+) -> Plan:
+    """The plan with `diversity` groups that keep its risks, their spare capacity and a bound.
+
+    No primary and no path through a tree takes longer than `max_decode_ms`.
+    """
+    start = time.monotonic()
+    mesh, graph = Mesh(plan), nx.convert_node_labels_to_integers(plan.network.graph())
+    flows = _flows(plan, mesh)
+    limit_km = _meet_limit(flows, mesh, graph, max_decode_ms)
+    destinations = []
+    for to, by_source in flows.items():
+        km = nx.single_source_dijkstra_path_length(graph, to, weight="km")
+        destinations.append(
+            Destination(
+                Router(mesh, to, list(by_source), limit_km),
+                [len(like.connections) for like in by_source.values()],
+                [(like.alone,) for like in by_source.values()],
+                [km[source.node] for source in by_source],
+            )
+        )
+    shortest_km = shortest_working_km(plan.network, plan.connections)
+    unprotected = (c for c in plan.connections if c.id not in plan.group_of)
+    unprotected_km = sum(plan.network.km(connection.primary) for connection in unprotected)
+
+    def spare(one_way_km: float) -> float:
+        return round((one_way_km / 2 + unprotected_km) / shortest_km - 1, 12)
+
+    def figures() -> tuple[float, float]:
+        bounds = (d.km if is_closed(d.km, d.bound_km) else d.bound_km for d in destinations)
+        return spare(sum(d.km for d in destinations)), spare(sum(bounds))
+
+    def in_turn(share: float) -> Iterator[tuple[Destination, float]]:
+        """Each destination with its deadline, so that together they use a share of what is left."""
+        until = time.monotonic() + share * (deadline - time.monotonic())
+        for done, destination in enumerate(destinations):
+            now = time.monotonic()
+            yield destination, now + (until - now) / (len(destinations) - done)
+            if progress:
+                progress("diversity: spare capacity {:.1%}, lower bound {:.1%}".format(*figures()))
+
+    # Writing the groups out and verifying them takes about as long as setting up did.
+    deadline = start + 0.95 * time_limit_s - (time.monotonic() - start)
+    chance = random.Random(seed)
+    with until_interrupted(interruptible, warn):
+        for number in range(_MOST_PASSES):
+            for destination, until in in_turn(0.7 if number < _MOST_PASSES - 1 else 1):
+                destination.search(until, chance)
+            if number == 1:
+                for destination, until in in_turn(0.6):
+                    destination.prove(until)
+    groups = [group for d in destinations for group in _named(d, flows[d.router.to])]
+    found, bound = figures()
+    return plan.with_parts(
+        {"diversity": found, "diversity_lower_bound": bound}, diversity=tuple(groups)
+    )
+
+
+def _flows(plan: Plan, mesh: Mesh) -> dict[int, dict[Source, _Flows]]:
+    """Both directions of each protected connection, by destination and source."""
+    waived = {(entry.connection, entry.risk) for entry in plan.exposed}
+    found: dict[int, dict[Source, _Flows]] = {}
+    for connection in plan.connections:
+        if connection.id not in plan.group_of:
+            continue
+        risks = tuple(
+            spans
+            for risk, spans in mesh.risks.items()
+            if risk.node not in connection.ends and (connection.id, risk.name) not in waived
+        )
+        nodes = [plan.network.node_index[name] for name in connection.primary]
+        for path in (nodes, nodes[::-1]):
+            by_source, source = found.setdefault(path[-1], {}), Source(path[0], risks)
+            if source not in by_source:
+                alone = _alone(mesh, len(by_source), source, path)
+                if alone is None:
+                    raise InputError(
+                        f"Connection {connection.id} has no backup that avoids the risks of its "
+                        "primary. Make the plan again."
+                    )
+                by_source[source] = _Flows([], alone)
+            by_source[source].connections.append(connection.id)
+    return dict(sorted(found.items()))
+
+
+def _alone(mesh: Mesh, number: int, source: Source, path: list[int]) -> Member | None:
+    """A flow on this primary, with the shortest backup as its tree."""
+    primary = mesh.leg(path)
+    backup = mesh.shortest(path[0], {path[-1]: math.inf}, shadow(source, primary.spans))
+    return Member(number, primary, mesh.leg(backup)) if backup else None
+
+
+def _meet_limit(
+    flows: dict[int, dict[Source, _Flows]],
+    mesh: Mesh,
+    graph: nx.Graph,
+    max_decode_ms: float | Literal["least"] | None,
+) -> float:
+    """Reroute the flows that are too slow even alone, and return the limit in km."""
+    if max_decode_ms is None:
+        return math.inf
+
+    def longer_km(member: Member) -> float:
+        return max(member.primary.km, member.branch.km)
+
+    asked_km = 0.0 if max_decode_ms == "least" else max_decode_ms / MS_PER_KM
+    limit_km, slowest = asked_km, ""
+    everyone = [(to, source) for to in flows for source in flows[to]]
+    for to, source in sorted(everyone, key=lambda key: -longer_km(flows[key[0]][key[1]].alone)):
+        best = flows[to][source].alone
+        if longer_km(best) <= limit_km + SLACK_KM:
+            break
+        for path in islice(nx.shortest_simple_paths(graph, source.node, to, "km"), _MOST_PRIMARIES):
+            if mesh.leg(path).km >= longer_km(best) or longer_km(best) <= limit_km:
+                break
+            best = min(best, _alone(mesh, best.source, source, path) or best, key=longer_km)
+        flows[to][source] = flows[to][source]._replace(alone=best)
+        if longer_km(best) > limit_km + SLACK_KM:
+            limit_km, slowest = longer_km(best), f"{mesh.names[source.node]} to {mesh.names[to]}"
+    if slowest and max_decode_ms != "least":
+        raise InputError(
+            f"--max-decode-ms {max_decode_ms:g} is impossible for diversity: {slowest} has no two "
+            f"disjoint paths that fast. The least that works is "
+            f"{math.ceil((limit_km - SLACK_KM / 2) * MS_PER_KM * 100) / 100:g} ms."
+        )
+    return limit_km
+
+
+def _named(destination: Destination, flows: dict[Source, _Flows]) -> Iterator[DiversityGroup]:
+    names = destination.router.mesh.names
+    waiting = [iter(like.connections) for like in flows.values()]
+    for group in sorted(destination.groups):
+        arcs = dict.fromkeys(arc for member in group for arc in pairwise(member.branch.nodes))
+        yield DiversityGroup(
+            to=names[destination.router.to],
+            flows=tuple(
+                DiversityFlow(
+                    connection=next(waiting[member.source]),
+                    primary=tuple(names[node] for node in member.primary.nodes),
+                )
+                for member in group
+            ),
+            tree=tuple((names[a], names[b]) for a, b in arcs),
+        )
