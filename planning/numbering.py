@@ -21,6 +21,7 @@ class Numbering:
         rule: Rule,
         max_path_km: float | None = None,
         max_decode_ms: float | None = None,
+        max_backup_ms: float | None = None,
     ) -> None:
         bridges = {span_key(*span) for span in nx.bridges(network.graph())}
         self._spans = [span for span in network.spans if span.key not in bridges]
@@ -50,6 +51,7 @@ class Numbering:
             strict=rule == "strict",
             max_path_km=math.inf if max_path_km is None else max_path_km,
             max_decode_km=math.inf if max_decode_ms is None else max_decode_ms / MS_PER_KM,
+            max_backup_km=math.inf if max_backup_ms is None else max_backup_ms / MS_PER_KM,
         )
 
     def groups(self, columns: Iterable[Column]) -> tuple[Group, ...]:

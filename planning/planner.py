@@ -1,6 +1,5 @@
 """Make a plan: route the demands, run a method, and verify what it found."""
 
-import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import networkx as nx
 
 from codedpath.planning.cpp.search import search_jointly
+from codedpath.planning.limits import Limit, Limits, above_zero, parse_limit, settle_limits
 from codedpath.planning.numbering import Numbering
 from codedpath.planning.paper.procedure import follow_paper
 from codedpath.planning.plan import Connection, Plan, Rule, Spare, Unprotected
@@ -17,7 +17,7 @@ from codedpath.planning.routing import route_demands, shortest_working_km
 from codedpath.planning.spp.rerouting import shared_km
 from codedpath.planning.verifier import verify_plan
 from codedpath.topo.errors import InputError, JobError
-from codedpath.topo.network import MS_PER_KM, Demand, Network
+from codedpath.topo.network import Demand, Network
 from codedpath.topo.readers.draft import MAX_CONNECTIONS, Warn, check_count, python_warning
 from codedpath.topo.readers.load import load_demands, load_network, network_from_graph
 from codedpath.topo.readers.traffic import Topology
@@ -35,7 +35,8 @@ def make_plan(
     method: str = "joint",
     rule: Rule = "strict",
     max_path_km: float | None = None,
-    max_decode_ms: float | None = None,
+    max_decode_ms: Limit = None,
+    max_backup_ms: Limit = None,
     time_limit_s: float = 60,
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
@@ -45,7 +46,8 @@ def make_plan(
 ) -> Plan:
     """The best verified plan that the method finds within the time limit.
 
-    `demands` may also be "uniform", "gravity:N" or a file. `progress` is called with a line of news
+    `demands` may also be "uniform", "gravity:N" or a file. `max_decode_ms` makes CPP faster and
+    `max_backup_ms` SPP, at a cost in capacity; either may be "least". `progress` is given a line
     whenever the figures change. Ctrl-C ends the search and returns the best plan so far, unless
     `interruptible` is false: then the `KeyboardInterrupt` is passed on.
 
@@ -54,12 +56,14 @@ def make_plan(
     True
     """
     start = time.monotonic()
-    _check_options(method, rule, max_path_km, max_decode_ms, time_limit_s, partition_size)
+    _check_options(method, rule, max_path_km, time_limit_s, partition_size)
+    max_decode_ms = parse_limit("--max-decode-ms", max_decode_ms)
+    max_backup_ms = parse_limit("--max-backup-ms", max_backup_ms)
     network, demands = _read(network, demands, seed, warn)
     routing_start = time.monotonic()
     connections, unprotected = route_demands(network, demands)
-    _check_limits(network, connections, max_path_km, max_decode_ms)
-    draft = _Draft(network, connections, unprotected, rule, max_path_km, max_decode_ms)
+    limits = settle_limits(network, connections, max_path_km, max_decode_ms, max_backup_ms)
+    draft = _Draft(network, connections, unprotected, rule, limits)
     problem = draft.numbering.problem
     best = Best(
         [c for i, pair in enumerate(problem.pairs) for c in [problem.alone(i)] * pair.units]
@@ -88,11 +92,13 @@ def make_plan(
             raise
         warn(f"{error} This is the best plan found before that.")
     else:
-        if method == "joint" and problem.pairs and not best.bound_km:
+        if method == "joint" and problem.pairs and not (best.backups and best.backups.bound_km):
             warn("The time ran out before the search got going. A higher --time-limit will pay.")
     plan = draft.plan(best, method)
     try:
         verify_plan(plan)
+        if not limits.kept_by(plan):
+            raise InputError("The plan breaks a limit on time.")
     except InputError as error:
         raise JobError(f"The {method} method has a fault; please report it. {error}") from None
     return plan
@@ -107,10 +113,9 @@ class _Draft:
         connections: Sequence[Connection],
         unprotected: Sequence[Unprotected],
         rule: Rule,
-        max_path_km: float | None,
-        max_decode_ms: float | None,
+        limits: Limits,
     ) -> None:
-        self.numbering = Numbering(network, connections, rule, max_path_km, max_decode_ms)
+        self.numbering = Numbering(network, connections, rule, *limits)
         self._network, self._connections, self._unprotected = network, connections, unprotected
         self._rule: Rule = rule
         self._shortest_km = shortest_working_km(network, connections)
@@ -127,10 +132,12 @@ class _Draft:
     def plan(self, best: Best, method: str) -> Plan:
         problem = self.numbering.problem
         km = total_km(best.columns)
-        if best.backups and (method == "paper" or best.backups.km <= km + SLACK_KM):
+        trees_win = problem.trees_suit_spp and method == "joint"
+        if best.backups and not (trees_win and km < best.backups.km - SLACK_KM):
             paths, spp_km, _ = best.backups
         else:
-            paths = _tree_paths(problem, best)
+            shortest = [[pair.backup] * pair.units for pair in problem.pairs]
+            paths = _tree_paths(problem, best) if trees_win else shortest
             spp_km = shared_km(problem, paths)
         backups = self.numbering.backups(paths)
         spp_bound_km = best.backups.bound_km if best.backups else 0.0
@@ -196,7 +203,6 @@ def _check_options(
     method: str,
     rule: str,
     max_path_km: float | None,
-    max_decode_ms: float | None,
     time_limit_s: float,
     partition_size: int,
 ) -> None:
@@ -204,49 +210,8 @@ def _check_options(
         raise InputError(f"--method must be joint or paper, not {method!r}.")
     if rule not in ("strict", "extended"):
         raise InputError(f"--rule must be strict or extended, not {rule!r}.")
-    numbers = {
-        "max-path-km": max_path_km,
-        "max-decode-ms": max_decode_ms,
-        "time-limit": time_limit_s,
-    }
-    for name, value in numbers.items():
-        if value is not None and not (math.isfinite(value) and value > 0):
-            raise InputError(f"--{name} must be a number above zero, not {value:g}.")
+    above_zero("--time-limit", time_limit_s)
+    if max_path_km is not None:
+        above_zero("--max-path-km", max_path_km)
     if not 1 <= partition_size <= MAX_PARTITION_SIZE:
         raise InputError(f"--partition-size must be from 1 to {MAX_PARTITION_SIZE}.")
-
-
-def _check_limits(
-    network: Network,
-    connections: Sequence[Connection],
-    max_path_km: float | None,
-    max_decode_ms: float | None,
-) -> None:
-    """A connection does best alone on its shortest backup, so that decides what is possible."""
-    if max_path_km is None and max_decode_ms is None:
-        return
-    protected = [
-        (network.km(c.primary), network.km(c.spp_backup), f"{c.id} ({c.ends[0]}-{c.ends[1]})")
-        for c in connections
-        if c.spp_backup
-    ]
-    if not protected:
-        return
-    _, backup_km, name = max(protected, key=lambda entry: entry[1])
-    if max_path_km is not None and backup_km > max_path_km + SLACK_KM:
-        raise InputError(
-            f"--max-path-km {max_path_km:g} is impossible: connection {name} has no backup that "
-            f"short. The least that works is {_rounded_up(backup_km - SLACK_KM / 2)} km."
-        )
-    primary_km, backup_km, name = max(protected, key=lambda entry: entry[0] + entry[1])
-    if max_decode_ms is not None and primary_km + backup_km > max_decode_ms / MS_PER_KM + SLACK_KM:
-        least_ms = (primary_km + backup_km - SLACK_KM / 2) * MS_PER_KM
-        raise InputError(
-            f"--max-decode-ms {max_decode_ms:g} is impossible: connection {name} takes "
-            f"{primary_km * MS_PER_KM:.2f} ms on its primary and {backup_km * MS_PER_KM:.2f} ms on "
-            f"its shortest backup. The least that works is {_rounded_up(least_ms)} ms."
-        )
-
-
-def _rounded_up(value: float) -> str:
-    return f"{math.ceil(value * 100) / 100:.2f}".rstrip("0").rstrip(".")

@@ -49,6 +49,8 @@ def is_closed(km: float, bound_km: float) -> bool:
 
 @dataclass(frozen=True)
 class Problem:
+    """A network without its bridges, the pairs to protect, and the rules that protection keeps."""
+
     nodes: int
     spans: tuple[tuple[int, int, float], ...]
     """The two nodes and the km of each span."""
@@ -57,6 +59,8 @@ class Problem:
     max_path_km: float = math.inf
     max_decode_km: float = math.inf
     """The limit on decode time, as the distance that light covers in it."""
+    max_backup_km: float = math.inf
+    """A further limit on SPP's backups alone. It never rules out a pair's shortest."""
 
     @cached_property
     def span_km(self) -> list[float]:
@@ -65,6 +69,24 @@ class Problem:
     @cached_property
     def primary_km(self) -> list[float]:
         return [self.km(pair.primary) for pair in self.pairs]
+
+    @cached_property
+    def backup_limit_km(self) -> list[float]:
+        """By pair: the longest SPP backup allowed."""
+        return [
+            min(self.max_path_km, max(self.max_backup_km, self.km(pair.backup))) + SLACK_KM
+            for pair in self.pairs
+        ]
+
+    @cached_property
+    def reach_km(self) -> list[float]:
+        """By pair: how far its ends may be from any end of their tree, under the decode limit."""
+        return [self.max_decode_km - km + SLACK_KM for km in self.primary_km]
+
+    @property
+    def trees_suit_spp(self) -> bool:
+        """Whether any CPP plan's tree paths are an SPP plan, which needs no more capacity."""
+        return self.max_backup_km == math.inf
 
     @cached_property
     def neighbours(self) -> list[list[tuple[int, int, float]]]:
@@ -148,7 +170,7 @@ class Problem:
         for index in column.pairs:
             a, b = self.pairs[index][:2]
             farthest = max(one[a][1], one[b][1], two[a][1], two[b][1])
-            if self.primary_km[index] + farthest > self.max_decode_km + SLACK_KM:
+            if farthest > self.reach_km[index]:
                 return False
             if self.km(one[a][0] ^ one[b][0]) > self.max_path_km + SLACK_KM:
                 return False

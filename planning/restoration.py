@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from codedpath.planning.plan import Connection, Plan
-from codedpath.planning.timing import tree_paths
+from codedpath.planning.timing import decode_times_ms, tree_paths
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends, Route, spans_of
 
@@ -19,6 +19,8 @@ TRANSPARENT_NODE_MS = 0.01
 
 @dataclass(frozen=True)
 class Equipment:
+    """The optical equipment whose times the paper's formulas model."""
+
     x_ms: float = 1.0
     """X: the time to configure and test a cross-connect."""
     detect_ms: float = 0.01
@@ -71,13 +73,12 @@ def predict_times(plan: Plan, equipment: Equipment | None = None) -> Iterator[Pr
             end: {other: plan.network.delay_ms(paths[end][other]) for other in paths}
             for end in paths
         }
-        primary_ms = {member.id: plan.network.delay_ms(member.primary) for member in members}
+        decode_ms = decode_times_ms(plan, group)
         for member in members:
             for source, end in (member.ends, member.ends[::-1]):
-                decode = max(primary_ms[m.id] + delays[end][e] for m in members for e in m.ends)
                 buffers = _buffers(member, members, source, paths[end], delays)
                 yield from _restorations(
-                    plan, member, paths[source][end], buffers, decode, equipment
+                    plan, member, paths[source][end], buffers, decode_ms[end], equipment
                 )
 
 

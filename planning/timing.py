@@ -1,4 +1,4 @@
-"""Delays through a group's tree."""
+"""Delays through a group's tree. Whatever needs a plan's decode times takes them from here."""
 
 from codedpath.planning.plan import Group, Plan
 from codedpath.topo.errors import InputError
@@ -29,22 +29,39 @@ def tree_path(group: Group, a: str, b: str) -> Route:
     return paths[b]
 
 
-def decode_ms(plan: Plan, connection_id: int, end: str) -> float:
-    """How long after a round is sent this end can decode it.
+def decode_times_ms(plan: Plan, group: Group) -> dict[str, float]:
+    """How long after a round is sent it can be decoded, at each node where the group has an end.
 
-    That is the largest, over the other ends e of the group, of e's primary delay plus the tree
-    delay from e to this end.
+    Each end adds to the sum once its peer's block has crossed the primary. So this is the largest,
+    over the group's ends e, of e's primary delay plus the tree delay from e to the node.
     """
+    delay_ms = plan.network.delay_ms
+    ready_ms: dict[str, float] = {}
+    for member in (plan.connection_by_id[number] for number in group.connections):
+        for end in member.ends:
+            ready_ms[end] = max(ready_ms.get(end, 0.0), delay_ms(member.primary))
+    paths = {node: tree_paths(group, node) for node in ready_ms}
+    return {
+        node: max(ms + delay_ms(paths[node][end]) for end, ms in ready_ms.items())
+        for node in ready_ms
+    }
+
+
+def decode_ms(plan: Plan, connection_id: int, end: str) -> float:
+    """How long after a round is sent this end of this connection can decode it."""
     if connection_id not in plan.group_of:
         raise InputError(f"Connection {connection_id} is in no group, so it has no decode time.")
     if end not in plan.connection_by_id[connection_id].ends:
         raise InputError(f"{end} is not an end of connection {connection_id}.")
-    group = plan.groups[plan.group_of[connection_id]]
-    paths = tree_paths(group, end)
-    delay_ms = plan.network.delay_ms
-    return max(
-        delay_ms(member.primary) + delay_ms(paths[other])
-        for member in (plan.connection_by_id[number] for number in group.connections)
-        for other in member.ends
-        if (member.id, other) != (connection_id, end)
-    )
+    return decode_times_ms(plan, plan.groups[plan.group_of[connection_id]])[end]
+
+
+def latest_decode_ms(plan: Plan) -> float:
+    """The decode time of the plan's slowest end, which `--max-decode-ms` limits."""
+    return max((max(decode_times_ms(plan, group).values()) for group in plan.groups), default=0.0)
+
+
+def longest_backup_ms(plan: Plan) -> float:
+    """The delay of the plan's longest SPP backup, which `--max-backup-ms` limits."""
+    backups = {connection.spp_backup or () for connection in plan.connections}
+    return max(map(plan.network.delay_ms, backups))

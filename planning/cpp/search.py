@@ -9,11 +9,12 @@ from codedpath.planning.cpp.annealing import Annealer
 from codedpath.planning.cpp.columns import generate_columns, suits
 from codedpath.planning.problem import SLACK_KM, Column, Problem, is_closed, total_km
 from codedpath.planning.progress import Backups, Best, Bound, Groups
-from codedpath.planning.spp.search import report_backups
+from codedpath.planning.spp.search import is_exact, report_backups
 from codedpath.planning.workers import Link, Message, Workers
 
-SPP_SHARE = 0.7
-"""SPP may keep one worker for this part of the time. It mostly needs far less."""
+SPP_SHARE = 0.3
+"""The part of the time for which SPP keeps one worker, if it cannot be solved exactly. If it can,
+it keeps that worker until it is, so that a short time limit never flatters CPP."""
 MAX_SHARE = 1500
 """The most connections that one annealer takes at a time."""
 SLICE_S = 1.0
@@ -52,7 +53,7 @@ class _Schedule:
 
     def run(self) -> None:
         now = time.monotonic()
-        spp_end = now + SPP_SHARE * (self._end - now)
+        spp_end = self._end if is_exact(self._problem) else now + SPP_SHARE * (self._end - now)
         self._spp_worker = self._workers.start(
             partial(report_backups, self._problem, spp_end, self._seed())
         )
@@ -141,8 +142,9 @@ class _Schedule:
             case Message(content=Bound(km)):
                 best.bound_km = max(best.bound_km, km)
             case Message(content=Backups() as backups):
-                # A CPP plan's tree paths are an SPP plan that needs no more capacity.
-                best.backups, best.bound_km = backups, max(best.bound_km, backups.bound_km)
+                best.backups = backups
+                if self._problem.trees_suit_spp:
+                    best.bound_km = max(best.bound_km, backups.bound_km)
         self._changed()
         return message
 

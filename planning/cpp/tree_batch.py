@@ -19,6 +19,8 @@ Indexes = NDArray[np.intp]
 
 @dataclass
 class Trees:
+    """A batch of trees: the masks of each one's spans and nodes, and its paths."""
+
     spans: Masks
     nodes: Masks
     from_root: Masks
@@ -66,7 +68,7 @@ class TreeRules:
             eligible &= path_km <= problem.max_path_km + SLACK_KM
         if problem.max_decode_km < math.inf:
             farthest = self._farthest_km(trees, inside)
-            room = problem.max_decode_km + SLACK_KM - np.array(problem.primary_km)[pairs][:, None]
+            room = np.array(problem.reach_km)[pairs][:, None]
             eligible &= (farthest[a] <= room) & (farthest[b] <= room)
         return eligible, paths
 

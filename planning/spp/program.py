@@ -20,6 +20,8 @@ def size(problem: Problem) -> int:
 
 
 class SimpleSpp:
+    """The program, built once and solved for capacity and then for length."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._program = program = pulp.LpProblem("simple_spp")
@@ -72,13 +74,14 @@ class SimpleSpp:
     def _add_flow(self, number: int, index: int, units: int) -> dict[Arc, pulp.LpVariable]:
         problem, program = self._problem, self._program
         a, b, primary, _, _ = problem.pairs[index]
+        limit_km = problem.backup_limit_km[index]
         from_a, from_b = (problem.distances(end, problem.span_km, primary) for end in (a, b))
         flow = {
             (u, v, span): program.add_variable(f"y_{number}_{u}_{v}", 0, units, pulp.LpInteger)
             for span, (one, two, km) in enumerate(problem.spans)
             for u, v in ((one, two), (two, one))
             if not primary >> span & 1 and u in from_a and u != b and v != a
-            if from_a[u] + km + from_b[v] <= problem.max_path_km + SLACK_KM
+            if from_a[u] + km + from_b[v] <= limit_km
         }
         balance: dict[int, list[tuple[pulp.LpVariable, int]]] = {}
         for (u, v, _), variable in flow.items():
@@ -88,8 +91,8 @@ class SimpleSpp:
             leaving = units * ((node == a) - (node == b))
             program += pulp.LpAffineExpression(terms) == leaving, f"flow_{number}_{node}"
         length = pulp.LpAffineExpression((y, problem.span_km[arc[2]]) for arc, y in flow.items())
-        if problem.max_path_km < math.inf:
-            program += length <= problem.max_path_km + SLACK_KM, f"length_{number}"
+        if limit_km < math.inf:
+            program += length <= limit_km, f"length_{number}"
         self._length += length
         self._flows.append((index, units, flow))
         return flow
@@ -126,7 +129,7 @@ class SimpleSpp:
 
 def _flows(problem: Problem) -> list[tuple[int, int]]:
     """Each flow's pair and units. A limit on length needs a flow for every single connection."""
-    if problem.max_path_km == math.inf:
+    if min(problem.max_path_km, problem.max_backup_km) == math.inf:
         return [(index, pair.units) for index, pair in enumerate(problem.pairs)]
     return [(index, 1) for index, pair in enumerate(problem.pairs) for _ in range(pair.units)]
 

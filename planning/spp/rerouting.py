@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from codedpath.planning.problem import SLACK_KM, Problem, bits
+from codedpath.planning.problem import Problem, bits
 
 
 def shared_km(problem: Problem, paths: Sequence[Sequence[int]]) -> float:
@@ -23,6 +23,8 @@ def shared_km(problem: Problem, paths: Sequence[Sequence[int]]) -> float:
 
 
 class Rerouter:
+    """A backup for every connection, and the load that each cut puts on each span."""
+
     def __init__(self, problem: Problem, paths: Sequence[Sequence[int]], seed: int = 0) -> None:
         self._problem = problem
         self._random = random.Random(seed)
@@ -119,7 +121,7 @@ def _softmax(score: NDArray[np.floating]) -> NDArray[np.float64]:
 def cheapest(problem: Problem, index: int, prices: Sequence[float]) -> tuple[float, int]:
     """The price and the spans of a pair's cheapest backup within the limit on length."""
     a, b, primary, _, _ = problem.pairs[index]
-    limit_km = problem.max_path_km + SLACK_KM
+    limit_km = problem.backup_limit_km[index]
     # Under a limit, a dearer way to a node is worth following if it is shorter.
     shortest = [limit_km] * problem.nodes
     is_limited = limit_km < math.inf

@@ -14,6 +14,11 @@ MAX_VARIABLES = 20_000
 MANY_UNITS = 10
 
 
+def is_exact(problem: Problem) -> bool:
+    """Whether the search ends by itself, with the integer program's optimum."""
+    return size(problem) <= MAX_VARIABLES
+
+
 def report_backups(problem: Problem, deadline: float, seed: int, link: Link) -> None:
     for backups in search_backups(problem, deadline, seed):
         link.send(backups)
@@ -28,7 +33,7 @@ def search_backups(
         return time.monotonic() + share * (deadline - time.monotonic())
 
     best = Rerouter(problem, [[pair.backup] * pair.units for pair in problem.pairs], seed)
-    is_small = size(problem) <= MAX_VARIABLES
+    is_small = is_exact(problem)
     best = _rerouted(problem, best, 6, after(0.2 if is_small else 0.7), seed)
     yield Backups(best.paths, best.km(), 0)
     bound_km = best.bound_km(40, after(0.2 if is_small else 0.8))

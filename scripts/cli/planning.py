@@ -80,7 +80,12 @@ def plan(
         float | None, Option(metavar="KM", help="The longest backup, or path through a tree.")
     ] = None,
     max_decode_ms: Annotated[
-        float | None, Option(metavar="MS", help="The longest decode time. Costs capacity.")
+        str | None,
+        Option(metavar="MS|least", help="The latest decode time. Faster coding costs capacity."),
+    ] = None,
+    max_backup_ms: Annotated[
+        str | None,
+        Option(metavar="MS|least", help="The longest SPP backup; least gives each its shortest."),
     ] = None,
     time_limit: Annotated[
         float, Option(metavar="S", help="Stop then, or once the plan is proven optimal.")
@@ -97,6 +102,7 @@ def plan(
 ) -> None:
     """Plan CPP for a network, beside SPP and 1+1. Ctrl-C keeps the best plan so far."""
     start = time.monotonic()
+    from codedpath.planning.limits import parse_limit
     from codedpath.planning.planfile import save_plan
     from codedpath.planning.planner import make_plan
     from codedpath.scripts.cli.planview import print_plan
@@ -127,7 +133,8 @@ def plan(
             method=method.value,
             rule="strict" if rule is RuleName.strict else "extended",
             max_path_km=max_path_km,
-            max_decode_ms=max_decode_ms,
+            max_decode_ms=parse_limit("--max-decode-ms", max_decode_ms),
+            max_backup_ms=parse_limit("--max-backup-ms", max_backup_ms),
             # The limit is on the whole command, which has been starting up and reading.
             time_limit_s=max(time_limit - (time.monotonic() - start) - 0.4, min(time_limit, 0.1)),
             seed=seed,
