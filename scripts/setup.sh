@@ -2,25 +2,33 @@
 # Install codedpath from this checkout, and whatever it needs that is missing. Run it again after
 # a change to the source. It writes nothing in the checkout.
 #
-#   sudo scripts/setup.sh [--tests]
+#   sudo scripts/setup.sh [--tests] [--uml]
 #
 #   --tests           also install what only the tests need
-#   CODEDPATH_PYTHON  the Python to build on, 3.11 or later (default /usr/bin/python3)
+#   --uml             also install user-mode Linux, to test the kernel datapath without its modules
+#   CODEDPATH_PYTHON  the Python to build on, from now on. The default is /usr/bin/python3, or one
+#                     from conda-forge where that is too old or too new
 #   CODEDPATH_VENV    install there, not in /opt/codedpath, and put no command on the PATH
 set -euo pipefail
 umask 022
 top=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=${CODEDPATH_VENV:-/opt/codedpath}
-python=${CODEDPATH_PYTHON:-/usr/bin/python3}
+chosen=${CODEDPATH_PYTHON:-}
+if [ -z "$chosen" ] && [ -s "$venv/.chosen" ]; then read -r chosen <"$venv/.chosen"; fi
+python=${chosen:-/usr/bin/python3}
 PATH=$PATH:/usr/local/sbin:/usr/sbin:/sbin
+# Ubuntu's needrestart would otherwise restart running services, Open vSwitch among them.
+export DEBIAN_FRONTEND=noninteractive NEEDRESTART_SUSPEND=1
 
 # Each program, and the package that has it. Asking for programs leaves alone a Mininet or an
 # Open vSwitch that was built from source.
 needs=(mnexec:mininet ovs-vswitchd:openvswitch-switch ip:iproute2 ifconfig:net-tools
   unshare:util-linux mount:mount ping:iputils-ping)
-test_needs=(chromium:chromium git:git iperf3:iperf3 tshark:tshark)
+test_needs=(git:git iperf3:iperf3 tshark:tshark)
 sources=(controller hosts planning scripts topo LICENSE README.md pyproject.toml)
-extras='[compile]'
+extras='[compile,cluster]'
+# The Pythons for which every version in constraints.txt has a wheel, and the one to fetch.
+oldest=11 newest=14 fetched=3.12
 
 say() { echo "setup: $*" >&2; }
 refuse() {
@@ -28,30 +36,61 @@ refuse() {
   exit 2
 }
 
+python_will_do() {
+  "$python" -c "import sys; v = sys.version_info
+sys.exit(not ((3, $oldest) <= v[:2] <= (3, $newest) and v.releaselevel == 'final'))" 2>/dev/null
+}
+
+# Ubuntu's Chromium is a snap, whose private /tmp hides the pages that the tests write.
+chromium_is_a_snap() { grep -qsx 'ID=ubuntu' /etc/os-release; }
+
 install_packages() {
-  local need missing=()
+  local need missing=() package=python3
   for need in "${needs[@]}"; do
     command -v "${need%:*}" >/dev/null || missing+=("${need#*:}")
   done
-  "$python" -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
+  [[ $chosen != /usr/bin/python3.* ]] || package=${chosen##*/}
+  "$python" -c 'import ensurepip' 2>/dev/null || missing+=("$package-venv")
   # These only speed a lab up, so a system without apt can do without them.
   if command -v apt-get >/dev/null; then
     # Ubuntu's libtcmalloc-minimal4t64 answers to this name too.
     [[ $(ldconfig -p) == *libtcmalloc_minimal* ]] || missing+=(libtcmalloc-minimal4)
     command -v gcc >/dev/null || missing+=(gcc)
     [ -e /usr/include/stdio.h ] || missing+=(libc6-dev)
-    [ -n "${CODEDPATH_PYTHON:-}" ] || [ -e /usr/bin/python3-config ] || missing+=(python3-dev)
+    [[ $python != /usr/bin/* ]] || [ -e "/usr/bin/$package-config" ] || missing+=("$package-dev")
   fi
   [ ${#missing[@]} -gt 0 ] || return 0
   command -v apt-get >/dev/null || refuse "This script installs packages on Debian and Ubuntu only." \
     "Install your system's equivalents of these, then run it again: ${missing[*]}."
   say "installing ${missing[*]}"
-  # Ubuntu's needrestart would otherwise restart running services, Open vSwitch among them.
-  export DEBIAN_FRONTEND=noninteractive NEEDRESTART_SUSPEND=1
   apt-get -qq update >&2 || say "some package lists could not be updated; trying with the rest"
   apt-get -qq -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 install --no-install-recommends \
     --no-remove --no-upgrade "${missing[@]}" </dev/null >&2 ||
     refuse "apt-get could not install ${missing[*]}. Mend what it reports above, and run this again."
+}
+
+new_environment() {
+  "$python" -m venv --prompt codedpath "$@" "$venv" >&2 ||
+    refuse "$python could not make an environment in $venv. Mend what it reports above."
+}
+
+# rattler, conda's installer as a library, runs on the system's Python and fetches another.
+fetch_python() {
+  say "$("$python" -V) will not do, so fetching Python $fetched from conda-forge"
+  "$venv/bin/python" -I -m pip install --quiet --disable-pip-version-check 'py-rattler<0.29' >&2 &&
+    "$venv/bin/python" -I - "$fetched" "$venv" >&2 <<'PYTHON'
+import asyncio, pathlib, sys
+import rattler
+
+async def fetch(version, folder):
+    gateway = rattler.Gateway(cache_dir=folder / "cache")
+    system = rattler.VirtualPackage.detect()
+    wanted = [f"python {version}.*"]
+    packages = await rattler.solve(["conda-forge"], wanted, gateway, virtual_packages=system)
+    await rattler.install(packages, folder / "python", folder / "cache", show_progress=False)
+
+asyncio.run(fetch(sys.argv[1], pathlib.Path(sys.argv[2]).absolute()))
+PYTHON
 }
 
 make_environment() {
@@ -59,10 +98,16 @@ make_environment() {
   version=$("$python" -c 'import sys; print(sys.base_prefix, *sys.version_info[:2])')
   if [ "$(cat "$venv/.python" 2>/dev/null)" != "$version" ]; then
     say "making a Python environment in $venv"
-    "$python" -m venv --clear --prompt codedpath "$venv" >&2 ||
-      refuse "$python could not make an environment in $venv. Mend what it reports above."
+    new_environment --clear
+    if ! python_will_do; then
+      fetch_python || refuse "Could not fetch Python $fetched. Mend what is reported above, or name" \
+        "a Python from 3.$oldest to 3.$newest: sudo CODEDPATH_PYTHON=PATH scripts/setup.sh"
+      rm -rf "${venv:?}"/{bin,cache,include,lib,lib64}
+      python=$venv/python/bin/python3 new_environment
+    fi
     echo "$version" >"$venv/.python"
   fi
+  [ -z "$chosen" ] || realpath -s "$(command -v "$chosen")" >"$venv/.chosen"
 }
 
 pip_install() {
@@ -89,21 +134,37 @@ install_codedpath() {
   echo "$digest$extras" >"$venv/.installed"
 }
 
-case "$*" in
-  "") ;;
-  --tests) needs+=("${test_needs[@]}") extras='[dev]' ;;
-  -h | --help) exec sed -n '2,9s/^# \{0,1\}//p' "$0" ;;
-  *) refuse "Unknown option $*. Usage: sudo scripts/setup.sh [--tests]" ;;
-esac
+# The tests look for `chromium` on the PATH, and test.sh puts this environment first there.
+install_browser() {
+  local path
+  [ ! -x "$venv/bin/chromium" ] || return 0
+  say "installing Playwright's Chromium"
+  export PLAYWRIGHT_BROWSERS_PATH=$venv/browsers
+  "$venv/bin/playwright" install --with-deps --no-shell chromium </dev/null >&2 ||
+    refuse "Playwright could not install Chromium. Mend what it reports above, and run this again."
+  path=$("$venv/bin/python" -I -c 'from playwright.sync_api import sync_playwright
+with sync_playwright() as playwright: print(playwright.chromium.executable_path)')
+  ln -sfn "$path" "$venv/bin/chromium"
+}
+
+for option; do
+  case $option in
+    --tests)
+      needs+=("${test_needs[@]}") extras='[dev]'
+      chromium_is_a_snap || needs+=(chromium:chromium)
+      ;;
+    --uml) needs+=(linux.uml:user-mode-linux modprobe:kmod) ;;
+    -h | --help) exec sed -n '2,11s/^# \{0,1\}//p' "$0" ;;
+    *) refuse "Unknown option $option. Usage: sudo scripts/setup.sh [--tests] [--uml]" ;;
+  esac
+done
 [ "$(uname)" = Linux ] ||
-  refuse "A lab needs Linux. Run 'vagrant up', or 'pip install .' to plan and simulate only."
+  refuse "A lab needs Linux. Use a VM (docs/installing.md), or 'pip install .' to plan and simulate only."
 [ "$(id -u)" = 0 ] ||
   refuse "Installing needs root. Run this with sudo, or 'pip install .' to plan and simulate only."
-if [ -n "${CODEDPATH_PYTHON:-}" ] || [ -x "$python" ]; then
-  "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
-    refuse "$python is not Python 3.11 or later. Install one, and name it:" \
-      "sudo CODEDPATH_PYTHON=/usr/bin/python3.12 scripts/setup.sh"
-fi
+[ -z "$chosen" ] || python_will_do ||
+  refuse "$chosen is not a released Python from 3.$oldest to 3.$newest. Name another in" \
+    "CODEDPATH_PYTHON, or unset that and delete $venv/.chosen to let this script choose."
 # The folder is emptied when its Python changes, so it must be one that this script made.
 if [ -n "$(ls -A "$venv" 2>/dev/null)" ] &&
   ! grep -qsx "prompt = 'codedpath'" "$venv/pyvenv.cfg"; then
@@ -116,6 +177,7 @@ flock 9
 install_packages 9<&-
 make_environment
 install_codedpath
+if [ "$extras" = '[dev]' ] && chromium_is_a_snap; then install_browser 9<&-; fi
 if [ -z "${CODEDPATH_VENV:-}" ]; then
   mkdir -p /usr/local/bin
   ln -sfn "$venv/bin/codedpath" /usr/local/bin/codedpath

@@ -1,5 +1,10 @@
 #!/usr/bin/env bash
-# Install what is missing, then run lint, types and all tests. Arguments go to pytest.
+# Install what is missing, then run lint, types and all tests.
+#
+#   sudo scripts/test.sh [--kernel] [PYTEST ARGUMENTS...]
+#
+# --kernel runs only the live tests, on the kernel datapath. Where this machine lacks its modules,
+# they run under user-mode Linux, with time stretched by CODEDPATH_TEST_SLOW (default 10).
 set -euo pipefail
 cd "$(dirname "$0")/.."
 bash scripts/setup.sh --tests
@@ -10,8 +15,21 @@ caches=$(mktemp -d)
 trap 'rm -rf "$caches"' EXIT
 export PYTHONDONTWRITEBYTECODE=1 RUFF_NO_CACHE=true
 export MYPY_CACHE_DIR=$caches/mypy HYPOTHESIS_STORAGE_DIRECTORY=$caches/hypothesis
+export CODEDPATH_REQUIRE_LIVE=1
+pytest=(pytest -o "cache_dir=$caches/pytest")
 
-ruff check
-ruff format --check
-bash scripts/typecheck.sh
-CODEDPATH_REQUIRE_LIVE=1 pytest -o "cache_dir=$caches/pytest" "$@"
+if [ "${1:-}" = --kernel ]; then
+  shift
+  export CODEDPATH_TEST_DATAPATH=kernel
+  if ! python -Pc 'import codedpath.topo.emulation.datapath as d; exit(d.kernel_obstacle())'; then
+    bash scripts/setup.sh --tests --uml
+    export CODEDPATH_TEST_SLOW=${CODEDPATH_TEST_SLOW:-10}
+    pytest=(bash scripts/uml.sh "${pytest[@]}")
+  fi
+  "${pytest[@]}" -m live -o 'python_files=test_*.py kernel_*.py' "$@"
+else
+  ruff check
+  ruff format --check
+  bash scripts/typecheck.sh
+  "${pytest[@]}" "$@"
+fi

@@ -1,0 +1,17 @@
+#cloud-config
+# Installs codedpath in a Debian or Ubuntu VM from the checkout in /mnt/codedpath; see
+# docs/installing.md. Multipass mounts that folder only after cloud-init has ended, so a service
+# waits for it. `systemctl start codedpath-setup` returns when the installation has.
+write_files:
+  - path: /etc/systemd/system/codedpath-setup.service
+    content: |
+      [Unit]
+      Description=Install codedpath from /mnt/codedpath
+      [Service]
+      Type=oneshot
+      TimeoutStartSec=1h
+      ExecStartPre=/bin/sh -c 'until test -e /mnt/codedpath/scripts/setup.sh; do sleep 2; done'
+      ExecStart=/bin/bash /mnt/codedpath/scripts/setup.sh
+runcmd:
+  - [systemctl, daemon-reload]
+  - [systemctl, start, --no-block, codedpath-setup]
