@@ -1,18 +1,15 @@
-"""The independent check of a plan. It shares no code with the solvers.
-
-Every block is one unknown over GF(2), and a sum of blocks is a set of unknowns. For each cut the
-verifier forms the sum that the tree brings to each end whose primary failed, removes the end's own
-block, and demands that exactly the peer's block is left.
-"""
+"""The independent check of a plan. It shares no code with the solvers."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import combinations, pairwise
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
-from codedpath.planning.plan import Connection, Group, Plan
+from codedpath.planning.group_code import GroupCode, pieces_of
+from codedpath.planning.plan import Connection, DiversityGroup, Group, Plan
+from codedpath.planning.survival import Survival, spans_down
 from codedpath.topo.errors import InputError
-from codedpath.topo.network import Ends, span_key
+from codedpath.topo.network import Ends, span_key, spans_of
 
 
 class DoubleCut(NamedTuple):
@@ -26,7 +23,7 @@ class DoubleCut(NamedTuple):
 
 
 def verify_plan(plan: Plan) -> None:
-    """Raise `InputError`, naming the fault, unless the plan survives every single cut."""
+    """Raise `InputError`, naming the fault, unless the plan survives each single cut and risk."""
     _check_connections(plan)
     _check_membership(plan)
     passed = set()
@@ -37,9 +34,9 @@ def verify_plan(plan: Plan) -> None:
             continue
         passed.add(shape)
         _check_tree(plan, index, group)
-        code = _Code(plan, group)
+        code = GroupCode(plan, group)
         for span in code.primary_spans:
-            if lost := code.lost({span}, muting=plan.rule == "extended"):
+            if lost := sorted({number for number, _ in code.undecodable({span})}):
                 raise _fault(
                     f"in group {index}, connection {lost[0]} cannot be decoded when "
                     f"{_name(span)} is cut ({code.cause(span, lost[0])})"
@@ -49,78 +46,27 @@ def verify_plan(plan: Plan) -> None:
                 f"the tree of group {index} shares {_name(min(shared))} with a primary of the "
                 "group, which the strict rule forbids"
             )
+    if plan.diversity is not None:
+        _check_diversity(plan, plan.diversity)
+    if plan.p_cycles is not None:
+        _check_p_cycles(plan)
+    _check_risks(plan)
 
 
 def double_cuts(plan: Plan) -> Iterator[DoubleCut]:
     """What each pair of spans does to a verified plan, once the ends have seen the cuts."""
-    harm: dict[Ends, dict[Ends, tuple[list[int], list[int]]]] = {}
-    for group in plan.groups:
-        code = _Code(plan, group)
-        # One cut is survived, so only two cuts that both touch the group can hurt it.
-        for pair in combinations(sorted({*code.primary_spans, *code.tree}), 2):
-            if lost := code.lost(pair, muting=plan.rule == "extended"):
-                undecodable, severed = harm.setdefault(pair[0], {}).setdefault(pair[1], ([], []))
-                undecodable += lost
-                piece = code.pieces(pair)
-                for number in lost:
-                    a, b = plan.connection_by_id[number].ends
-                    if piece.get(a, a) != piece.get(b, b):
-                        severed.append(number)
+    survival = Survival(plan)
     for one, two in combinations(plan.network.spans, 2):
-        first, second = sorted((one.key, two.key))
-        undecodable, severed = harm.get(first, {}).get(second, ([], []))
-        yield DoubleCut((one.ends, two.ends), tuple(sorted(undecodable)), tuple(sorted(severed)))
-
-
-class _Code:
-    """One group's code. Bit 2k + side stands for the block of that end of its k-th connection."""
-
-    def __init__(self, plan: Plan, group: Group) -> None:
-        self.members = [plan.connection_by_id[number] for number in group.connections]
-        self.primaries = [set(_crossed(member.primary)) for member in self.members]
-        self.primary_spans = sorted(set().union(*self.primaries))
-        self.tree = [span_key(*span) for span in group.tree]
-        self._pieces: dict[frozenset[Ends], dict[str, str]] = {}
-
-    def pieces(self, cut: Collection[Ends]) -> dict[str, str]:
-        gone = frozenset(span for span in cut if span in self.tree)
-        if gone not in self._pieces:
-            self._pieces[gone] = _pieces(span for span in self.tree if span not in gone)
-        return self._pieces[gone]
-
-    def lost(self, cut: Collection[Ends], *, muting: bool) -> list[int]:
-        """The connections with an end that cannot decode its peer's block."""
-        failed = [not primary.isdisjoint(cut) for primary in self.primaries]
-        if not any(failed):
-            return []
-        piece = self.pieces(cut)
-        places = [[piece.get(end, end) for end in member.ends] for member in self.members]
-        sums: dict[str, int] = {}
-        for k, place in enumerate(places):
-            if muting and not failed[k] and place[0] != place[1]:
-                continue
-            for side in (0, 1):
-                received = 0 if failed[k] else 1 << (2 * k + 1 - side)
-                sums[place[side]] = sums.get(place[side], 0) ^ (1 << (2 * k + side)) ^ received
-        return [
-            member.id
-            for k, member in enumerate(self.members)
-            if failed[k]
-            and any(
-                sums[places[k][side]] & ~(1 << (2 * k + side)) != 1 << (2 * k + 1 - side)
-                for side in (0, 1)
-            )
-        ]
-
-    def cause(self, span: Ends, number: int) -> str:
-        hit = [m.id for m, spans in zip(self.members, self.primaries, strict=True) if span in spans]
-        if len(hit) > 1:
-            return f"the primaries of connections {hit[0]} and {hit[1]} both cross it"
-        piece = self.pieces([span])
-        a, b = next(member.ends for member in self.members if member.id == number)
-        if piece.get(a, a) != piece.get(b, b):
-            return "its primary and its path through the tree both cross it"
-        return "the tree shares it with a primary, which the strict rule forbids"
+        down = frozenset((one.key, two.key))
+        undecodable, severed = (
+            {number for number, _ in survival.lost_flows("cpp", down, resending=resending)}
+            for resending in (False, True)
+        )
+        yield DoubleCut(
+            (one.ends, two.ends),
+            tuple(sorted(number for number in undecodable if number in plan.group_of)),
+            tuple(sorted(number for number in severed if number in plan.group_of)),
+        )
 
 
 def _check_connections(plan: Plan) -> None:
@@ -134,25 +80,31 @@ def _check_connections(plan: Plan) -> None:
     for connection in {(c.ends, c.primary, c.spp_backup): c for c in plan.connections}.values():
         if connection.ends[0] == connection.ends[1]:
             raise _fault(f"both ends of connection {connection.id} are {connection.ends[0]}")
-        _check_path(plan, connection, "primary", connection.primary)
+        _check_path(plan, connection, "primary", connection.primary, connection.ends)
         if connection.spp_backup is not None:
-            _check_path(plan, connection, "SPP backup", connection.spp_backup)
-            if both := set(_crossed(connection.primary)) & set(_crossed(connection.spp_backup)):
+            _check_path(plan, connection, "SPP backup", connection.spp_backup, connection.ends)
+            if both := set(spans_of(connection.primary)) & set(spans_of(connection.spp_backup)):
                 raise _fault(
                     f"the primary and the SPP backup of connection {connection.id} both cross "
                     f"{_name(min(both))}"
                 )
 
 
-def _check_path(plan: Plan, connection: Connection, noun: str, path: Sequence[str]) -> None:
+def _check_path(
+    plan: Plan, connection: Connection, noun: str, path: Sequence[str], ends: Ends
+) -> None:
     what = f"the {noun} of connection {connection.id}"
-    if not path or (path[0], path[-1]) != connection.ends:
-        raise _fault(f"{what} does not run from {connection.ends[0]} to {connection.ends[1]}")
+    if not path or (path[0], path[-1]) != ends:
+        raise _fault(f"{what} does not run from {ends[0]} to {ends[1]}")
     if len(set(path)) < len(path):
         raise _fault(f"{what} visits a node twice")
-    for span in _crossed(path):
-        if span not in plan.network.span_index:
-            raise _fault(f"{what} crosses {_name(span)}, which is not a span of the network")
+    _check_spans(plan, f"{what} crosses", spans_of(path))
+
+
+def _check_spans(plan: Plan, subject: str, spans: Sequence[Ends]) -> None:
+    for span in spans:
+        if span_key(*span) not in plan.network.span_index:
+            raise _fault(f"{subject} {_name(span)}, which is not a span of the network")
 
 
 def _check_membership(plan: Plan) -> None:
@@ -172,12 +124,8 @@ def _check_tree(plan: Plan, index: int, group: Group) -> None:
     if not group.connections:
         raise _fault(f"group {index} has no connections")
     spans = [span_key(*span) for span in group.tree]
-    for span in spans:
-        if span not in plan.network.span_index:
-            raise _fault(
-                f"the tree of group {index} has {_name(span)}, which is not a span of the network"
-            )
-    piece = _pieces(spans)
+    _check_spans(plan, f"the tree of group {index} has", spans)
+    piece = pieces_of(spans)
     for number in group.connections:
         for end in plan.connection_by_id[number].ends:
             if end not in piece:
@@ -190,25 +138,105 @@ def _check_tree(plan: Plan, index: int, group: Group) -> None:
         raise _fault(f"the tree of group {index} has a cycle, or lists a span twice")
 
 
-def _crossed(path: Sequence[str]) -> list[Ends]:
-    return [span_key(a, b) for a, b in pairwise(path)]
+def _check_diversity(plan: Plan, groups: Sequence[DiversityGroup]) -> None:
+    listed = Counter((flow.connection, group.to) for group in groups for flow in group.flows)
+    wanted = {
+        (number, end) for number in plan.group_of for end in plan.connection_by_id[number].ends
+    }
+    for number, to in sorted(wanted | set(listed)):
+        flow = f"the flow of connection {number} to {to}"
+        if (number, to) not in wanted:
+            raise _fault(f"a diversity group has {flow}, but no protected connection has that flow")
+        if listed[number, to] != 1:
+            raise _fault(f"{flow} is in the diversity groups {listed[number, to]} times")
+    for index, group in enumerate(groups):
+        _check_diversity_group(plan, f"diversity group {index}", group)
 
 
-def _pieces(spans: Iterable[Ends]) -> dict[str, str]:
-    """For each node on the spans, one node that stands for its connected piece."""
-    neighbours: dict[str, list[str]] = {}
-    for a, b in spans:
-        neighbours.setdefault(a, []).append(b)
-        neighbours.setdefault(b, []).append(a)
-    piece: dict[str, str] = {}
-    for start in neighbours:
-        waiting = [start]
-        while waiting:
-            node = waiting.pop()
-            if node not in piece:
-                piece[node] = start
-                waiting.extend(neighbours[node])
-    return piece
+def _check_diversity_group(plan: Plan, name: str, group: DiversityGroup) -> None:
+    """With disjoint paths, a cut takes one primary or the tree, so one block at most is missing."""
+    if not group.flows:
+        raise _fault(f"{name} has no flows")
+    _check_spans(plan, f"the tree of {name} has", group.tree)
+    onward = dict(group.tree)
+    if len(onward) < len(group.tree) or group.to in onward:
+        raise _fault(
+            f"the tree of {name} does not lead one way to {group.to}. Each span is written with "
+            f"the node nearer to {group.to} second"
+        )
+    owner = {span_key(*span): "the tree" for span in group.tree}
+    used: set[str] = set()
+    for flow in group.flows:
+        connection = plan.connection_by_id[flow.connection]
+        node = source = next(end for end in connection.ends if end != group.to)
+        _check_path(plan, connection, "diversity primary", flow.primary, (source, group.to))
+        passed = set()
+        while node != group.to:
+            if node not in onward or node in passed:
+                raise _fault(f"the tree of {name} does not lead from {source} to {group.to}")
+            passed.add(node)
+            node = onward[node]
+        used |= passed
+        primary = f"the primary of connection {flow.connection}"
+        for span in spans_of(flow.primary):
+            if owner.setdefault(span, primary) != primary:
+                raise _fault(f"in {name}, {owner[span]} and {primary} both cross {_name(span)}")
+    for node in onward.keys() - used:
+        raise _fault(f"the tree of {name} has {_name((node, onward[node]))}, which no flow takes")
+
+
+def _check_p_cycles(plan: Plan) -> None:
+    short = Counter(span for c in plan.connections for span in spans_of(c.primary))
+    for index, cycle in enumerate(plan.p_cycles or ()):
+        nodes = set(cycle.nodes)
+        if len(nodes) < max(3, len(cycle.nodes)):
+            raise _fault(f"p-cycle {index} does not run through three or more nodes, once each")
+        _check_spans(plan, f"p-cycle {index} crosses", cycle.spans)
+        on_cycle = set(cycle.spans)
+        for span in short:
+            if nodes.issuperset(span):
+                short[span] -= cycle.copies * (1 if span in on_cycle else 2)
+    for span, units in (+short).items():
+        piece = pieces_of(other for other in plan.network.span_index if other != span)
+        if piece.get(span[0], span[0]) == piece.get(span[1], span[1]):
+            raise _fault(f"the p-cycles leave {units} of the units on {_name(span)} unprotected")
+
+
+def _check_risks(plan: Plan) -> None:
+    names = Counter(risk.name for risk in plan.risks)
+    for entry in plan.exposed:
+        if entry.connection not in plan.connection_by_id or entry.risk not in names:
+            raise _fault(
+                f"connection {entry.connection} is listed as exposed to the risk {entry.risk!r}, "
+                "but one of them is not defined"
+            )
+    waived = {(entry.connection, entry.risk) for entry in plan.exposed}
+    survival = Survival(plan)
+    for risk in plan.risks:
+        if names[risk.name] > 1:
+            raise _fault(f"{names[risk.name]} risks have the name {risk.name!r}")
+        _check_spans(plan, f"the risk {risk.name!r} has", risk.spans)
+        down = spans_down(plan, risk.spans)
+        if risk.node is not None and down != spans_down(plan, (), [risk.node]):
+            raise _fault(f"the risk {risk.name!r} does not list the spans of its node, {risk.node}")
+        lost = {
+            "cpp": survival.lost_flows("cpp", down, resending=False),
+            "its SPP backup": survival.lost_flows("spp", down),
+            "diversity": survival.lost_flows("diversity", down) if plan.diversity else set(),
+        }
+        for protection, flows in lost.items():
+            for number, _ in sorted(flows):
+                connection = plan.connection_by_id[number]
+                if (
+                    number in plan.group_of
+                    and risk.node not in connection.ends
+                    and (number, risk.name) not in waived
+                    and (connection.spp_backup or protection != "its SPP backup")
+                ):
+                    raise _fault(
+                        f"{protection} does not save connection {number} from the risk "
+                        f"{risk.name!r}, and it is not listed as exposed to it"
+                    )
 
 
 def _name(span: Ends) -> str:

@@ -26,8 +26,8 @@ from codedpath.topo.readers.quantities import is_number, is_quantity
 from codedpath.topo.readers.table import HEAD_ROWS, InputTable, TableRow, read_table
 
 _NODE = "(?:node|site|city|end|name|id)*"
-_SOURCE = re.compile(rf"{_NODE}(?:source|src|from|origin|start|von|quelle|a|u|1){_NODE}")
-_TARGET = re.compile(
+SOURCE_TITLE = re.compile(rf"{_NODE}(?:source|src|from|origin|start|von|quelle|a|u|1){_NODE}")
+TARGET_TITLE = re.compile(
     rf"{_NODE}(?:target|tgt|dst|dest|destination|to|sink|nach|ziel|b|z|v|2){_NODE}|end"
 )
 _TOTAL = re.compile("(?:grand|sub)?totals?|sum|summe|gesamt")
@@ -91,8 +91,8 @@ def _has_pair(row: TableRow) -> bool:
 
 
 def _named_ends(titles: list[str], is_value: Callable[[str], bool]) -> tuple[int, int] | None:
-    sources = [index for index, title in enumerate(titles) if _SOURCE.fullmatch(title)]
-    targets = [index for index, title in enumerate(titles) if _TARGET.fullmatch(title)]
+    sources = [index for index, title in enumerate(titles) if SOURCE_TITLE.fullmatch(title)]
+    targets = [index for index, title in enumerate(titles) if TARGET_TITLE.fullmatch(title)]
     if not sources or not targets:
         return None
     # 'A,B' is a header only beside a column such as 'km'. Alone, it is a link.
