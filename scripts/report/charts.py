@@ -11,12 +11,15 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from codedpath.scripts.report.estimates import Estimate
 from codedpath.scripts.report.grouping import Experiment, Measure, Sample
 from codedpath.scripts.report.style import BACKING, GREY, look_of
-from codedpath.scripts.report.wording import printable
+from codedpath.scripts.report.tradeoff import tradeoffs_of
+from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
+from codedpath.scripts.report.wording import printable, registered
 
 _LINES = ("-", "--", ":", "-.")
 _AXIS_TITLES: dict[Measure, str] = {
     "gap_ms": "Gap, ms",
     "restoration_ms": "Restoration, ms",
+    "delay_during_ms": "One-way delay during the cut, ms",
     "lost": "Packets lost by a flow",
 }
 _MAX_PANELS = 12
@@ -27,28 +30,38 @@ def distributions(experiment: Experiment) -> Figure | None:
     samples = [sample for sample in experiment.usual if sample.flows]
     if not samples:
         return None
-    figure = Figure(figsize=(9, 3.7))
-    panels = figure.subplots(1, 3, sharey=True)
+    figure = Figure(figsize=(9, 6))
+    panels = figure.subplots(2, 2, sharey=True).ravel()
     for axes, (measure, title) in zip(panels, _AXIS_TITLES.items(), strict=True):
         finite = [np.sort([v for v in s.values(measure) if math.isfinite(v)]) for s in samples]
         right = 1.06 * max((values[-1] for values in finite if len(values)), default=0) or 1
         for index, (sample, values) in enumerate(zip(samples, finite, strict=True)):
             shares = np.arange(len(values) + 1) / len(sample.flows)
-            # Markers at different heights keep curves that coincide apart.
+            # A curve lies under the earlier ones, and is wider than those that would hide it.
+            covers = sum(_coincide(values, earlier, right) for earlier in finite[:index])
             marked = [1 + int(len(values) * (index + 0.5) / len(samples))] if len(values) else []
             axes.step(
                 [0, *values, right],
                 [*shares, shares[-1]],
                 where="post",
                 markevery=marked,
+                linewidth=1.5 + 2.2 * covers,
+                zorder=3 - index / len(samples),
                 **_style(experiment, sample),
             )
         axes.set(xlabel=title, xlim=(-0.03 * right, right), ylim=(-0.02, 1.03))
-    panels[2].xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    panels[0].set_ylabel("Affected flows at or under")
+    panels[3].xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    figure.supylabel("Affected flows at or under", fontsize=9.5)
     panels[0].yaxis.set_major_formatter(PercentFormatter(1))
     _legend(figure, panels[0].lines, [_noted(sample.label, [sample]) for sample in samples])
     return figure
+
+
+def _coincide(one: Any, other: Any, scale: float) -> bool:
+    if not (len(one) and len(other)):
+        return False
+    apart = np.quantile(one, [0.1, 0.5, 0.9]) - np.quantile(other, [0.1, 0.5, 0.9])
+    return bool(np.abs(apart).max() < 0.006 * scale)
 
 
 def restoration_against_x(experiment: Experiment) -> Figure | None:
@@ -63,10 +76,13 @@ def restoration_against_x(experiment: Experiment) -> Figure | None:
         if not samples:
             continue
         style, at = _style(experiment, samples[0]), [sample.x_ms for sample in samples]
+        if len(samples) == 1 and (known := registered(series.scheme)) and not known.uses_controller:
+            samples, at = samples * 2, [xs[0], xs[-1]]
+            style["markevery"] = []
         handles += worst.plot(at, [_finite(s.worst_case_ms) for s in samples], **style)
         medians = [sample.median("restoration_ms") for sample in samples]
         typical.errorbar(at, _values(medians), yerr=_bars(medians), capsize=3, **style)
-        labels.append(_noted(series.name, samples))
+        labels.append(_noted(series.name, series.samples))
     for axes, title in ((worst, "Worst case"), (typical, "Median, with its 95% interval")):
         axes.set(title=title, xlabel="X, the time a switch takes to configure, ms")
         axes.set_xlim(left=0)
@@ -117,27 +133,7 @@ def _prediction_panel(axes: Axes, scheme: str, points: Any) -> None:
 
 
 def capacity_against_time(experiment: Experiment) -> Figure | None:
-    samples = [
-        sample
-        for sample in experiment.usual
-        if sample.spare is not None and any(flow.recovered for flow in sample.flows)
-    ]
-    if not samples:
-        return None
-    figure = Figure(figsize=(9, 4))
-    worst, typical = figure.subplots(1, 2, sharex=True, sharey=True)
-    for sample in samples:
-        style = _style(experiment, sample) | {"linestyle": "", "markersize": 8}
-        worst.plot([sample.spare], [_finite(sample.worst_case_ms)], **style)
-        medians = [sample.median("restoration_ms")]
-        typical.errorbar([sample.spare], _values(medians), yerr=_bars(medians), capsize=6, **style)
-    for axes, title in ((worst, "Worst case"), (typical, "Median, with its 95% interval")):
-        axes.set(title=title, xlabel="Spare capacity (planned)")
-        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    worst.set_xlim(0, 1.12 * max(sample.spare or 0 for sample in samples) or 1)
-    worst.set(ylabel="Restoration, ms", ylim=(0, 1.08 * worst.get_ylim()[1]))
-    _legend(figure, worst.lines, [_noted(sample.label, [sample]) for sample in samples])
-    return figure
+    return tradeoff_chart(tradeoffs_of([experiment])[0])
 
 
 def _style(experiment: Experiment, sample: Sample) -> dict[str, Any]:

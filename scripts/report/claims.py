@@ -1,12 +1,17 @@
-"""One scheme against another, and the paper's three claims about restoration time."""
+"""One scheme against another, and the paper's claims about restoration time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
+from typing import NamedTuple
+
+import numpy as np
 
 from codedpath.planning.paper import published
-from codedpath.scripts.report.estimates import MIN_CLUSTERS, Estimate, ratio_of_medians
+from codedpath.scripts.report.estimates import MIN_CLUSTERS, Estimate, covering, ratio_of_medians
 from codedpath.scripts.report.grouping import Experiment, Measure, Sample, values_of
+from codedpath.scripts.report.summary import UNIFORM
 from codedpath.topo.network import Ends
 
 
@@ -23,6 +28,12 @@ class Comparison:
 
     def ratio(self, measure: Measure, *, slowest: bool = False) -> Estimate | None:
         """The ratio of medians: over every affected flow, or over each trial's slowest."""
+        others, cpps = self.other.by_plan, self.cpp.by_plan
+        parts = [Comparison(others[seed], cpps[seed]) for seed in others.keys() & cpps.keys()]
+        each = [part._ratio(measure, slowest) for part in parts if len(parts) > 1]
+        return covering(self._ratio(measure, slowest), each)
+
+    def _ratio(self, measure: Measure, slowest: bool) -> Estimate | None:
         spans = self.spans
         paired = len(spans) >= MIN_CLUSTERS
 
@@ -43,6 +54,15 @@ class Comparison:
         above, below = (max(map(s.slowest_at, self.spans)) for s in (self.other, self.cpp))
         return ratio_of_medians([[above]], [[below]], paired=False)
 
+    def resolved_worst_case_ratio(self) -> Estimate | None:
+        """With the range that the probes leave open: either time may be an interval too long."""
+        if (ratio := self.worst_case_ratio()) is None or not 0 < ratio.value < math.inf:
+            return ratio
+        above, below = (max(map(s.slowest_at, self.spans)) for s in (self.other, self.cpp))
+        least_above, least_below = above - self.other.resolution_ms, below - self.cpp.resolution_ms
+        high = above / least_below if least_below > 0 else math.inf
+        return Estimate(ratio.value, (max(0, least_above) / below, high))
+
     def spans_won(self) -> int:
         """At how many spans `other` restores its slowest flow sooner."""
         return sum(self.other.slowest_at(span) < self.cpp.slowest_at(span) for span in self.spans)
@@ -52,7 +72,11 @@ class Comparison:
         other, cpp = self.other, self.cpp
         cheaper = other.spare is not None and cpp.spare is not None and other.spare < cpp.spare
         wins = ["spare capacity"] * cheaper
-        ratios = {"gap": self.ratio("gap_ms"), "restoration": self.ratio("restoration_ms")}
+        ratios = {
+            "gap": self.ratio("gap_ms"),
+            "restoration": self.ratio("restoration_ms"),
+            "delay during the cut": self.ratio("delay_during_ms"),
+        }
         for name, ratio in ratios.items():
             if ratio and ratio.value < 1:
                 sure = ratio.interval and ratio.interval[1] < 1
@@ -69,26 +93,45 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Claim:
+    """What the paper says of CPP, with the least and greatest ratio that its own tables give."""
+
     words: str
     low: float
     high: float
-    """The ratios that we take the words to mean."""
 
     def verdict(self, ratio: Estimate) -> str:
-        """Where a ratio lies, with all of its interval if it has one."""
+        """Where a ratio lies. It is undecided if its interval crosses the least published one."""
         low, high = ratio.interval or (ratio.value, ratio.value)
         if high < self.low:
             return "below"
-        if low > self.high:
-            return "above"
-        return "within" if self.low <= low and high <= self.high else "undecided"
+        if low < self.low:
+            return "undecided"
+        return "above" if low > self.high else "within"
 
 
-FASTER_THAN = {
-    "spp1": Claim("About twice as fast as SPP1", 1.5, 2.5),
-    "spp2": Claim("Three to six times as fast as SPP2", 3, 6),
-}
-INDEPENDENT = Claim("Independent of X", 0.9, 1.1)
+def _published_ms(table: published.Table, scheme: str, x_ms: float | None) -> float | None:
+    """The paper's worst case. Its formulas are linear in X, so an X between two is interpolated."""
+    row = table.rows.get(scheme.upper())
+    if row and scheme == "cpp":
+        return row.restoration_ms[0]
+    if row and x_ms is not None and published.X_MS[0] <= x_ms <= published.X_MS[-1]:
+        return float(np.interp(x_ms, published.X_MS, row.restoration_ms))
+    return None
+
+
+def _published_ratio(table: published.Table, scheme: str, x_ms: float | None) -> float | None:
+    above, below = _published_ms(table, scheme, x_ms), _published_ms(table, "cpp", x_ms)
+    return above / below if above and below else None
+
+
+def _claim(scheme: str, xs_ms: Sequence[float | None]) -> Claim | None:
+    ratios = [r for t in published.TABLES for x in xs_ms if (r := _published_ratio(t, scheme, x))]
+    return Claim(f"Faster than {scheme.upper()}", min(ratios), max(ratios)) if ratios else None
+
+
+FASTER_THAN = {name: claim for name in ("spp1", "spp2") if (claim := _claim(name, published.X_MS))}
+INDEPENDENT = Claim("Independent of X", 1, 1)
+"""It holds by construction, since CPP changes no switch. So it is not tested."""
 
 _FAR_MS, _FAR_SHARE = 3.0, 0.25
 """A gap is far from the model if it is off by both this much and this share of the prediction."""
@@ -107,31 +150,49 @@ def against_cpp(experiment: Experiment) -> list[Comparison]:
 
 
 def claims_of(experiment: Experiment) -> list[tuple[Claim, Comparison]]:
-    """The claims that this experiment can test, each with the samples that test it."""
-    tests = [
-        (FASTER_THAN[comparison.other.scheme], comparison)
-        for comparison in against_cpp(experiment)
-        if comparison.other.scheme in FASTER_THAN
+    """The claims that this experiment can test, each with the paper's ratios at the same X.
+
+    The paper's SPP learns of a cut at once, so only carrier drops test them.
+    """
+    return [
+        (claim, pair)
+        for pair in against_cpp(experiment)
+        if pair.other.scheme in FASTER_THAN and experiment.trials[0].cut_kind == "carrier"
+        if (claim := _claim(pair.other.scheme, [pair.other.x_ms]))
     ]
-    for series in experiment.series:
-        samples = [s for s in series.samples if s.timed and s.x_ms is not None]
-        if series.scheme == "cpp":
-            tests += [(INDEPENDENT, Comparison(sample, samples[0])) for sample in samples[1:]]
-    return [(claim, comparison) for claim, comparison in tests if comparison.spans]
+
+
+def _uniform_table(network: str) -> published.Table | None:
+    wanted = (network.casefold(), UNIFORM)
+    return next((t for t in published.TABLES if (t.network, t.demands) == wanted), None)
 
 
 def published_ratio(network: str, pair: Comparison) -> tuple[float, str] | None:
     """The same ratio in the paper's table for uniform traffic, and that table's number."""
-    for table in published.TABLES:
-        if (table.network, table.demands) == (network.casefold(), "uniform"):
-            times_ms = {
-                (scheme.casefold(), x_ms): ms
-                for scheme, row in table.rows.items()
-                for x_ms, ms in zip(published.X_MS, row.restoration_ms, strict=True)
-            }
-            above, below = (times_ms.get((s.scheme, s.x_ms or 0)) for s in (pair.other, pair.cpp))
-            return (above / below, table.number) if above and below else None
-    return None
+    table = _uniform_table(network)
+    ratio = table and _published_ratio(table, pair.other.scheme, pair.other.x_ms)
+    return (ratio, table.number) if table and ratio else None
+
+
+class PublishedPoint(NamedTuple):
+    """A scheme's spare capacity and calculated worst restoration in one of the paper's tables."""
+
+    scheme: str
+    table: str
+    spare: float
+    restoration_ms: float
+
+
+def published_point(sample: Sample) -> PublishedPoint | None:
+    """The paper's figures for a sample, if it has its network, traffic, kind of cut and X."""
+    trial = sample.trials[0]
+    table = _uniform_table(trial.network)
+    if not table or (trial.traffic, trial.cut_kind) != (UNIFORM, "carrier"):
+        return None
+    if (time_ms := _published_ms(table, sample.scheme, sample.x_ms)) is None:
+        return None
+    spare = table.rows[sample.scheme.upper()].spare
+    return PublishedPoint(sample.scheme, table.number, spare, time_ms)
 
 
 def far_from_model(experiment: Experiment) -> dict[str, float]:

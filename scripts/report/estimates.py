@@ -23,9 +23,19 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Estimate:
+    """A figure, and how sure it is."""
+
     value: float
     interval: tuple[float, float] | None = None
     """95% confidence. None if there were too few clusters."""
+
+
+def covering(whole: Estimate | None, parts: Sequence[Estimate | None]) -> Estimate | None:
+    """Widen an interval to hold each plan's own. A few plans are too few to resample."""
+    if whole is None or len(parts) < 2:
+        return whole
+    ends = [end for e in (whole, *parts) if e for end in e.interval or (e.value,)]
+    return Estimate(whole.value, (min(ends), max(ends)))
 
 
 def pooled_median(clusters: Clusters) -> Estimate | None:

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from codedpath.scripts.measure.result import FlowResult, Result
 from codedpath.scripts.report.outcome import outcomes
 from codedpath.scripts.report.style import GREY, INK, house_style, look_of, rendered
-from codedpath.scripts.report.wording import SCHEME_TITLES, counted, ms, printable
+from codedpath.scripts.report.wording import counted, ms, printable, registered
 from codedpath.topo.storage import write_file
 
 _MAX_VECTOR_MARKS = 4000
@@ -115,8 +115,8 @@ def _mark_cut(axes: Axes, result: Result, top_ms: float) -> None:
 
 
 def _title(result: Result, label: str | None) -> str:
-    title = SCHEME_TITLES.get(result.scheme)
-    name = label or (f"{result.scheme}: {title}" if title else result.scheme)
+    known = registered(result.scheme)
+    name = label or (f"{result.scheme}: {known.description}" if known else result.scheme)
     marks = ["simulated"] * result.simulated + ["invalid run"] * (not result.valid)
     return printable(name, 46) + "".join(f" ({mark})" for mark in marks)
 

@@ -11,7 +11,9 @@ from codedpath.scripts.report.markup import Html, tag
 from codedpath.scripts.report.style import rendered
 from codedpath.topo.storage import write_file
 
-_OURS = re.compile(r"\d+-(delay|distributions|against-x|predicted|capacity|map|groups)\.(svg|pdf)")
+_OURS = re.compile(
+    r"\d+-(delay|distributions|against-x|predicted|capacity|map|groups|load|span-use)\.(svg|pdf)"
+)
 _PIXELS_PER_INCH = 108
 
 

@@ -1,6 +1,7 @@
 """Which trials may be pooled, and which may be compared.
 
-A *sample* is the trials that differ only in span, seed and machine; nothing else is ever pooled.
+A *sample* is the trials that differ only in span, seed and machine, and in what a lab chooses for
+itself. In a comparison it also takes in the plans that differ only in the planner's seed.
 A *series* is a scheme's samples that differ only in X. An *experiment* is the series that met the
 same conditions, and so can stand side by side.
 """
@@ -10,22 +11,26 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import median
+from statistics import fmean, median
 from typing import Literal, TypeVar
 
+from codedpath.controller.schemes import scheme_names
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.trial import Settings
-from codedpath.scripts.report.estimates import Estimate, pooled_median
+from codedpath.scripts.report.estimates import Estimate, covering, pooled_median
 from codedpath.scripts.report.summary import Summary
-from codedpath.scripts.report.wording import SCHEME_TITLES, printable, setting
+from codedpath.scripts.report.wording import printable, setting
 from codedpath.topo.network import Ends
 
-Measure = Literal["gap_ms", "restoration_ms", "lost"]
+Measure = Literal["gap_ms", "restoration_ms", "lost", "delay_during_ms"]
 
-CONDITIONS = ("rate_pps", "background_rate_pps", "size_bytes", "slow")
+CONDITIONS = (
+    *("rate_pps", "background_rate_pps", "size_bytes", "arrivals", "load", "unit_mbps"),
+    *("slow", "datapath"),
+)
 """The settings that all the schemes of an experiment share."""
-_WITHIN_SERIES = {"x_ms", "seed", "agent_processes"}
-"""The last follows from the number of cores, so it is pooled as machines are."""
+_WITHIN_SERIES = {"x_ms", "seed", "agent_processes", "before_s", "cut_s", "after_s"}
+"""Processes follow from the machine, and a trial's windows from its predicted recovery."""
 _CUT_KINDS = {"carrier": "carrier drops", "silent": "silent cuts", "one-way": "one-way cuts"}
 
 K = TypeVar("K", bound=Hashable)
@@ -39,18 +44,36 @@ def grouped(trials: Iterable[Summary], key: Callable[[Summary], K]) -> dict[K, l
 
 
 def values_of(trial: Summary, measure: Measure) -> list[float]:
-    return [getattr(flow, measure) for flow in trial.outcomes]
+    """A flow that delivered nothing during the cut has no delay, and ranks as the slowest."""
+    values = (getattr(flow, measure) for flow in trial.outcomes)
+    return [math.inf if value is None else value for value in values]
 
 
 class Sample:
+    """The trials of one scheme under one choice of settings: one row of a table."""
+
     def __init__(self, name: str, trials: list[Summary]) -> None:
         self.name, self.trials = name, trials
-        self.scheme, self.x_ms, self.spare = trials[0].scheme, trials[0].x_ms, trials[0].spare
+        self.scheme, self.x_ms = trials[0].scheme, trials[0].x_ms
+        spares = {t.plan_seed: t.spare for t in trials if t.spare is not None}
+        self.spare = fmean(spares.values()) if spares else None
         self.valid = [trial for trial in trials if trial.valid]
         self.timed = [trial for trial in self.valid if trial.outcomes]
         """The valid trials whose cut took some flow."""
         self.flows = [flow for trial in self.timed for flow in trial.outcomes]
+        self.lost = sum(trial.lost for trial in self.valid)
+        self.lost_at_repair = sum(trial.lost_at_repair for trial in self.valid)
+        self.resolution_ms = max((t.resolution_ms or 0 for t in self.timed), default=0)
         self._medians: dict[Measure, Estimate | None] = {}
+
+    @cached_property
+    def by_plan(self) -> dict[int | None, "Sample"]:
+        """The trials of each planner's seed."""
+        groups = grouped(self.trials, lambda trial: trial.plan_seed)
+        return {
+            seed: Sample(self.name, trials) if len(groups) > 1 else self
+            for seed, trials in groups.items()
+        }
 
     @property
     def label(self) -> str:
@@ -61,19 +84,23 @@ class Sample:
         return grouped(self.timed, lambda trial: trial.span)
 
     def values(self, measure: Measure) -> list[float]:
-        return [getattr(flow, measure) for flow in self.flows]
+        return [value for trial in self.timed for value in values_of(trial, measure)]
 
     def median(self, measure: Measure) -> Estimate | None:
         if measure not in self._medians:
-            self._medians[measure] = pooled_median([values_of(t, measure) for t in self.timed])
+            self._medians[measure] = covering(
+                pooled_median([values_of(trial, measure) for trial in self.timed]),
+                [part.median(measure) for part in self.by_plan.values() if part is not self],
+            )
         return self._medians[measure]
 
     def worst_seen(self, measure: Measure) -> float | None:
         return max(self.values(measure), default=None)
 
     def slowest_at(self, span: Ends | None) -> float:
-        """The restoration of a cut's slowest flow, as the median of that span's trials."""
-        return median(max(values_of(trial, "restoration_ms")) for trial in self.by_span[span])
+        """A cut's slowest restoration: the median of that span's trials, under the worst plan."""
+        plans = grouped(self.by_span[span], lambda trial: trial.plan_seed).values()
+        return max(median(max(values_of(t, "restoration_ms")) for t in each) for each in plans)
 
     @cached_property
     def worst_case_ms(self) -> float | None:
@@ -83,6 +110,8 @@ class Sample:
 
 @dataclass(frozen=True)
 class Series:
+    """A scheme's samples that differ only in X."""
+
     name: str
     scheme: str
     samples: list[Sample]
@@ -99,6 +128,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Experiment:
+    """The series that met the same plan, kind of cut and load: one section of a report."""
+
     title: str
     plan: Plan | None
     trials: list[Summary]
@@ -123,30 +154,57 @@ class Experiment:
     def origin(self) -> str:
         return "simulated" if self.trials[0].simulated else "measured"
 
+    @property
+    def basis(self) -> str:
+        return basis_of(self.trials)
+
+
+def basis_of(trials: Sequence[Summary]) -> str:
+    """What every table says of itself: what carried the packets, and how finely it was timed."""
+    paths = " and ".join(sorted({trial.datapath for trial in trials}))
+    text = "Simulated" if paths == "the simulator" else f"Measured on {paths}"
+    if len(machines := {trial.machine for trial in trials if not trial.simulated}) > 1:
+        text += f", on {len(machines)} machines"
+    if coarsest := max((trial.resolution_ms or 0 for trial in trials), default=0):
+        text += f". Resolution {coarsest:.3g} ms: a restoration includes up to one probe interval"
+    if any(trial.length_note for trial in trials):
+        text += ". Some span lengths are assumed, and the times rest on them"
+    return text + "."
+
+
+def conditions_of(trial: Summary) -> Hashable:
+    """All that schemes must have in common to be compared, apart from the plan."""
+    shared = map(trial.settings.get, CONDITIONS)
+    return trial.network, trial.traffic, trial.simulated, trial.cut_kind, *shared, *_unusual(trial)
+
+
+def title_of(first: Summary, others: Sequence[Summary], plan_name: str | None = None) -> str:
+    """Names a trial's conditions, with those that set it apart from the others."""
+    namesakes = [t for t in others if (t.network, t.simulated) == (first.network, first.simulated)]
+    parts = [printable(first.network, 60), *([plan_name] if plan_name else [])]
+    parts += [first.traffic] * any(other.traffic != first.traffic for other in namesakes)
+    parts += [_CUT_KINDS[first.cut_kind], *differences(first, namesakes, CONDITIONS)]
+    parts += [setting(*pair) for pair in _unusual(first)]
+    return ", ".join(parts) + (" (simulated)" if first.simulated else "")
+
 
 def experiments_of(trials: Iterable[Summary], plans: Mapping[str, Plan]) -> list[Experiment]:
     """Measured ones first, and the larger before the smaller."""
 
     def conditions(trial: Summary) -> Hashable:
-        shared = map(trial.settings.get, CONDITIONS)
-        return trial.plan_id, trial.simulated, trial.cut_kind, *shared, *_unusual(trial)
+        return trial.plan_point or trial.plan_id, conditions_of(trial)
 
     groups = list(grouped((trial for trial in trials if trial.cut), conditions).values())
     groups.sort(key=lambda group: (group[0].simulated, -len(group), str(conditions(group[0]))))
-    firsts = [group[0] for group in groups]
+    firsts = [min(group, key=lambda trial: trial.plan_seed or 0) for group in groups]
     experiments = []
     for first, group in zip(firsts, groups, strict=True):
-        namesakes = [other for other in firsts if other.network == first.network]
-        plan = plans.get(first.plan_id)
-        parts = [printable(first.network, 60)]
-        if any(other.plan_id != first.plan_id for other in namesakes):
-            parts.append(f"{f'{plan.rule} ' if plan else ''}plan {first.plan_id[:6]}")
-        parts += [_CUT_KINDS[first.cut_kind], *differences(first, namesakes, CONDITIONS)]
-        if (slow := first.settings.get("slow", 1)) != 1 and setting("slow", slow) not in parts:
-            parts.append(setting("slow", slow))
-        parts += [setting(*pair) for pair in _unusual(first)]
-        title = ", ".join(parts) + (" (simulated)" if first.simulated else "")
-        experiments.append(Experiment(title, plan, group, series_of(group)))
+        plan, name = plans.get(first.plan_id), None
+        if first.plan_point:
+            name = f"{printable(first.plan_point, 20)} plan"
+        elif any(t.network == first.network and t.plan_id != first.plan_id for t in firsts):
+            name = f"{f'{plan.rule} ' if plan else ''}plan {first.plan_id[:6]}"
+        experiments.append(Experiment(title_of(first, firsts, name), plan, group, series_of(group)))
     return experiments
 
 
@@ -168,8 +226,12 @@ def series_of(trials: Sequence[Summary], *, by_settings: bool = True) -> list[Se
         by_x = grouped(group, lambda trial: trial.x_ms)
         samples = [Sample(name, by_x[x_ms]) for x_ms in sorted(by_x, key=_x_order)]
         series.append(Series(name, first.scheme, samples))
-    rank = {scheme: index for index, scheme in enumerate(SCHEME_TITLES)}
-    return sorted(series, key=lambda s: (rank.get(s.scheme, len(rank)), len(s.name), s.name))
+    return sorted(series, key=lambda s: (scheme_rank(s.scheme), len(s.name), s.name))
+
+
+def scheme_rank(scheme: str) -> int:
+    """The registry's order. A user's own scheme comes last."""
+    return [*scheme_names(), scheme].index(scheme)
 
 
 def differences(trial: Summary, others: Sequence[Summary], names: Iterable[str]) -> list[str]:

@@ -20,6 +20,15 @@ _TERMS = {
         "From the cut to the end of that pause. It includes the wait for the next probe, which is "
         "at most one sending interval, under every scheme."
     ),
+    "Resolution": "That sending interval. The true restoration is up to this much shorter.",
+    "Delay in the cut": (
+        "A flow's median one-way delay while the span is cut. Tables give the median flow and the "
+        "worst one."
+    ),
+    "Lost": (
+        "At the cut: packets that never arrived. At the repair: those lost after a flow had "
+        "recovered, as the scheme went back to its primary."
+    ),
     "Never": (
         "The flow had not recovered when the span was repaired. It ranks as the slowest, so it "
         "raises medians and is not dropped from them."
@@ -32,7 +41,9 @@ _TERMS = {
     "Intervals": (
         f"Brackets hold 95% percentile-bootstrap intervals, from {RESAMPLES:,} resamples of whole "
         "trials, since the flows of a trial are not independent. They include the differences "
-        f"between spans. Fewer than {MIN_CLUSTERS} trials give none."
+        f"between spans. Fewer than {MIN_CLUSTERS} trials give none. With plans from several "
+        "seeds, an interval is widened to hold each plan's own, and a worst case is the "
+        "worst plan's."
     ),
     "Ratios": (
         "Only spans at which both sides have a valid trial count. Both sides are resampled "
@@ -40,8 +51,9 @@ _TERMS = {
         "No correction is made for the number of comparisons."
     ),
     "Pooling": (
-        "Trials are pooled only if they differ in nothing but span, seed, machine and software "
-        "version. A cut of a span that no primary crosses counts as a trial, and so do its losses."
+        "Trials are pooled only if they differ in nothing but span, seed, length, machine, "
+        "software version and the factor that --slow auto chose. "
+        "A cut of a span that no primary crosses counts as a trial, and so do its losses."
     ),
     "The paper": (
         "S. N. Avci and E. Ayanoglu, Coded Path Protection Part 2: Design, Implementation, and "

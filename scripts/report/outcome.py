@@ -13,10 +13,18 @@ class Outcome(NamedTuple):
     restoration_ms: float
     lost: int
     predicted_gap_ms: float | None
+    delay_during_ms: float | None = None
+    """The median one-way delay of what was delivered while the span was cut."""
 
     @property
     def recovered(self) -> bool:
         return math.isfinite(self.restoration_ms)
+
+
+def resolution_ms(result: Result) -> float | None:
+    """The affected flows' probe interval. A restoration may read up to this much too long."""
+    rates = [flow.rate_pps for flow in result.affected if flow.rate_pps]
+    return round(1000 / min(rates), 3) if rates else None
 
 
 def outcomes(result: Result) -> list[Outcome]:
@@ -27,6 +35,7 @@ def outcomes(result: Result) -> list[Outcome]:
             math.inf if flow.restoration_ms is None else flow.restoration_ms,
             flow.lost,
             flow.predicted_gap_ms,
+            flow.delay_during_ms,
         )
         for flow in result.affected
         if flow.sent

@@ -16,6 +16,8 @@ from codedpath.scripts.report.markup import Html, joined, tag
 from codedpath.scripts.report.method import method_section
 from codedpath.scripts.report.study import Study
 from codedpath.scripts.report.style import house_style
+from codedpath.scripts.report.tradeoff import Tradeoff, answer, tradeoff_table
+from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
 from codedpath.scripts.report.wording import counted, ms
 from codedpath.topo.storage import make_folder, write_file
 
@@ -34,6 +36,12 @@ def save_report(study: Study, page: Path, tell: Callable[[str], None] = lambda n
     gallery = Gallery(files_folder(page))
     sections = []
     with house_style():
+        tell("drawing the summary")
+        summary = [
+            part
+            for number, tradeoff in enumerate(study.tradeoffs, 1)
+            for part in _summary(tradeoff, number, gallery)
+        ]
         for number, experiment in enumerate(study.experiments, 1):
             tell(f"drawing {experiment.title}")
             parts = _experiment(experiment, number, gallery)
@@ -46,6 +54,7 @@ def save_report(study: Study, page: Path, tell: Callable[[str], None] = lambda n
     body = tag(
         "main",
         tag("h1", _TITLE),
+        tag("section", *summary, id="summary"),
         *_opening(study, gallery),
         tag("nav", tag("ul", *(tag("li", tag("a", t, href=f"#{id_}")) for id_, t, _ in sections))),
         *(tag("section", tag("h2", title), *parts, id=id_) for id_, title, parts in sections),
@@ -64,6 +73,23 @@ def save_report(study: Study, page: Path, tell: Callable[[str], None] = lambda n
     write_file(page, f"<!doctype html>\n{document}\n".encode())
 
 
+def _summary(tradeoff: Tradeoff, number: int, gallery: Gallery) -> list[Html]:
+    """The answer, the one chart that supports it, and its figures."""
+    caption = (
+        "Spare capacity against worst restoration. Lower left is better. A line joins a scheme's "
+        "plans. A scheme that leaves a flow unrestored is not drawn."
+    )
+    if tradeoff.published:
+        caption += " The paper's times are calculated, on span lengths that may differ from ours."
+    return [
+        tag("h2", tradeoff.title),
+        tag("p", " ".join(answer(tradeoff)), class_="answer"),
+        *gallery.add(f"{number}-capacity", tradeoff_chart(tradeoff), caption),
+        tradeoff_table(tradeoff),
+        tag("p", tradeoff.basis, class_="basis"),
+    ]
+
+
 def _opening(study: Study, gallery: Gallery) -> list[Html]:
     trials = study.trials
     cuts, invalid = sum(t.cut is not None for t in trials), sum(not t.valid for t in trials)
@@ -73,6 +99,8 @@ def _opening(study: Study, gallery: Gallery) -> list[Html]:
             f"The lab did not keep up in {counted(invalid, 'run')}, left out of the statistics. "
             "See Invalid runs for what was lost in them, and for what to change."
         )
+    if discarded := sum(trial.discarded for trial in trials):
+        notes.append(f"--slow auto discarded {counted(discarded, 'spoiled attempt')}.")
     if wrong := sum(trial.wrong for trial in trials):
         notes.append(f"{counted(wrong, 'packet')} arrived twice, out of order or damaged.")
     return [
@@ -99,6 +127,8 @@ def _experiment(experiment: Experiment, number: int, gallery: Gallery) -> list[H
     idle = spans - {trial.span for trial in experiment.trials if trial.outcomes}
     trials = counted(len(experiment.trials), f"{experiment.origin} trial")
     scope = f"{trials}, cutting {counted(len(spans), 'span')}"
+    if (seeds := len({trial.plan_seed for trial in experiment.trials})) > 1:
+        scope += f", under the plans of {seeds} seeds. The first of them is described here"
     if plan := experiment.plan:
         scope += (
             f". The network has {counted(len(plan.network.nodes), 'node')} and "
@@ -108,26 +138,31 @@ def _experiment(experiment: Experiment, number: int, gallery: Gallery) -> list[H
             + (f", with {len(plan.unprotected):,} unprotected" if plan.unprotected else "")
         )
     scope += f". No probed flow crosses {len(idle)} of the spans cut." if idle else "."
+
+    def based(made: Html | None) -> Html | None:
+        return made and joined([made, tag("p", experiment.basis, class_="basis")])
+
     return [
         tag("p", scope, " Span delays, X and the travel of control messages are modelled."),
         *_model_notice(experiment),
         *_under(
             "Recovery by scheme",
             "Times are over the affected flows of valid trials, with 95% intervals in brackets.",
-            tables.outcome_table(experiment),
+            based(tables.outcome_table(experiment)),
             *gallery.add(
                 f"{number}-distributions",
                 charts.distributions(experiment),
-                "Distributions of gap, restoration and loss. Further left is better. A curve that "
-                "stops short of 100% has flows that never recovered.",
+                "Distributions of gap, restoration, delay and loss. Further left is better. A "
+                "curve that stops short of 100% has flows that never recovered.",
             ),
         ),
         *_under("Delay around a cut", None, *_delay(experiment, f"{number}-delay", gallery)),
         *_under(
             "Restoration against X",
             "Spare capacity and worst-case restoration in ms, in the form of the paper's tables. "
-            "A sweep runs a scheme that has no controller at one X only, apart from CPP.",
-            tables.paper_table(experiment),
+            "A scheme that waits for no controller, such as CPP, is independent of X by "
+            "construction. That is no finding, so a sweep runs it at one X only.",
+            based(tables.paper_table(experiment)),
             *gallery.add(
                 f"{number}-against-x",
                 charts.restoration_against_x(experiment),
@@ -136,26 +171,23 @@ def _experiment(experiment: Experiment, number: int, gallery: Gallery) -> list[H
         ),
         *_under(
             "The paper's claims",
-            "Each cell is a ratio of restoration times, and says where it lies against the range "
-            "that we take the claim to mean. It is undecided if its interval crosses an edge. "
-            "Published ratios are calculated, for uniform traffic, on span lengths that may differ "
-            "from ours.",
-            tables.claims_table(experiment),
+            "The paper claims that CPP restores sooner than SPP1 and SPP2. Each ratio of worst "
+            "cases is judged against the ratio in the paper's own tables at the same X. Its "
+            "brackets hold what the probes' resolution leaves open, and it is undecided if they "
+            "hold the paper's. The paper calculates its times, with a processing time at each node "
+            "that we do not add, on span lengths that may differ from ours.",
+            based(tables.claims_table(experiment)),
         ),
         *_under(
             "Where a baseline beats CPP",
             "A ratio under 1 is a win for the baseline.",
-            tables.baseline_table(experiment),
+            based(tables.baseline_table(experiment)),
         ),
         *_under(
-            "Spare capacity against recovery time",
-            None,
-            *gallery.add(
-                f"{number}-capacity",
-                charts.capacity_against_time(experiment),
-                "Spare capacity against restoration. Lower left is better. A scheme that never "
-                "recovers is not drawn.",
-            ),
+            "Lab against simulator",
+            "Each measured trial was run again in the simulator, with the same plan, settings and "
+            "seed. The difference is what real switches and processes add.",
+            based(tables.agreement_table((s.label, s) for s in experiment.samples)),
         ),
         *_under(
             f"{experiment.origin.capitalize()} against predicted",
@@ -172,7 +204,7 @@ def _experiment(experiment: Experiment, number: int, gallery: Gallery) -> list[H
         tag(
             "details",
             tag("summary", "The slowest flow's restoration at each span, ms"),
-            tables.span_table(experiment),
+            based(tables.span_table(experiment)) or "",
         ),
         tag(
             "details",

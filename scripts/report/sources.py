@@ -25,6 +25,8 @@ _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, Runtime
 
 @dataclass(frozen=True)
 class Source:
+    """A file that may hold a result, on the disk or in a zip file."""
+
     path: Path | zipfile.Path
     named: bool = False
     """The user named this very file, so it has to be a result."""
@@ -61,9 +63,13 @@ def _is_possible(flow: FlowResult) -> bool:
 
 @dataclass
 class Found:
+    """The files among those that a user named, by kind."""
+
     sources: list[Source] = field(default_factory=list)
     sweeps: list[Path] = field(default_factory=list)
     """The folders that a sweep wrote."""
+    trial_files: list[Path] = field(default_factory=list)
+    """CSV files of trials. They count only if the user names them."""
 
 
 @contextmanager
@@ -81,6 +87,8 @@ def find_sources(paths: Sequence[Path]) -> Iterator[Found]:
             for file in files:
                 if file.suffix.lower() == ".zip":
                     found.sources += _members(file, archives)
+                elif file.suffix.lower() == ".csv":
+                    found.trial_files.append(file)
                 elif file.name == MANIFEST_NAME and file != path:
                     found.sweeps.append(file.parent)
                 else:

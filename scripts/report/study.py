@@ -1,6 +1,8 @@
 """Reading any number of results into one study, with each trial counted once."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from codedpath.planning.plan import Plan
@@ -8,24 +10,35 @@ from codedpath.scripts.report.grouping import Experiment, experiments_of
 from codedpath.scripts.report.sources import Found
 from codedpath.scripts.report.summary import Summary, summarise
 from codedpath.scripts.report.tidy import Tidy
+from codedpath.scripts.report.tradeoff import Tradeoff, tradeoffs_of
+from codedpath.scripts.report.trialfile import load_trials
 from codedpath.scripts.report.wording import counted, printable
-from codedpath.scripts.sweep.manifest import TRIALS_FOLDER, load_manifest
+from codedpath.scripts.sweep.manifest import TRIALS_FOLDER, TWINS_FOLDER, load_manifest
 from codedpath.topo.errors import InputError
+
+LIVE_ONLY = ("slow", "datapath", "agent_processes", "ryu_manager")
 
 
 @dataclass(frozen=True)
 class Study:
+    """All the trials that a report is about, grouped for comparison."""
+
     trials: list[Summary]
     experiments: list[Experiment]
     tidy: Tidy
     notes: list[str]
     """What a reader should know of the files: copies, strangers, unfinished sweeps, dead labs."""
 
+    @cached_property
+    def tradeoffs(self) -> list[Tradeoff]:
+        return tradeoffs_of(self.experiments)
+
 
 def read_study(found: Found) -> Study:
     """A damaged result is refused, not skipped: leaving trials out would bend the figures."""
     trials: dict[str, Summary] = {}
     plans: dict[str, Plan] = {}
+    twins: dict[Hashable, Summary] = {}
     tidy, copies, strangers = Tidy(), 0, []
     for source in found.sources:
         try:
@@ -40,6 +53,10 @@ def read_study(found: Found) -> Study:
             strangers.append(source.path.name)
             continue
         trial = summarise(result, source)
+        if trial.simulated:
+            twins[_twin_key(trial)] = trial
+            if source.path.parent.name == TWINS_FOLDER:
+                continue
         if trial.identity in trials:
             copies += 1
             continue
@@ -47,10 +64,22 @@ def read_study(found: Found) -> Study:
         tidy.add(result, trial)
         if result.plan:
             plans.setdefault(trial.plan_id, result.plan)
+    for trial in (trial for path in found.trial_files for trial in load_trials(path)):
+        if trial.identity in trials:
+            copies += 1
+        else:
+            trials[trial.identity] = trial
+            tidy.add(None, trial)
+    for identity, trial in trials.items():
+        if not trial.simulated and (twin := twins.get(_twin_key(trial))):
+            trials[identity] = replace(trial, twin=tuple(twin.outcomes))
     if not trials:
         raise InputError("Found no results there. Name what `run`, `simulate` or `sweep` wrote.")
     folders = {folder.resolve(): folder for folder in found.sweeps}
     notes = [note for folder in folders.values() for note in _sweep_notes(folder)]
+    notes += sorted({f"{t.network}: {t.length_note}" for t in trials.values() if t.length_note})
+    if len(machines := {t.machine for t in trials.values() if not t.simulated}) > 1:
+        notes.append(f"The trials ran on {len(machines)} machines: {'; '.join(sorted(machines))}.")
     if copies:
         notes.append(f"Left out {counted(copies, 'file')} that repeated a trial already read.")
     if strangers:
@@ -59,6 +88,12 @@ def read_study(found: Found) -> Study:
         )
     ordered = [trials[identity] for identity in sorted(trials)]
     return Study(ordered, experiments_of(ordered, plans), tidy, [*map(printable, notes)])
+
+
+def _twin_key(trial: Summary) -> Hashable:
+    """Equal for one trial in the lab and in the simulator."""
+    settings = {(n, v) for n, v in trial.settings.items() if n not in LIVE_ONLY and v is not None}
+    return trial.plan_id, trial.scheme, trial.cut, frozenset(settings)
 
 
 def _sweep_notes(folder: Path) -> list[str]:

@@ -10,6 +10,8 @@ from zlib import crc32
 import matplotlib
 from matplotlib.figure import Figure
 
+from codedpath.scripts.report.wording import registered
+
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, ORANGE, GREEN = "#0072B2", "#D55E00", "#E69F00", "#009E73"
 PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#222222", "#777777"
@@ -25,15 +27,7 @@ class Look(NamedTuple):
     marker: str
 
 
-_LOOKS = {
-    "cpp": Look(BLUE, "o"),
-    "spp1": Look(VERMILION, "s"),
-    "spp2": Look(ORANGE, "D"),
-    "one-plus-one": Look(GREEN, "^"),
-    "fast-failover": Look(PURPLE, "v"),
-    "none": Look(GREY, "P"),
-}
-_OTHER_LOOKS = [Look(colour, marker) for colour in (SKY, INK) for marker in "*<>hp"]
+_OTHER_LOOKS = [Look(colour, marker) for colour in ("#882255", "#666600", INK) for marker in "<>hp"]
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9.5,
@@ -59,7 +53,9 @@ _SETTINGS: dict[Any, Any] = {
 
 
 def look_of(scheme: str) -> Look:
-    return _LOOKS.get(scheme) or _OTHER_LOOKS[crc32(ascii(scheme).encode()) % len(_OTHER_LOOKS)]
+    if known := registered(scheme):
+        return Look(known.colour, known.marker)
+    return _OTHER_LOOKS[crc32(ascii(scheme).encode()) % len(_OTHER_LOOKS)]
 
 
 @contextmanager

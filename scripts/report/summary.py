@@ -2,18 +2,29 @@
 
 import hashlib
 import json
+import math
 from dataclasses import dataclass
 
+from pydantic import ConfigDict
+
+from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import Health, Result
 from codedpath.scripts.measure.trial import Cut
-from codedpath.scripts.report.outcome import Outcome, outcomes
+from codedpath.scripts.report.outcome import Outcome, outcomes, resolution_ms
 from codedpath.scripts.report.sources import Source
+from codedpath.scripts.report.wording import counted
 from codedpath.scripts.sweep.manifest import plan_digest
 from codedpath.topo.network import Ends, span_key
+
+UNIFORM = "uniform"
 
 
 @dataclass(frozen=True)
 class Summary:
+    """One trial's figures and circumstances. Every table and chart is made from these."""
+
+    __pydantic_config__ = ConfigDict(arbitrary_types_allowed=True)
+
     identity: str
     """The same for every copy of one trial, and different for every other trial."""
     source: Source
@@ -40,6 +51,22 @@ class Summary:
     bystanders_lost: int
     wrong: int
     has_packets: bool
+    traffic: str = ""
+    """`uniform`, or else the number of connections."""
+    length_note: str = ""
+    """Says which span lengths were assumed, if any were."""
+    plan_point: str | None = None
+    """In a comparison, the plan's place from `cheapest` to `fastest`."""
+    plan_seed: int | None = None
+    resolution_ms: float | None = None
+    lost_at_repair: int = 0
+    shaped: int = 0
+    """Packets that their own connection dropped, as more than its rate. They are not `lost`."""
+    discarded: int = 0
+    measured_spare: float | None = None
+    span_drops: int = 0
+    twin: tuple[Outcome, ...] = ()
+    """The same flows in the same trial, simulated."""
 
     @property
     def span(self) -> Ends | None:
@@ -52,6 +79,13 @@ class Summary:
         if self.cut is None:
             return "none"
         return "one-way" if self.cut.one_way else "silent" if self.cut.silent else "carrier"
+
+    @property
+    def datapath(self) -> str:
+        if self.simulated:
+            return "the simulator"
+        name = self.settings.get("datapath", "auto")
+        return "an unrecorded datapath" if name == "auto" else f"the {name} datapath"
 
     @property
     def x_ms(self) -> float | None:
@@ -92,7 +126,19 @@ def summarise(result: Result, source: Source) -> Summary:
         bystanders_lost=sum(flow.lost for flow in bystanders),
         wrong=result.wrong,
         has_packets=any(flow.packets.sent_us for flow in result.affected),
+        traffic=_traffic(result.plan) if result.plan else "",
+        length_note=result.plan.network.length_note if result.plan else "",
+        plan_point=getattr(result, "plan_point", None),
+        plan_seed=getattr(result, "plan_seed", None),
+        resolution_ms=resolution_ms(result),
+        lost_at_repair=sum(flow.lost_at_repair for flow in result.flows),
     )
+
+
+def _traffic(plan: Plan) -> str:
+    nodes, count = len(plan.network.nodes), len(plan.connections)
+    pairs = {span_key(*connection.ends) for connection in plan.connections}
+    return UNIFORM if len(pairs) == count == math.comb(nodes, 2) else counted(count, "connection")
 
 
 def _identity(result: Result) -> str:

@@ -1,13 +1,24 @@
 """An experiment's tables."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from statistics import median
 
-from codedpath.scripts.report.claims import Claim, against_cpp, claims_of, published_ratio
+from codedpath.scripts.report.claims import against_cpp, claims_of, published_ratio
 from codedpath.scripts.report.estimates import Estimate
 from codedpath.scripts.report.grouping import Experiment, Sample, grouped
 from codedpath.scripts.report.markup import Html, table, tag, with_aside
-from codedpath.scripts.report.wording import NOTHING, counted, ms, percent, setting_value, times
+from codedpath.scripts.report.summary import UNIFORM
+from codedpath.scripts.report.wording import (
+    NOTHING,
+    counted,
+    median_and_worst,
+    ms,
+    percent,
+    setting_value,
+    times,
+)
 
 _MODELLED = {"x_ms", "controller_at", "control_delay"}
 
@@ -22,8 +33,9 @@ def outcome_table(experiment: Experiment) -> Html:
         with_aside("Gap", "worst, ms"),
         with_aside("Restoration", "median, ms"),
         with_aside("Restoration", "worst, ms"),
-        with_aside("Lost", "median flow"),
-        with_aside("Lost", "all flows"),
+        with_aside("Delay in the cut", "median / worst, ms"),
+        with_aside("Lost", "at the cut"),
+        with_aside("Lost", "at the repair"),
         "Wrong",
     ]
     return table("outcomes", headers, map(_outcome_row, experiment.samples))
@@ -32,22 +44,29 @@ def outcome_table(experiment: Experiment) -> Html:
 def _outcome_row(sample: Sample) -> list[str]:
     never = sum(not flow.recovered for flow in sample.flows)
     bystanders = sum(trial.bystanders_lost for trial in sample.valid)
-    lost = f"{sum(trial.lost for trial in sample.valid):,}" if sample.valid else NOTHING
+    at_cut, at_repair = loss_cells(sample)
     return [
         sample.name,
         _x(sample.x_ms),
         percent(sample.spare),
         with_aside(f"{len(sample.valid):,} of {len(sample.trials):,}", f"{len(sample.flows):,}"),
-        _estimate(sample.median("gap_ms"), ms),
+        estimate_cell(sample.median("gap_ms"), ms),
         ms(sample.worst_seen("gap_ms")),
-        _estimate(sample.median("restoration_ms"), ms),
+        estimate_cell(sample.median("restoration_ms"), ms),
         with_aside(
             ms(sample.worst_seen("restoration_ms")), counted(never, "flow") if never else None
         ),
-        _estimate(sample.median("lost"), lambda count: f"{count:g}"),
-        with_aside(lost, f"{bystanders:,} off the cut" if bystanders else None),
+        median_and_worst(sample.values("delay_during_ms")),
+        with_aside(at_cut, f"{bystanders:,} on other flows" if bystanders else None),
+        at_repair,
         f"{sum(trial.wrong for trial in sample.valid):,}" if sample.valid else NOTHING,
     ]
+
+
+def loss_cells(sample: Sample) -> list[str]:
+    """Packets lost at the cut, and at the repair."""
+    counts = (sample.lost - sample.lost_at_repair, sample.lost_at_repair)
+    return [f"{count:,}" if sample.valid else NOTHING for count in counts]
 
 
 def paper_table(experiment: Experiment) -> Html:
@@ -62,50 +81,76 @@ def paper_table(experiment: Experiment) -> Html:
 
 
 def claims_table(experiment: Experiment) -> Html | None:
-    rows, previous = [], None
+    rows = []
     for claim, pair in claims_of(experiment):
-        heading = with_aside(claim.words, f"taken as {claim.low:g} to {claim.high:g}")
-        worst = pair.worst_case_ratio()
-        paper = published_ratio(experiment.trials[0].network, pair)
+        worst, paper = pair.resolved_worst_case_ratio(), None
+        if (trial := experiment.trials[0]).traffic == UNIFORM:
+            paper = published_ratio(trial.network, pair)
+        judge = replace(claim, low=paper[0], high=paper[0]) if paper else claim
         rows.append(
             [
-                "" if claim is previous else heading,
-                with_aside(pair.other.label, f"over {pair.cpp.label}"),
+                with_aside(pair.other.label, f"over {pair.cpp.name}"),
                 str(len(pair.spans)),
-                with_aside(times(worst.value), claim.verdict(worst)) if worst else NOTHING,
-                _judged(claim, pair.ratio("restoration_ms", slowest=True)),
-                _judged(claim, pair.ratio("restoration_ms")),
-                with_aside(times(paper[0]), f"Table {paper[1]}") if paper else NOTHING,
+                estimate_cell(worst, times),
+                with_aside(times(paper[0]), f"Table {paper[1]}")
+                if paper
+                else with_aside(f"{times(claim.low)} to {times(claim.high)}", "Tables I to IV"),
+                judge.verdict(worst) if worst else NOTHING,
+                estimate_cell(pair.ratio("restoration_ms", slowest=True), times),
+                estimate_cell(pair.ratio("restoration_ms"), times),
             ]
         )
-        previous = claim
     headers = [
-        "The paper's claim for CPP",
         "Restoration of",
         "Spans",
-        with_aside("Worst case", "the paper's measure"),
-        with_aside("Each cut's slowest flow", "median"),
-        with_aside("All affected flows", "median"),
-        with_aside("Published", "worst case"),
+        with_aside("Worst case", "ratio"),
+        with_aside("The paper's ratio", "calculated"),
+        "Ours is",
+        with_aside("Each cut's slowest flow", "ratio of medians"),
+        with_aside("All affected flows", "ratio of medians"),
     ]
-    return table("claims", headers, rows, words=[1]) if rows else None
+    return table("claims", headers, rows, words=[4]) if rows else None
 
 
-def _judged(claim: Claim, ratio: Estimate | None) -> str:
-    if ratio is None:
-        return NOTHING
-    if ratio.interval is None:
-        return with_aside(times(ratio.value), "too few trials")
-    return with_aside(times(ratio.value), f"{_interval(ratio, times)} {claim.verdict(ratio)}")
+def agreement_table(samples: Iterable[tuple[str, Sample]]) -> Html | None:
+    """Each measured flow beside the same flow of the simulated twin of its trial."""
+    rows = []
+    for label, sample in samples:
+        trials = [trial for trial in sample.timed if trial.twin]
+        pairs = [pair for t in trials for pair in zip(t.outcomes, t.twin, strict=False)]
+        both = [(lab, twin) for lab, twin in pairs if lab.recovered and twin.recovered]
+        if not pairs:
+            continue
+        errors = [lab.restoration_ms - twin.restoration_ms for lab, twin in both]
+        disputed = sum(lab.recovered != twin.recovered for lab, twin in pairs)
+        rows.append(
+            [
+                label,
+                with_aside(f"{len(pairs):,}", f"{disputed:,} recover in one only" * (disputed > 0)),
+                *(ms(median(pair[side].restoration_ms for pair in pairs), 2) for side in (0, 1)),
+                f"{median(errors):+z.2f}" if errors else NOTHING,
+                f"{max(errors, key=abs):+z.2f}" if errors else NOTHING,
+                " / ".join(f"{sum(pair[side].lost for pair in pairs):,}" for side in (0, 1)),
+            ]
+        )
+    headers = [
+        "Scheme",
+        "Flows",
+        *(with_aside(side, "median restoration, ms") for side in ("Lab", "Simulator")),
+        *(with_aside("Lab less simulator", f"{which}, ms") for which in ("median", "largest")),
+        with_aside("Lost", "lab / simulator"),
+    ]
+    return table("agreement", headers, rows) if rows else None
 
 
 def baseline_table(experiment: Experiment) -> Html | None:
     rows = [
         [
             with_aside(pair.other.label, f"over {pair.cpp.label}"),
-            _estimate(pair.ratio("gap_ms"), times),
-            _estimate(pair.ratio("restoration_ms"), times),
-            _estimate(pair.worst_case_ratio(), times),
+            estimate_cell(pair.ratio("gap_ms"), times),
+            estimate_cell(pair.ratio("restoration_ms"), times),
+            estimate_cell(pair.ratio("delay_during_ms"), times),
+            estimate_cell(pair.worst_case_ratio(), times),
             f"{pair.spans_won()} of {len(pair.spans)}",
             tag("strong", ", ".join(wins)) if (wins := pair.wins()) else "nothing",
         ]
@@ -115,11 +160,12 @@ def baseline_table(experiment: Experiment) -> Html | None:
         "Baseline",
         with_aside("Gap", "ratio of medians"),
         with_aside("Restoration", "ratio of medians"),
+        with_aside("Delay in the cut", "ratio of medians"),
         with_aside("Worst case", "ratio"),
         with_aside("Spans won", "by the slowest flow"),
         "Beats CPP on",
     ]
-    return table("baselines", headers, rows, words=[5]) if rows else None
+    return table("baselines", headers, rows, words=[6]) if rows else None
 
 
 def span_table(experiment: Experiment) -> Html:
@@ -156,7 +202,7 @@ def _x(x_ms: float | None) -> str:
     return NOTHING if x_ms is None else f"{x_ms:g}"
 
 
-def _estimate(estimate: Estimate | None, write: Callable[[float], str]) -> str:
+def estimate_cell(estimate: Estimate | None, write: Callable[[float], str]) -> str:
     if estimate is None:
         return NOTHING
     certain = estimate.interval is None or math.isinf(estimate.interval[0])

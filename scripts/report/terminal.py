@@ -1,9 +1,7 @@
 """Results side by side in a terminal."""
 
-import math
 from collections.abc import Sequence
-from statistics import median
-from typing import TYPE_CHECKING
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -11,11 +9,21 @@ from rich.table import Table
 from rich.text import Text
 
 from codedpath.scripts.measure.result import Result
+from codedpath.scripts.report.grouping import basis_of
 from codedpath.scripts.report.outcome import outcomes
-from codedpath.scripts.report.wording import NOTHING, counted, ms, percent, printable
-
-if TYPE_CHECKING:
-    from codedpath.scripts.report.study import Study
+from codedpath.scripts.report.sources import Source
+from codedpath.scripts.report.study import Study
+from codedpath.scripts.report.summary import summarise
+from codedpath.scripts.report.tables import loss_cells
+from codedpath.scripts.report.tradeoff import answer
+from codedpath.scripts.report.wording import (
+    NOTHING,
+    counted,
+    median_and_worst,
+    ms,
+    percent,
+    printable,
+)
 
 
 def comparison_table(results: Sequence[Result]) -> Table:
@@ -26,6 +34,7 @@ def comparison_table(results: Sequence[Result]) -> Table:
         "Gap, ms\nmedian/worst",
         "Predicted gap\nmedian/worst",
         "Restoration, ms\nmedian/worst",
+        "Delay in cut\nworst, ms",
     )
     notes = []
     for result in results:
@@ -35,40 +44,46 @@ def comparison_table(results: Sequence[Result]) -> Table:
             Text(name if result.valid else f"{name}\n(invalid)"),
             percent(result.spare),
             f"{result.lost:,}",
-            _median_and_worst([flow.gap_ms for flow in flows]),
-            _median_and_worst([p for f in flows if (p := f.predicted_gap_ms) is not None]),
-            _median_and_worst([flow.restoration_ms for flow in flows]),
+            median_and_worst([flow.gap_ms for flow in flows]),
+            median_and_worst([p for f in flows if (p := f.predicted_gap_ms) is not None]),
+            median_and_worst([flow.restoration_ms for flow in flows]),
+            ms(max((d for f in flows if (d := f.delay_during_ms) is not None), default=None)),
             style=None if result.valid else "yellow",
         )
         notes += [printable(f"{name}: {note}") for note in _notes(result)]
-    if notes:
-        table.caption = Text("\n".join(notes))
+    if results:
+        notes.append(basis_of([summarise(result, Source(Path())) for result in results]))
+    table.caption = Text("\n".join(notes))
     return table
 
 
-def print_study(study: "Study", console: Console) -> None:
-    """A table for each experiment, with a row for each scheme and X."""
+def print_study(study: Study, console: Console) -> None:
+    """A table for each experiment, with a row for each scheme and X, and then the answer."""
     for experiment in study.experiments:
         table = _table(
-            "X, ms",
+            "X,\nms",
             "Spare",
             "Valid\ntrials",
-            "Packets\nlost",
-            "Gap, ms\nmedian/worst",
+            "Lost at\ncut/repair",
             "Restoration, ms\nmedian/worst",
+            "Delay in cut, ms\nmedian/worst",
         )
-        table.title = Text(experiment.title, style="bold")
+        table.title, table.caption = Text(experiment.title, style="bold"), Text(experiment.basis)
         for sample in experiment.samples:
             table.add_row(
                 Text(sample.name),
                 NOTHING if sample.x_ms is None else f"{sample.x_ms:g}",
                 percent(sample.spare),
                 f"{len(sample.valid)}/{len(sample.trials)}",
-                f"{sum(trial.lost for trial in sample.valid):,}" if sample.valid else NOTHING,
-                _median_and_worst(sample.values("gap_ms")),
-                _median_and_worst(sample.values("restoration_ms")),
+                " / ".join(loss_cells(sample)),
+                median_and_worst(sample.values("restoration_ms")),
+                median_and_worst(sample.values("delay_during_ms")),
             )
         console.print(table, "")
+    for tradeoff in study.tradeoffs:
+        console.print(
+            Text.assemble((f"{tradeoff.title}: ", "bold"), " ".join(answer(tradeoff))), ""
+        )
 
 
 def _table(*headers: str) -> Table:
@@ -79,12 +94,6 @@ def _table(*headers: str) -> Table:
     for header in headers:
         table.add_column(header, justify="right", overflow="fold")
     return table
-
-
-def _median_and_worst(values: Sequence[float]) -> str:
-    if not values:
-        return NOTHING
-    return "never" if math.isinf(min(values)) else f"{ms(median(values))} / {ms(max(values))}"
 
 
 def _notes(result: Result) -> list[str]:

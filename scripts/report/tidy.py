@@ -27,10 +27,16 @@ TRIAL_COLUMNS = [
     *("spare", "affected_flows", "unrecovered_flows", "sent", "lost", "wrong"),
     *("worst_gap_ms", "worst_restoration_ms", "delay_error_ms", "invalid_because"),
     *("started", "machine", "versions", "file"),
+    *("plan_point", "plan_seed", "resolution_ms", "lost_at_repair", "measured_spare", "discarded"),
 ]
 
 
-class _Sheet:
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+class Sheet:
+    """A CSV table in memory, written whole or not at all."""
+
     def __init__(self, columns: list[str]) -> None:
         self._bytes = io.BytesIO()
         self._text = io.TextIOWrapper(self._bytes, "utf-8", errors="replace", newline="")
@@ -45,12 +51,10 @@ class _Sheet:
         write_file(path, self._bytes.getvalue())
 
 
-def _inert(*cells: object) -> list[object]:
+def inert(*cells: object) -> list[object]:
     """A spreadsheet would run a cell that starts like a formula. An apostrophe keeps it text."""
     return [
-        f"'{cell}"
-        if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        else cell
+        f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS) else cell
         for cell in cells
     ]
 
@@ -59,10 +63,11 @@ class Tidy:
     """Takes results one by one, so that none has to be kept."""
 
     def __init__(self) -> None:
-        self._trials, self._flows = _Sheet(TRIAL_COLUMNS), _Sheet(FLOW_COLUMNS)
+        self._trials, self._flows = Sheet(TRIAL_COLUMNS), Sheet(FLOW_COLUMNS)
 
-    def add(self, result: Result, trial: Summary) -> None:
-        shared = _inert(
+    def add(self, result: Result | None, trial: Summary) -> None:
+        """A trial that is known only by its summary adds no flows."""
+        shared = inert(
             f"t{trial.identity}",  # the letters keep an id such as 12e345 from passing for a number
             trial.network,
             f"p{trial.plan_id}",
@@ -70,24 +75,26 @@ class Tidy:
             *(trial.cut.ends if trial.cut else (None, None)),
             *map(trial.settings.get, _SETTINGS),
         )
-        for flow in result.flows:
+        for flow in result.flows if result else ():
             recovered = flow.restoration_ms is not None if flow.affected and flow.sent else None
             self._flows.add(
-                [*shared, *_inert(flow.source, flow.target), *_numbers_of(flow), recovered]
+                [*shared, *inert(flow.source, flow.target), *_numbers_of(flow), recovered]
             )
         flows = trial.outcomes
         never = sum(not flow.recovered for flow in flows)
         timed = flows and not never
         self._trials.add(
             shared
-            + _inert(
+            + inert(
                 *map(trial.settings.get, _MORE_SETTINGS),
                 *(trial.spare, len(flows), never, trial.sent, trial.lost, trial.wrong),
                 max(flow.gap_ms for flow in flows) if timed else None,
                 max(flow.restoration_ms for flow in flows) if timed else None,
                 trial.health.delay_error.median_ms if trial.health else None,
                 "; ".join(trial.invalid_because),
-                *(result.started, trial.machine, trial.versions, str(trial.source.path)),
+                *(result and result.started, trial.machine, trial.versions, str(trial.source.path)),
+                *(trial.plan_point, trial.plan_seed, trial.resolution_ms, trial.lost_at_repair),
+                *(trial.measured_spare, trial.discarded),
             )
         )
 

@@ -1,18 +1,19 @@
 """How numbers and names are written, the same in the terminal, the figures and the page."""
 
 import math
+from collections.abc import Sequence
+from statistics import median
+
+from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
 
 NOTHING = "\N{EN DASH}"
 
-SCHEME_TITLES = {
-    "cpp": "coded path protection",
-    "spp1": "shared backup, switches set up together",
-    "spp2": "shared backup, switches set up in turn",
-    "one-plus-one": "every packet sent twice",
-    "fast-failover": "OpenFlow fast failover",
-    "none": "no protection",
-}
-"""The built-in schemes, in the order in which they are shown."""
+SCHEME_TITLES = {name: scheme_named(name).description for name in scheme_names()}
+
+
+def registered(name: str) -> Scheme | None:
+    """The scheme that a result names. A result never makes a report run a user's file."""
+    return scheme_named(name) if name in scheme_names() else None
 
 
 def ms(value: float | None, digits: int = 1) -> str:
@@ -20,6 +21,16 @@ def ms(value: float | None, digits: int = 1) -> str:
     if value is None:
         return NOTHING
     return "never" if math.isinf(value) else f"{value:,.{digits}f}"
+
+
+def median_and_worst(values: Sequence[float]) -> str:
+    if not values:
+        return NOTHING
+    return "never" if math.isinf(min(values)) else f"{ms(median(values))} / {ms(max(values))}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def percent(fraction: float | None) -> str:

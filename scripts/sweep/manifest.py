@@ -11,6 +11,8 @@ from codedpath.topo.storage import Record, read_record
 MANIFEST_FORMAT = 1
 MANIFEST_NAME = "sweep.json"
 TRIALS_FOLDER = "trials"
+TWINS_FOLDER = "twins"
+"""Beside the trials: each measured one again, in the simulator."""
 
 
 class Restart(Record):

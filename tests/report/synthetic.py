@@ -11,6 +11,8 @@ from codedpath.scripts.report.sources import find_sources
 from codedpath.scripts.report.study import read_study
 from codedpath.topo.network import Network, Node, Span
 
+USUAL = {"before_s": 0.11, "cut_s": 0.25, "after_s": 0.05, "rate_pps": 200, "round_ms": 5}
+USUAL |= {"x_ms": 1, "datapath": "userspace"}
 SPARE = {"cpp": 0.8, "spp1": 0.6, "spp2": 0.6, "one-plus-one": 1.3, "fast-failover": 1.1, "none": 0}
 
 
@@ -48,7 +50,7 @@ def outage_ms(scheme, x_ms):
 
 
 def made_result(plan, scheme, cut, *, jitter_ms=0.0, **values):
-    settings = Settings(**{"before_s": 0.11, "cut_s": 0.25, "after_s": 0.05} | values)
+    settings = Settings(**USUAL | {k: v for k, v in values.items() if v not in (None, "auto")})
     chance = random.Random(f"{scheme} {cut} {settings}")
     outage = outage_ms(scheme, settings.x_ms)
     repair_us = round(settings.cut_s * 1e6)

@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from codedpath.planning.paper import published
 from codedpath.scripts.measure.trial import Cut
 from codedpath.scripts.report.claims import (
     FASTER_THAN,
@@ -23,9 +24,9 @@ def experiment_of(results, folder):
     return experiment
 
 
-def taking(ms, scheme="cpp", span=("A", "B"), seed=0):
+def taking(ms, scheme="cpp", span=("A", "B"), seed=0, **values):
     """A trial whose two affected flows are restored after the given times."""
-    result = made_result(PLAN, scheme, Cut(ends=span), seed=seed)
+    result = made_result(PLAN, scheme, Cut(ends=span), seed=seed, **values)
     flows = [
         flow.model_copy(update={"gap_ms": at, "restoration_ms": at})
         for flow, at in zip(result.affected, ms, strict=True)
@@ -41,28 +42,45 @@ def test_the_claims_come_out_as_the_records_were_made(tmp_path):
         assert pair.worst_case_ratio().value == ratio.value
         found[pair.other.label] = ratio.value, claim.verdict(ratio)
     assert found == {
-        "spp1, X = 1": (2, "within"),
-        "spp1, X = 10": (2.45, "within"),
-        "spp2, X = 1": (4, "within"),
+        "spp1, X = 1": (2, "above"),
+        "spp1, X = 10": (2.45, "above"),
+        "spp2, X = 1": (4, "above"),
         "spp2, X = 10": (7.6, "above"),
-        "cpp, X = 10": (1, "within"),
     }
 
 
 @pytest.mark.parametrize(
     ("interval", "verdict"),
-    [((1, 1.4), "below"), ((1.4, 2), "undecided"), ((1.6, 2.4), "within"), ((1, 3), "undecided")],
+    [((1, 1.2), "below"), ((1.2, 2), "undecided"), ((1.3, 2.4), "within"), ((2, 3), "above")],
 )
 def test_a_verdict_needs_the_whole_interval(interval, verdict):
     assert FASTER_THAN["spp1"].verdict(Estimate(sum(interval) / 2, interval)) == verdict
+
+
+@pytest.mark.parametrize("table", published.TABLES, ids=lambda table: table.number)
+def test_the_papers_own_figures_bear_out_its_claims(tmp_path, table):
+    results = [
+        taking([ms, 1], scheme.lower(), x_ms=x_ms)
+        for scheme, row in table.rows.items()
+        for x_ms, ms in zip(published.X_MS, row.restoration_ms, strict=True)
+    ]
+    tests = claims_of(experiment_of(results, tmp_path))
+    assert [claim.verdict(pair.worst_case_ratio()) for claim, pair in tests] == ["within"] * 8
+
+
+def test_a_claim_is_judged_at_its_own_x_and_coarse_probes_leave_it_open(tmp_path):
+    results = [taking([20, 1])] + [taking([27, 1], "spp1", x_ms=x_ms) for x_ms in (1, 10)]
+    tests = claims_of(experiment_of(results, tmp_path))
+    assert [claim.verdict(pair.worst_case_ratio()) for claim, pair in tests] == ["within", "below"]
+    assert tests[0][1].resolved_worst_case_ratio() == Estimate(27 / 20, (22 / 20, 27 / 15))
 
 
 def test_a_baseline_that_wins_is_shown_to_win(tmp_path):
     results = made_sweep(PLAN, ["cpp", "spp1", "one-plus-one", "none"], xs=[1])
     pairs = against_cpp(experiment_of(results, tmp_path))
     assert {pair.other.scheme: (pair.wins(), pair.spans_won()) for pair in pairs} == {
-        "spp1": (["spare capacity"], 0),
-        "one-plus-one": (["gap", "restoration", "worst case"], 6),
+        "spp1": (["spare capacity", "delay during the cut"], 0),
+        "one-plus-one": (["gap", "restoration", "delay during the cut", "worst case"], 6),
         "none": (["spare capacity"], 0),
     }
 
@@ -109,7 +127,7 @@ def test_a_baseline_that_the_lab_slowed_is_pointed_out(tmp_path):
 
 
 def test_a_published_ratio_needs_the_papers_network_and_x(tmp_path):
-    results = made_sweep(PLAN, ["cpp", "spp1"], xs=[1, 2])
-    at_1, at_2 = against_cpp(experiment_of(results, tmp_path))
+    results = made_sweep(PLAN, ["cpp", "spp1"], xs=[1, 20])
+    at_1, at_20 = against_cpp(experiment_of(results, tmp_path))
     assert published_ratio("cost239", at_1) == (22.69 / 17.95, "I")
-    assert published_ratio("cost239", at_2) is published_ratio("ring", at_1) is None
+    assert published_ratio("cost239", at_20) is published_ratio("ring", at_1) is None

@@ -17,7 +17,7 @@ from tests.report.synthetic import MINIMAL, made_result, made_sweep, ring_plan, 
 
 MARKUP = "<img src=x onerror=alert(1)>"
 NAMES = [MARKUP, "</table><b>&amp;", r"$\nonsense{$", "東京", "bell\x07", "_hidden", "G"]
-FIGURES = ["distributions", "delay", "against-x", "capacity", "predicted", "map", "groups"]
+FIGURES = ["capacity", "distributions", "delay", "against-x", "predicted", "map", "groups"]
 
 
 def report(*words):
@@ -81,9 +81,21 @@ def test_the_tables_hold_the_known_answers(page):
         ["spp1", "60.0%", "40.0", "49.0"],
         ["spp2", "60.0%", "80.0", "152.0"],
     ]
-    assert rows(page, "claims")[0][2:5] == ["6", "2.00 within", "2.00 [2.00, 2.00] within"]
-    assert rows(page, "baselines")[-1][-2:] == ["6 of 6", "gap, restoration, worst case"]
+    assert rows(page, "claims")[0][1:5] == [
+        *("6", "2.00 [1.75, 2.67]", "1.26 to 1.37 Tables I to IV", "above")
+    ]
+    assert rows(page, "baselines")[-1][-2:] == [
+        *("6 of 6", "gap, restoration, delay during the cut, worst case")
+    ]
     assert len(rows(page, "spans")) == 7
+
+
+def test_the_page_opens_with_its_answer_and_every_table_says_how_it_was_got(page):
+    assert page.locator("main p").first.inner_text().startswith("cpp lost no packet. ")
+    methods = page.locator("p.basis").all_text_contents()
+    assert len(methods) == 6
+    assert all("userspace datapath. Resolution 5 ms" in method for method in methods)
+    assert "independent of X by construction" in page.inner_text("main")
 
 
 def test_calibration_and_invalid_runs_are_shown(page):

@@ -25,11 +25,16 @@ def printed(results):
 
 def test_the_table_gives_each_schemes_figures():
     lines = printed([made_result(PLAN, scheme, CUT) for scheme in ("cpp", "spp1", "none")])
-    assert [" ".join(line.split()) for line in lines[3:]] == [
-        "cpp 80.0% 0 19.0 / 19.0 19.0 / 19.0 20.0 / 20.0",
-        "spp1 60.0% 14 39.0 / 39.0 39.0 / 39.0 40.0 / 40.0",
-        "none 0.0% 100 never \N{EN DASH} never",
+    assert [" ".join(line.split()) for line in lines[3:6]] == [
+        "cpp 80.0% 0 19.0 / 19.0 19.0 / 19.0 20.0 / 20.0 20.0",
+        "spp1 60.0% 14 39.0 / 39.0 39.0 / 39.0 40.0 / 40.0 5.0",
+        "none 0.0% 100 never \N{EN DASH} never \N{EN DASH}",
     ]
+
+
+def test_the_table_names_its_datapath_and_resolution():
+    text = " ".join(printed([made_result(PLAN, "cpp", CUT, datapath="kernel", rate_pps=500)]))
+    assert "Measured on the kernel datapath. Resolution 2 ms" in text
 
 
 def test_the_table_marks_an_invalid_run_and_keeps_to_100_columns():

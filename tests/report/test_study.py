@@ -34,7 +34,11 @@ def test_machines_merge_and_copies_count_once(tmp_path):
     [experiment] = study.experiments
     [sample] = experiment.samples
     assert len(sample.trials) == 2
-    assert study.notes == ["Left out 3 files that repeated a trial already read."]
+    assert study.notes == [
+        "The trials ran on 2 machines: 2 cores, invented, Linux; other.",
+        "Left out 3 files that repeated a trial already read.",
+    ]
+    assert "on the userspace datapath, on 2 machines. Resolution 5 ms" in experiment.basis
 
 
 def test_a_simulation_run_again_is_a_copy_but_a_measurement_is_not(tmp_path):
@@ -57,9 +61,10 @@ def test_a_simulation_run_again_is_a_copy_but_a_measurement_is_not(tmp_path):
         made_result(PLAN, "cpp", Cut(ends=("A", "B"), one_way=True)),
         made_result(PLAN, "cpp", CUT, rate_pps=100),
         made_result(PLAN, "cpp", CUT, slow=4),
+        made_result(PLAN, "cpp", CUT, datapath="kernel"),
         made_result(PLAN, "spp1", CUT, already_cut=["C", "D"]),
     ],
-    ids=["network", "plan", "silent", "one-way", "rate", "slow", "unusual"],
+    ids=["network", "plan", "silent", "one-way", "rate", "slow", "datapath", "unusual"],
 )
 def test_other_conditions_make_another_experiment(tmp_path, other):
     first, second = study_of(saved([RESULT, other], tmp_path)).experiments
@@ -69,7 +74,7 @@ def test_other_conditions_make_another_experiment(tmp_path, other):
 
 @pytest.mark.parametrize(
     "change",
-    [{"x_ms": 5}, {"round_ms": 2}, {"hitless": True}, {"cut_s": 0.3}],
+    [{"x_ms": 5}, {"round_ms": 2}, {"hitless": True}],
     ids=str,
 )
 def test_other_settings_make_another_row(tmp_path, change):

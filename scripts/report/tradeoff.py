@@ -1,0 +1,191 @@
+"""Which protection should this network use? Each scheme as a curve of capacity against time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+
+from codedpath.scripts.report.claims import PublishedPoint, published_point
+from codedpath.scripts.report.grouping import (
+    Experiment,
+    Sample,
+    basis_of,
+    conditions_of,
+    scheme_rank,
+    title_of,
+)
+from codedpath.scripts.report.markup import Html, table, with_aside
+from codedpath.scripts.report.summary import Summary
+from codedpath.scripts.report.tables import estimate_cell, loss_cells
+from codedpath.scripts.report.wording import (
+    NOTHING,
+    counted,
+    listed,
+    median_and_worst,
+    ms,
+    percent,
+    printable,
+)
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    """The schemes that met one network, load and kind of cut, each under one or more plans."""
+
+    title: str
+    curves: dict[str, list[Sample]]
+    """Each series' samples, from the cheapest plan to the dearest."""
+
+    @property
+    def samples(self) -> list[Sample]:
+        return [sample for curve in self.curves.values() for sample in curve]
+
+    @property
+    def trials(self) -> list[Summary]:
+        return [trial for sample in self.samples for trial in sample.trials]
+
+    @property
+    def restoring(self) -> list[Sample]:
+        """The samples in which every affected flow came back."""
+        return [s for s in self.samples if s.timed and s.worst_case_ms != math.inf]
+
+    @property
+    def published(self) -> list[PublishedPoint]:
+        return list(dict.fromkeys(filter(None, map(published_point, self.samples))))
+
+    @property
+    def basis(self) -> str:
+        """The method, with the settings that the figures depend on most."""
+        used = []
+        for name, words in (("x_ms", "X"), ("round_ms", "rounds"), ("bfd_ms", "BFD every")):
+            values = {trial.settings.get(name) for trial in self.trials}
+            if numbers := sorted(v for v in values if isinstance(v, int | float)):
+                used.append(f"{words} {', '.join(f'{number:g}' for number in numbers)} ms")
+        spans = counted(len({trial.span for trial in self.trials}), "span")
+        if (plans := max(len(sample.by_plan) for sample in self.samples)) > 1:
+            used.append(f"ranges and intervals cover {plans} planner's seeds")
+        return f"{basis_of(self.trials)} {'; '.join([f'{spans} cut', *used])}."
+
+    def plan_name(self, sample: Sample) -> str:
+        """Empty if the scheme has one plan only."""
+        trial = sample.trials[0]
+        several = len(self.curves[sample.name]) > 1
+        return printable(trial.plan_point or trial.plan_id[:6], 20) * several
+
+    def label(self, sample: Sample) -> str:
+        plan = self.plan_name(sample)
+        return f"{sample.name} ({plan} plan)" if plan else sample.name
+
+
+def tradeoffs_of(experiments: Sequence[Experiment]) -> list[Tradeoff]:
+    """Joins the experiments that differ only in their plan."""
+    groups: dict[Hashable, list[Experiment]] = defaultdict(list)
+    for experiment in experiments:
+        groups[conditions_of(experiment.trials[0])].append(experiment)
+    firsts = [group[0].trials[0] for group in groups.values()]
+    tradeoffs = []
+    for first, group in zip(firsts, groups.values(), strict=True):
+        curves = defaultdict(list)
+        samples = [sample for experiment in group for sample in experiment.usual]
+        for sample in sorted(samples, key=_order):
+            curves[sample.name].append(sample)
+        tradeoffs.append(Tradeoff(title_of(first, firsts), dict(curves)))
+    return sorted(tradeoffs, key=lambda t: (t.trials[0].simulated, t.trials[0].cut_kind))
+
+
+def _order(sample: Sample) -> tuple[int, str, float, bool]:
+    fastest = sample.trials[0].plan_point == "fastest"
+    return scheme_rank(sample.scheme), sample.name, sample.spare or 0, fastest
+
+
+def tradeoff_table(tradeoff: Tradeoff) -> Html:
+    """A row for each scheme and plan, then the paper's."""
+    rows = [
+        [
+            sample.name,
+            tradeoff.plan_name(sample),
+            _over_plans(sample, lambda each: each.spare, percent),
+            estimate_cell(sample.median("restoration_ms"), ms),
+            _over_plans(sample, lambda each: each.worst_case_ms, lambda value: ms(value, 2)),
+            median_and_worst(sample.values("delay_during_ms")),
+            *loss_cells(sample),
+            f"{len(sample.valid):,} of {len(sample.trials):,}",
+        ]
+        for sample in tradeoff.samples
+    ]
+    for point in tradeoff.published:
+        figures = [percent(point.spare), NOTHING, ms(point.restoration_ms, 2), *[NOTHING] * 4]
+        rows.append([f"The paper's {point.scheme.upper()}", f"Table {point.table}", *figures])
+    headers = [
+        "Scheme",
+        "Plan",
+        with_aside("Spare", "planned"),
+        with_aside("Restoration", "median, ms"),
+        with_aside("Restoration", "worst case, ms"),
+        with_aside("Delay in the cut", "median / worst, ms"),
+        with_aside("Lost", "at the cut"),
+        with_aside("Lost", "at the repair"),
+        "Valid trials",
+    ]
+    return table("tradeoff", headers, rows, words=[1])
+
+
+def _over_plans(
+    sample: Sample,
+    figure: Callable[[Sample], float | None],
+    write: Callable[[float | None], str],
+) -> str:
+    values = sorted(v for each in sample.by_plan.values() if (v := figure(each)) is not None)
+    return " to ".join(dict.fromkeys(map(write, values[:1] + values[-1:]))) or NOTHING
+
+
+def answer(tradeoff: Tradeoff) -> list[str]:
+    """The finding in a few sentences. Whichever scheme wins, they say so."""
+
+    def figures(sample: Sample) -> str:
+        return (
+            f"{tradeoff.label(sample)}: {ms(sample.worst_case_ms)} ms at worst, on "
+            f"{percent(sample.spare)} spare capacity, with {counted(sample.lost, 'packet')} lost"
+        )
+
+    def time(sample: Sample) -> tuple[float, float]:
+        return sample.worst_case_ms or 0, sample.spare or 0
+
+    def price(sample: Sample) -> tuple[float, float]:
+        return math.inf if sample.spare is None else sample.spare, sample.worst_case_ms or 0
+
+    def names(samples: Sequence[Sample]) -> list[str]:
+        return list(dict.fromkeys(sample.name for sample in samples))
+
+    if not (timed := [sample for sample in tradeoff.samples if sample.timed]):
+        return ["No valid trial cut a flow, so nothing was timed."]
+    restoring, sentences = tradeoff.restoring, []
+    if len(restoring) == 1:
+        sentences.append(f"Every flow came back under {figures(restoring[0])}.")
+    elif restoring:
+        fastest, cheapest = min(restoring, key=time), min(restoring, key=price)
+        lossy = names([sample for sample in timed if sample.lost])
+        lossless = [sample for sample in restoring if sample.name not in lossy]
+        sentences.append(f"{listed(names(lossless)) or 'No scheme'} lost no packet.")
+        if not lossless:
+            sentences = ["Every scheme lost packets."]
+        picks = {"the fastest": fastest, "the cheapest": cheapest}
+        if lossless and cheapest not in lossless:
+            picks["the cheapest without loss"] = min(lossless, key=price)
+        for sample in dict.fromkeys(picks.values()):
+            titles = listed([title for title, each in picks.items() if each is sample])
+            sentences.append(f"{titles.capitalize()} is {figures(sample)}.")
+        coded = [sample for sample in restoring if sample.scheme == "cpp"]
+        if coded and (best := min(coded, key=time)) not in picks.values():
+            sentences.append(f"CPP is at its fastest as {figures(best)}.")
+        delays = {sample: sample.worst_seen("delay_during_ms") or 0 for sample in restoring}
+        if (slowest := max(delays, key=delays.__getitem__)) and delays[slowest] < math.inf:
+            sentences.append(
+                f"While a span is cut, packets take longest under {tradeoff.label(slowest)}: up to "
+                f"{ms(delays[slowest])} ms."
+            )
+    if failing := names([sample for sample in timed if sample not in restoring]):
+        sentences.append(f"Under {listed(failing)}, some flows did not come back until the repair.")
+    if len({frozenset(sample.by_span) for sample in timed}) > 1:
+        sentences.append("The schemes were not all timed on the same spans.")
+    return sentences
