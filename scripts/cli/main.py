@@ -11,6 +11,7 @@ import sys
 import typer
 
 from codedpath.scripts.cli import (
+    availability,
     demo,
     doctor,
     experiments,
@@ -33,6 +34,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.add_typer(planning.app)
+app.add_typer(availability.app)
 app.add_typer(demo.app)
 app.add_typer(experiments.app)
 app.add_typer(sweep.app)

@@ -1,0 +1,109 @@
+"""Each connection's expected downtime a year. It is a model, and no part of it is measured.
+
+Spans fail independently, in proportion to their length, and each is repaired in the same mean time.
+A connection is down while either direction is lost. Its chance of that is expanded in the spans'
+chances of being down, as far as pairs: single and double cuts are exact, and triple cuts are taken
+to harm what their pairs would. The milliseconds that a recovery takes are not counted.
+"""
+
+from collections import Counter
+from collections.abc import Collection
+from itertools import combinations, pairwise
+from typing import Protocol
+
+from codedpath.planning.failure_model import MINUTES_A_YEAR, FailureModel
+from codedpath.planning.plan import Connection, Plan
+from codedpath.planning.survival import Survival
+from codedpath.topo.errors import InputError
+from codedpath.topo.network import Ends, Route, spans_of
+
+MOST_SPANS_DOWN = 0.2
+"""Beyond this mean number of spans down on one primary, triple cuts matter too much."""
+
+
+class Recovering(Protocol):
+    """What the model asks of a protection scheme. `controller.schemes.Scheme` has it all."""
+
+    @property
+    def protection(self) -> str: ...
+    def unrecoverable(self, plan: Plan, spans: Collection[Ends]) -> Collection[int]: ...
+    def spare_units(self, plan: Plan) -> Counter[Ends]: ...
+    def recovery_route(
+        self, plan: Plan, connection: Connection, primary: Route, span: Ends
+    ) -> Route | None: ...
+
+
+class Outages:
+    """The connections that are down under one scheme, given only the capacity that it reserves.
+
+    A coded tree carries one unit, so nothing is sent again. Schemes that reroute share their spare
+    units, which two cuts may use up: the connections with the lowest ids then get them.
+    """
+
+    def __init__(self, plan: Plan, scheme: Recovering) -> None:
+        self._plan, self._scheme, self._survival = plan, scheme, Survival(plan)
+        self._spare: Counter[Ends] = Counter()
+        self._needs: dict[Ends, dict[int, Counter[Ends]]] = {}
+        """By cut span and connection, the spare units that its two flows take."""
+        if scheme.protection == "none":
+            self._spare = scheme.spare_units(plan)
+            for connection in plan.connections:
+                for span in spans_of(connection.primary):
+                    self._needs.setdefault(span, {})[connection.id] = self._need(connection, span)
+
+    def lost(self, down: frozenset[Ends]) -> set[int]:
+        """`down` holds the keys of the spans."""
+        if self._scheme.protection == "coded":
+            return {number for number, _ in self._survival.lost_flows("cpp", down, resending=False)}
+        lost = set(self._scheme.unrecoverable(self._plan, down))
+        needs: dict[int, Counter[Ends]] = {}
+        for span in down:
+            for number, need in self._needs.get(span, {}).items():
+                needs[number] = needs[number] | need if number in needs else need
+        free = dict(self._spare)
+        for number in sorted(needs.keys() - lost):
+            if any(free.get(hop, 0) < units for hop, units in needs[number].items()):
+                lost.add(number)
+            else:
+                for hop, units in needs[number].items():
+                    free[hop] -= units
+        return lost
+
+    def _need(self, connection: Connection, span: Ends) -> Counter[Ends]:
+        primaries = connection.primary, connection.primary[::-1]
+        routes = (self._scheme.recovery_route(self._plan, connection, p, span) for p in primaries)
+        own = {hop for primary in primaries for hop in pairwise(primary)}
+        return Counter(hop for route in routes for hop in pairwise(route or ()) if hop not in own)
+
+
+def downtime_minutes(
+    plan: Plan, scheme: Recovering, model: FailureModel | None = None
+) -> dict[int, float]:
+    """Each connection's expected minutes of downtime a year, by id.
+
+    >>> from codedpath import make_plan
+    >>> from codedpath.controller.schemes import scheme_named
+    >>> plan = make_plan("nsfnet", "gravity:5", time_limit_s=2)
+    >>> cpp, none = (downtime_minutes(plan, scheme_named(name)) for name in ("cpp", "none"))
+    >>> cpp[0] < none[0]
+    True
+    """
+    model = model or FailureModel()
+    share = {span.key: model.down_share(span.km) for span in plan.network.spans}
+    if max(sum(share[s] for s in spans_of(c.primary)) for c in plan.connections) > MOST_SPANS_DOWN:
+        raise InputError(
+            "At these rates three cuts at once are common, and the model stops at two. Lower "
+            "--cuts-per-km-year or --repair-hours."
+        )
+    outages = Outages(plan, scheme)
+    chance = dict.fromkeys(plan.connection_by_id, 0.0)
+    alone = {span: outages.lost(frozenset([span])) for span in share}
+    for span, lost in alone.items():
+        for number in lost:
+            chance[number] += share[span]
+    for one, two in combinations(share, 2):
+        lost = outages.lost(frozenset((one, two)))
+        for number in lost | alone[one] | alone[two]:
+            beyond_singles = (number in lost) - (number in alone[one]) - (number in alone[two])
+            chance[number] += beyond_singles * share[one] * share[two]
+    return {number: MINUTES_A_YEAR * value for number, value in chance.items()}

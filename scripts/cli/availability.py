@@ -1,0 +1,91 @@
+"""`codedpath availability`: modelled downtime. It needs no root or Linux."""
+
+from statistics import fmean
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from codedpath.planning.failure_model import MINUTES_A_YEAR, FailureModel
+from codedpath.scripts.cli.console import progress, say
+from codedpath.scripts.cli.options import PlanFile
+
+if TYPE_CHECKING:
+    from codedpath.planning.plan import Plan
+
+app = typer.Typer()
+
+Downtimes = dict[str, dict[int, float]]
+"""Minutes a year, by scheme and connection id."""
+
+
+@app.command(rich_help_panel="Without root")
+def availability(
+    plan_file: PlanFile,
+    schemes: Annotated[
+        list[str] | None,
+        Option("--scheme", help="May be repeated.", show_default="all that the plan supports"),
+    ] = None,
+    cuts_per_km_year: Annotated[
+        float, Option(help="The failure rate of a km of span.", show_default="1/450")
+    ] = FailureModel.cuts_per_km_year,
+    repair_hours: Annotated[
+        float, Option(help="The mean time to repair a cut.")
+    ] = FailureModel.repair_hours,
+    each: Annotated[bool, Option("--each", help="List every connection.")] = False,
+) -> None:
+    """Model each connection's downtime a year under each scheme, double cuts included."""
+    from codedpath.controller.schemes import scheme_named, scheme_names
+    from codedpath.planning.availability import downtime_minutes
+    from codedpath.planning.planfile import load_plan
+
+    model, plan = FailureModel(cuts_per_km_year, repair_hours), load_plan(plan_file)
+    chosen = [scheme_named(name) for name in schemes or scheme_names(plan)]
+    for scheme in chosen:
+        scheme.require(plan)
+    minutes: Downtimes = {}
+    with progress("Cutting every pair of spans") as tell:
+        for scheme in chosen:
+            tell(scheme.name)
+            minutes[scheme.name] = downtime_minutes(plan, scheme, model)
+    say(
+        f"Modelled downtime in minutes a year: one cut a year in {1 / cuts_per_km_year:,.6g} km, "
+        f"repaired in {repair_hours:g} h"
+    )
+    _print_summary(minutes)
+    if "cpp" in minutes and plan.groups:
+        _print_by_group_size(plan, minutes)
+    if each:
+        names = {c.id: f"{c.id} {c.ends[0]}-{c.ends[1]}" for c in plan.connections}
+        _print_means("Connection", {name: [number] for number, name in names.items()}, minutes)
+
+
+def _print_summary(minutes: Downtimes) -> None:
+    rows = [["Scheme", "Mean", "Worst", "Mean availability"]]
+    for name, by_id in minutes.items():
+        mean, worst = fmean(by_id.values()), max(by_id.values())
+        rows.append([name, f"{mean:,.1f}", f"{worst:,.1f}", f"{1 - mean / MINUTES_A_YEAR:.4%}"])
+    _print_table(rows)
+
+
+def _print_by_group_size(plan: "Plan", minutes: Downtimes) -> None:
+    """The other schemes stand beside CPP, since large groups may hold longer connections too."""
+    members: dict[str, list[int]] = {}
+    for group in sorted(plan.groups, key=lambda group: len(group.connections)):
+        members.setdefault(str(len(group.connections)), []).extend(group.connections)
+    _print_means("Size of CPP group", members, minutes)
+
+
+def _print_means(title: str, members: dict[str, list[int]], minutes: Downtimes) -> None:
+    rows = [
+        [name, *(f"{fmean(by_id[n] for n in numbers):,.1f}" for by_id in minutes.values())]
+        for name, numbers in members.items()
+    ]
+    say("")
+    _print_table([[title, *minutes], *rows])
+
+
+def _print_table(rows: list[list[str]]) -> None:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for name, *cells in rows:
+        say("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]))
