@@ -1,7 +1,8 @@
 """The Ryu app. It sends the rules of a compiled program, and decides nothing itself.
 
-Standard input is a socket to the lab. Each line that comes in is a program, as JSON, and replaces
-the one before. Each line that goes out is an event, as JSON, stamped on the monotonic clock.
+Standard input is a socket to the lab. Each line that comes in is a command, as JSON: a new
+program, or a question about how late the controller has run. Each line that goes out is an event,
+as JSON, stamped on the monotonic clock.
 """
 
 from __future__ import annotations
@@ -11,16 +12,20 @@ import json
 import os
 import socket
 import time
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from codedpath.controller import framework
+from codedpath.controller import framework, openflow
 from codedpath.controller.framework import handler, hub, ofp, ofp_event, parser
+from codedpath.controller.heartbeat import STEP_NS, Heartbeat
 from codedpath.controller.program import Program, Rule
 from codedpath.controller.signalling import Signalling
 
 STATIC_PRIORITY, DETOUR_PRIORITY = 100, 200
+LABEL_PRIORITY = 300
+"""Above the others, so that they need not say that they are for frames without a label."""
 DETOUR_COOKIE = 1
 
 Handler = Callable[[Any, Any], None]
@@ -31,6 +36,8 @@ def _on(event: Any) -> Callable[[Handler], Handler]:
 
 
 class Controller(framework.App):  # type: ignore[misc]
+    """Installs a program's static rules, and its backups when `Signalling` says so."""
+
     OFP_VERSIONS = (ofp.OFP_VERSION,)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -45,12 +52,14 @@ class Controller(framework.App):  # type: ignore[misc]
         self._packed: dict[tuple[Rule, bool], bytes] = {}
         self._unconfirmed: set[tuple[int, str]] = set()
         self._programs = 0
-        self._adopt(json.loads(self._lines.readline()))
+        self._heartbeat = Heartbeat()
+        self._flow_mods_late: Counter[int] = Counter()
+        self._adopt(json.loads(self._lines.readline())["program"])
 
     def start(self) -> None:
         super().start()
         gc.freeze()  # or the collector would now and then walk all of Ryu in mid-recovery
-        self.threads += [hub.spawn(self._or_exit, job) for job in (self._read_programs, self._run)]
+        self.threads += [hub.spawn(self._or_exit, job) for job in (self._read_commands, self._run)]
 
     @_on(ofp_event.EventOFPStateChange)
     def on_connect(self, event: Any) -> None:
@@ -79,17 +88,17 @@ class Controller(framework.App):  # type: ignore[misc]
             self.logger.exception("The controller failed")
         os._exit(1)
 
-    def _read_programs(self) -> None:
+    def _read_commands(self) -> None:
+        commands = {"program": self._replace, "watch": self._watch, "report": self._report}
         for line in self._lines:
-            self._work.put(partial(self._replace, json.loads(line)))
+            for name, argument in json.loads(line).items():
+                self._work.put(partial(commands[name], argument))
 
     def _run(self) -> None:
         while True:
-            deadline_ms = self._signalling.deadline_ms
-            timeout_s = None
-            if deadline_ms is not None:
-                wait_ms = deadline_ms - self._network_ms(time.monotonic_ns())
-                timeout_s = max(0, wait_ms * self._program.control.slow / 1000)
+            deadlines = [self._heartbeat.due_ns, self._wall_ns(self._signalling.deadline_ms)]
+            due_ns = min((at for at in deadlines if at is not None), default=None)
+            timeout_s = None if due_ns is None else max(0, due_ns - time.monotonic_ns()) / 1e9
             try:
                 job = self._work.get(timeout=timeout_s)
             except hub.QueueEmpty:
@@ -97,7 +106,20 @@ class Controller(framework.App):  # type: ignore[misc]
             else:
                 job()
             self._apply_due_changes()
+            self._heartbeat.beat(time.monotonic_ns())
             self._tell_state()
+
+    def _watch(self, period_ns: int) -> None:
+        self._heartbeat.set_period(time.monotonic_ns(), period_ns)
+
+    def _report(self, number: int) -> None:
+        now_ns = time.monotonic_ns()
+        self._heartbeat.beat(now_ns)
+        late = {"controller": self._heartbeat.late, "flow_mods": self._flow_mods_late}
+        self._tell("lateness", now_ns, number=number, late=late)
+
+    def _wall_ns(self, network_ms: float | None) -> float | None:
+        return None if network_ms is None else network_ms * 1e6 * self._program.control.slow
 
     def _network_ms(self, at_ns: int) -> float:
         return at_ns / 1e6 / self._program.control.slow
@@ -111,23 +133,25 @@ class Controller(framework.App):  # type: ignore[misc]
     def _replace(self, data: dict[str, Any]) -> None:
         self._adopt(data)
         for datapath in list(self._switches.values()):
-            _delete_flows(datapath)
-            datapath.send_msg(parser.OFPGroupMod(datapath, ofp.OFPGC_DELETE, 0, ofp.OFPG_ALL))
+            datapath.send_msg(openflow.delete_flows(datapath))
+            datapath.send_msg(openflow.delete_groups(datapath))
             self._connect(datapath)
 
     def _connect(self, datapath: Any) -> None:
         """Set a switch up. One that kept its rules while the controller was away loses no frame."""
         switch = datapath.id - 1
         self._switches[switch] = datapath
-        _delete_flows(datapath, cookie=DETOUR_COOKIE, cookie_mask=DETOUR_COOKIE)
-        for group, rule in enumerate(self._program.rules):
+        datapath.send_msg(
+            openflow.delete_flows(datapath, cookie=DETOUR_COOKIE, cookie_mask=DETOUR_COOKIE)
+        )
+        for number, rule in enumerate(self._program.rules):
             if rule.switch != switch:
                 continue
-            action = parser.OFPActionOutput(rule.out_ports[0])
-            if len(rule.out_ports) > 1:
-                datapath.send_msg(_failover_group(datapath, group, rule))
-                action = parser.OFPActionGroup(group)
-            datapath.send_msg(_flow(datapath, rule, action, priority=STATIC_PRIORITY))
+            group = number if len(rule.out_ports) > 1 else None
+            if group is not None:
+                datapath.send_msg(openflow.failover_group(datapath, rule, group))
+            priority = LABEL_PRIORITY if rule.label else STATIC_PRIORITY
+            datapath.send_msg(openflow.flow_mod(datapath, rule, group, priority=priority))
         self._pack_detours(datapath)
         self._send_barrier(datapath, "static")
         for port in list(datapath.ports.values()):
@@ -140,18 +164,23 @@ class Controller(framework.App):  # type: ignore[misc]
         up = bool(port.state & ofp.OFPPS_LIVE) and not port.state & ofp.OFPPS_LINK_DOWN
         switch = datapath.id - 1
         if span is not None and self._signalling.on_port(self._network_ms(at_ns), switch, span, up):
-            self._tell("port-up" if up else "port-down", at_ns, span=span)
+            self._tell("port-up" if up else "port-down", at_ns, span=span, switch=switch)
 
     def _apply_due_changes(self) -> None:
         if len(self._switches) < self._program.switches:
             return
         orders: dict[int, bytes] = {}
-        for change in self._signalling.due(self._network_ms(time.monotonic_ns())):
+        changes = self._signalling.due(self._network_ms(time.monotonic_ns()))
+        for change in changes:
             packed = b"".join(self._packed[rule, change.install] for rule in change.rules)
             orders[change.switch] = orders.get(change.switch, b"") + packed
             self._unconfirmed.add((change.switch, "installed" if change.install else "removed"))
         for switch, packed in orders.items():
             self._switches[switch].send(packed)
+        sent_ns = time.monotonic_ns()
+        for change in changes:
+            due_ns = change.at_ms * 1e6 * self._program.control.slow
+            self._flow_mods_late[int(sent_ns - due_ns) // STEP_NS] += 1
         # Barriers wait for the last order, so that their answers hold none up.
         while self._unconfirmed and self._signalling.deadline_ms is None:
             switch, event = self._unconfirmed.pop()
@@ -166,10 +195,9 @@ class Controller(framework.App):  # type: ignore[misc]
                 for install in (True, False):
                     if (rule, install) in self._packed:
                         continue
-                    message = _flow(
+                    message = openflow.flow_mod(
                         datapath,
                         rule,
-                        parser.OFPActionOutput(rule.out_ports[0]),
                         priority=DETOUR_PRIORITY,
                         cookie=DETOUR_COOKIE,
                         command=ofp.OFPFC_ADD if install else ofp.OFPFC_DELETE_STRICT,
@@ -184,7 +212,7 @@ class Controller(framework.App):  # type: ignore[misc]
 
     def _barrier(self, at_ns: int, reply: Any) -> None:
         if self._barriers.pop((reply.datapath.id, reply.xid), None) == "installed":
-            self._tell("installed", at_ns)
+            self._tell("installed", at_ns, switch=reply.datapath.id - 1)
 
     def _tell_state(self) -> None:
         waiting = self._barriers or self._signalling.deadline_ms is not None
@@ -199,38 +227,3 @@ class Controller(framework.App):  # type: ignore[misc]
 
     def _tell(self, event: str, at_ns: int, **details: Any) -> None:
         self._lab.sendall(json.dumps({"event": event, "at_ns": at_ns, **details}).encode() + b"\n")
-
-
-def _flow(datapath: Any, rule: Rule, action: Any, **fields: Any) -> Any:
-    return parser.OFPFlowMod(
-        datapath,
-        match=parser.OFPMatch(in_port=rule.in_port, eth_dst=rule.mac),
-        instructions=[parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [action])],
-        out_port=ofp.OFPP_ANY,
-        out_group=ofp.OFPG_ANY,
-        **fields,
-    )
-
-
-def _delete_flows(datapath: Any, **fields: Any) -> None:
-    datapath.send_msg(
-        parser.OFPFlowMod(
-            datapath,
-            command=ofp.OFPFC_DELETE,
-            out_port=ofp.OFPP_ANY,
-            out_group=ofp.OFPG_ANY,
-            **fields,
-        )
-    )
-
-
-def _failover_group(datapath: Any, group: int, rule: Rule) -> Any:
-    buckets = [
-        parser.OFPBucket(
-            watch_port=port,
-            # OpenFlow sends a frame back where it came from only when told so by this name.
-            actions=[parser.OFPActionOutput(ofp.OFPP_IN_PORT if port == rule.in_port else port)],
-        )
-        for port in rule.out_ports
-    ]
-    return parser.OFPGroupMod(datapath, ofp.OFPGC_ADD, ofp.OFPGT_FF, group, buckets)

@@ -51,10 +51,7 @@ def compile_program(
             delayed=settings.control_delay,
             slow=settings.slow,
         ),
-        rules=(
-            *(rule for lane in lanes for rule in scheme.rules(plan, lane)),
-            *scheme.shared_rules(plan),
-        ),
+        rules=tuple(scheme.static_rules(plan, lanes)),
         detours=tuple(detour for detour in detours if detour),
         sequential=scheme.sequential,
     )

@@ -12,3 +12,5 @@ class ControlEvent:
     at_ns: int
     """On the back end's clock."""
     span: int | None = None
+    switch: int | None = None
+    """Its node's index."""

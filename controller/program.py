@@ -1,12 +1,13 @@
 """A compiled program: all that the controller needs, as plain data. Switches are node indexes.
 
-This module, signalling.py, framework.py and app.py import nothing else of the project and run on
+The app and all that it imports, this module included, use nothing outside this folder and run on
 Python 3.9, so that stock Ryu can load them.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 
@@ -14,17 +15,28 @@ from typing import Any
 class Rule:
     """Frames for `mac` that come in on `in_port` leave by the first live port of `out_ports`.
 
-    More than one port makes a fast-failover group.
+    More than one port makes a fast-failover group. A rule with a `label` is for frames with that
+    VLAN tag, and may leave `mac` empty to take them all.
     """
 
     switch: int
     in_port: int
     mac: str
     out_ports: tuple[int, ...]
+    label: int = 0
+    out_labels: tuple[int, ...] = ()
+    """The label that a frame leaves each of `out_ports` with. 0, or nothing, is no label."""
+
+    @property
+    def outputs(self) -> list[tuple[int, int]]:
+        """Each port, with its label."""
+        return list(zip_longest(self.out_ports, self.out_labels, fillvalue=0))
 
 
 @dataclass(frozen=True)
 class Fibre:
+    """A span: its switches, the number of its port on both, and its delay."""
+
     ends: tuple[int, int]
     port: int
     delay_ms: float
@@ -56,6 +68,8 @@ class ControlPlane:
 
 @dataclass(frozen=True)
 class Program:
+    """The network, its static rules, and the backups to set up after a cut."""
+
     switches: int
     fibres: tuple[Fibre, ...]
     control: ControlPlane

@@ -1,7 +1,8 @@
 """When a reactive controller changes which rule. No I/O: port news in, timed changes out.
 
 A switch's news reaches the controller over the shortest surviving path. The controller answers at
-once, and each order takes the shortest surviving path back, and then X to take effect.
+once, and each order takes the shortest surviving path back, and then X to take effect. If
+failures cut the controller off from most switches, a standby at the nearest of them takes over.
 """
 
 from __future__ import annotations
@@ -19,6 +20,8 @@ DRAIN_MS = 50.0
 
 @dataclass(frozen=True)
 class Change:
+    """Rules of one detour that one switch installs or removes at `at_ms`."""
+
     at_ms: float
     detour: int
     switch: int
@@ -26,17 +29,33 @@ class Change:
     rules: tuple[Rule, ...]
 
 
-@dataclass(frozen=True)
-class _News:
+@dataclass
+class _PortStatus:
+    """A switch's report on its way to the controller. It never arrives while there is no path."""
+
     switch: int
     span: int
-    up: bool
+    sent_ms: float
+    arrives_ms: float = math.inf
 
 
 def control_delays(program: Program, down: Collection[int]) -> list[float]:
     """The one-way delay between the controller and each switch, without the spans in `down`."""
     if not program.control.delayed:
         return [0.0] * program.switches
+    delays = _delays_from(program.control.at, program, down)
+    if 2 * _reached(delays) >= program.switches:
+        return delays
+    whole = _delays_from(program.control.at, program, ())
+    standbys = sorted(range(program.switches), key=whole.__getitem__)
+    return max((_delays_from(switch, program, down) for switch in standbys), key=_reached)
+
+
+def _reached(delays: list[float]) -> int:
+    return sum(map(math.isfinite, delays))
+
+
+def _delays_from(start: int, program: Program, down: Collection[int]) -> list[float]:
     neighbours: list[list[tuple[int, float]]] = [[] for _ in range(program.switches)]
     for span, fibre in enumerate(program.fibres):
         if span not in down:
@@ -45,7 +64,7 @@ def control_delays(program: Program, down: Collection[int]) -> list[float]:
             neighbours[b].append((a, fibre.delay_ms))
     # Dijkstra by hand, since stock Ryu's Python has no NetworkX.
     delays = [math.inf] * program.switches
-    frontier = [(0.0, program.control.at)]
+    frontier = [(0.0, start)]
     while frontier:
         delay, switch = heapq.heappop(frontier)
         if delay < delays[switch]:
@@ -77,15 +96,15 @@ class Signalling:
         self._program = program
         self._down: set[tuple[int, int]] = set()
         self._known_down: set[tuple[int, int]] = set()
-        self._stranded: list[_News] = []
-        self._travelling: list[tuple[float, _News]] = []
+        self._delays = control_delays(program, ())
+        self._travelling: list[_PortStatus] = []
         self._active: set[int] = set()
         self._changes: list[Change] = []
 
     @property
     def deadline_ms(self) -> float | None:
-        times = [at for at, _ in self._travelling] + [change.at_ms for change in self._changes]
-        return min(times, default=None)
+        times = [news.arrives_ms for news in self._travelling if math.isfinite(news.arrives_ms)]
+        return min(times + [change.at_ms for change in self._changes], default=None)
 
     @property
     def down_spans(self) -> set[int]:
@@ -97,26 +116,30 @@ class Signalling:
         if ((switch, span) not in self._down) == up:
             return False
         self._down ^= {(switch, span)}
-        delays = control_delays(self._program, self.down_spans)
-        waiting, self._stranded = [*self._stranded, _News(switch, span, up)], []
-        for news in waiting:
-            # One switch's messages keep their order, even when the path has just got shorter.
-            ahead = [at for at, other in self._travelling if other.switch == news.switch]
-            if math.isinf(delays[news.switch]):
-                self._stranded.append(news)
-            else:
-                self._travelling.append((max([now_ms + delays[news.switch], *ahead]), news))
-        self._travelling.sort(key=lambda item: item[0])
+        self._delays = control_delays(self._program, self.down_spans)
+        self._travelling.append(_PortStatus(switch, span, now_ms))
+        ahead_ms: dict[int, float] = {}
+        for news in self._travelling:
+            if math.isinf(news.arrives_ms):
+                news.sent_ms = news.arrives_ms = now_ms
+            # A path that has got longer delays a report. One that has got shorter is too late
+            # to help, and one switch's reports keep their order.
+            ahead_ms[news.switch] = news.arrives_ms = max(
+                news.arrives_ms,
+                news.sent_ms + self._delays[news.switch],
+                ahead_ms.get(news.switch, -math.inf),
+            )
+        self._travelling.sort(key=lambda news: news.arrives_ms)
         return True
 
     def due(self, now_ms: float) -> list[Change]:
         """The changes that take effect by `now_ms`, in order."""
         changes: list[Change] = []
-        while self._travelling and self._travelling[0][0] <= now_ms:
-            at_ms, news = self._travelling.pop(0)
-            changes += self._take(at_ms)
+        while self._travelling and self._travelling[0].arrives_ms <= now_ms:
+            news = self._travelling.pop(0)
+            changes += self._take(news.arrives_ms)
             self._known_down ^= {(news.switch, news.span)}
-            self._decide(at_ms)
+            self._decide(news.arrives_ms)
         return changes + self._take(now_ms)
 
     def _take(self, now_ms: float) -> list[Change]:
@@ -125,13 +148,14 @@ class Signalling:
         return sorted(ready, key=lambda change: change.at_ms)
 
     def _decide(self, now_ms: float) -> None:
-        down = {span for _, span in self._known_down}
-        delays = control_delays(self._program, down)
+        down, delays = {span for _, span in self._known_down}, self._delays
         for index, detour in enumerate(self._program.detours):
             wanted = not down.isdisjoint(detour.primary)
             if wanted == (index in self._active):
                 continue
-            if any(math.isinf(delays[switch]) for switch in detour.switches):
+            # Leaving a backup takes only its ends. Rules that stay behind on it carry nothing.
+            needed = detour.switches if wanted else (detour.switches[0], detour.switches[-1])
+            if any(math.isinf(delays[switch]) for switch in needed):
                 continue  # out of reach: decide again when a span comes back
             self._active ^= {index}
             self._changes = [change for change in self._changes if change.detour != index]
@@ -140,7 +164,11 @@ class Signalling:
                 self._order(now_ms, index, times, True, detour.rules + detour.entries)
             else:
                 x_ms = self._program.control.x_ms
-                times = {switch: delays[switch] + x_ms for switch in detour.switches}
+                times = {
+                    switch: delays[switch] + x_ms
+                    for switch in detour.switches
+                    if math.isfinite(delays[switch])
+                }
                 self._order(now_ms, index, times, False, detour.entries)
                 drain_ms = sum(self._program.fibres[span].delay_ms for span in detour.spans)
                 later = dict.fromkeys(times, max(times.values()) + drain_ms + DRAIN_MS)

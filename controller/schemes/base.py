@@ -33,10 +33,17 @@ class Outage:
     hitless: bool
     also_down: frozenset[Ends] = frozenset()
     """The keys of other spans that are down, such as the rest of a duct or of a node's."""
+    one_way: bool = False
+    """Whether only the flow's own direction is cut, so that the far end notices first."""
 
     @property
     def down(self) -> frozenset[Ends]:
         return self.also_down | {span_key(*self.span)}
+
+    @property
+    def before_cut(self) -> str:
+        """The last node that the flow still reaches on its primary."""
+        return self.primary[self._cut_hops[0]]
 
     @property
     def head_ms(self) -> float:
@@ -51,6 +58,11 @@ class Outage:
     @property
     def _cut_hops(self) -> list[int]:
         return [hop for hop, span in enumerate(spans_of(self.primary)) if span in self.down]
+
+    @property
+    def echo_ms(self) -> float:
+        """How long after detection the switch before the cut knows of it."""
+        return self.plan.network.delay_ms(self.span) if self.one_way else 0.0
 
     def gap_ms(self, arrival_ms: float) -> float | None:
         """The gap, if the first rerouted packet arrives `arrival_ms` after the cut is noticed."""
@@ -120,9 +132,9 @@ class Scheme:
         """The static rules that carry one lane."""
         return rules.along(plan.network, lane)
 
-    def shared_rules(self, plan: Plan) -> Sequence[Rule]:
-        """The static rules that belong to no one lane."""
-        return ()
+    def static_rules(self, plan: Plan, lanes: Sequence[Lane]) -> Sequence[Rule]:
+        """All the rules that the switches hold before any cut."""
+        return [rule for lane in lanes for rule in self.rules(plan, lane)]
 
     def detour(self, plan: Plan, connection: Connection, lanes: list[Lane]) -> Detour | None:
         """What the controller sets up while a connection's primary is down."""

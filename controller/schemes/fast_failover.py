@@ -37,4 +37,4 @@ class FastFailover(SharedBackup):
         return backup and primary[:hop] + primary[hop:0:-1] + backup
 
     def _departure_ms(self, outage: Outage, backup: Route) -> float:
-        return outage.head_ms
+        return outage.echo_ms + outage.head_ms

@@ -7,7 +7,7 @@ from codedpath.controller.schemes.shared_backup import SharedBackup
 from codedpath.controller.signalling import control_delays, setup_times
 from codedpath.hosts.configuration.records import Lane
 from codedpath.planning.plan import Connection, Plan
-from codedpath.topo.network import Route, span_key, spans_of
+from codedpath.topo.network import Route, spans_of
 
 
 class Spp1(SharedBackup):
@@ -28,18 +28,23 @@ class Spp1(SharedBackup):
 
     def _departure_ms(self, outage: Outage, backup: Route) -> float:
         network, program = outage.plan.network, outage.program
-        span = network.span_index[span_key(*outage.span)]
-        delays = control_delays(program, {span})
+        delays = control_delays(program, {network.span_index[key] for key in outage.down})
+        cut = [network.span_index[key] for key in spans_of(outage.primary) if key in outage.down]
         planned = rules.oriented(backup, outage.connection.ends[0])
         shape = Detour(
-            primary=(span,),
+            primary=tuple(cut),
             switches=tuple(network.node_index[node] for node in planned),
             spans=tuple(network.span_index[key] for key in spans_of(planned)),
             entries=(),
             rules=(),
         )
         ready = setup_times(program, shape, delays)
-        news_ms = min(delays[switch] for switch in program.fibres[span].ends)
+        unaware = network.node_index[outage.before_cut]
+        news_ms = min(
+            delays[switch] + (outage.echo_ms if switch == unaware else 0)
+            for span in cut
+            for switch in program.fibres[span].ends
+        )
         # A packet may leave before a far switch is ready, as long as it arrives after.
         return news_ms + max(
             ready[network.node_index[node]] - network.delay_ms(backup[: hops + 1])

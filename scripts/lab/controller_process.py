@@ -10,30 +10,58 @@ from pathlib import Path
 
 from codedpath import controller
 from codedpath.controller.events import ControlEvent
+from codedpath.controller.heartbeat import STEP_NS
 from codedpath.controller.program import Program
+from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.emulation.ports import CONTROLLER_PORT
 from codedpath.topo.errors import JobError
 from codedpath.topo.linux.children import Child, python_module
 
 
 class ControllerProcess:
+    """Starts the controller, gives it programs, and keeps what it reports."""
+
     def __init__(self, folder: Path, program: Program, ryu_manager: str | None) -> None:
         self.events: deque[ControlEvent] = deque(maxlen=10_000)
         self._unread = b""
-        self._sent = self._adopted = 0
+        self._sent = self._adopted = self._asked = self._answered = 0
+        self._loads = {"controller": Load(), "flow_mods": Load()}
         self._idle = False
         self._down: set[int] = set()
         self._error: str | None = None
         listen = ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(CONTROLLER_PORT)]
-        command = [*_command(folder, ryu_manager), *listen]
+        command = [*_launcher(folder, ryu_manager), *listen]
         self.child = Child("The controller", command, folder / "controller.log")
         self.listening = True
         self.send(program)
 
     def send(self, program: Program) -> None:
         self._sent += 1
+        self._command(program=asdict(program))
+
+    def watch(self, period_ns: int) -> None:
+        """Have the controller wake this often and count how late it does. 0 stops that."""
+        if self.child.alive:
+            self._command(watch=period_ns)
+
+    def loads(self, timeout_s: float = 10) -> dict[str, Load]:
+        """Running totals of how late the `controller` woke, and how late it sent `flow_mods`.
+
+        Those of a dead controller stand still.
+        """
+        if self.child.alive:
+            self._asked += 1
+            self._command(report=self._asked)
+            deadline = time.monotonic() + timeout_s
+            while self.listening and self._answered < self._asked:
+                if time.monotonic() > deadline:
+                    raise JobError("The controller does not answer.")
+                self.read(0.1)
+        return dict(self._loads)
+
+    def _command(self, **command: object) -> None:
         try:
-            self.child.socket.sendall(json.dumps(asdict(program)).encode() + b"\n")
+            self.child.socket.sendall(json.dumps(command).encode() + b"\n")
         except OSError:
             raise JobError(self.child.exit_message) from None
 
@@ -50,11 +78,13 @@ class ControllerProcess:
                 if news["event"] == "state":
                     self._adopted, self._idle = news["programs"], news["idle"]
                     self._down = set(news["down"])
+                elif news["event"] == "lateness":
+                    self._answered = news["number"]
+                    self._loads = {part: _load(late) for part, late in news["late"].items()}
                 elif news["event"] == "error":
                     self._error = news["text"]
                 else:
-                    event = ControlEvent(news["event"], news["at_ns"], news.get("span"))
-                    self.events.append(event)
+                    self.events.append(ControlEvent(news.pop("event"), **news))
 
     def settle(self, cut_spans: Collection[int], timeout_s: float) -> None:
         """Wait until the switches hold the last program, and no whole span is thought down."""
@@ -78,7 +108,14 @@ class ControllerProcess:
         self.child.end()
 
 
-def _command(folder: Path, ryu_manager: str | None) -> list[str]:
+def _load(late: dict[str, int]) -> Load:
+    load = Load()
+    for steps, count in late.items():
+        load.note(int(steps) * STEP_NS, count)
+    return load
+
+
+def _launcher(folder: Path, ryu_manager: str | None) -> list[str]:
     if ryu_manager is None:
         return python_module("codedpath.controller")
     # Stock Ryu runs on a Python of its own, which is shown the controller's folder and no more.

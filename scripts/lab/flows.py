@@ -10,12 +10,16 @@ from codedpath.topo.linux.children import run
 from codedpath.topo.network import Ends
 from codedpath.topo.storage import Record
 
-_FLOW = re.compile(r"in_port=(\d+),dl_dst=(\S+) actions=(output|group):(\d+)$")
+_MATCH = re.compile(r"in_port=(\d+)(?:,dl_vlan=(\d+))?(?:,dl_dst=(\S+))? actions=")
+_LAST_ACTION = re.compile(r"(output|group):(\d+)$|IN_PORT$")
 
 
 class FlowEntry(Record):
+    """One flow of a switch."""
+
     kind: str
-    """primary, backup or tree; other for a flow that is no part of the plan."""
+    """primary, backup or tree; tunnel for one that follows a label alone;
+    other for a flow that is no part of the plan."""
     connection: int | None = None
     groups: tuple[int, ...] = ()
     between: Ends | None = None
@@ -67,18 +71,30 @@ def explain(blueprint: Blueprint, node: str, flows: str, groups: str) -> list[Fl
 
     entries = []
     for packets, text in re.findall(r"n_packets=(\d+), n_bytes=\d+,(?: \w+_age=\d+,)* (.*)", flows):
-        found = _FLOW.search(text)
-        if not (found and found[2] in lanes):
+        found, action = _MATCH.search(text), _LAST_ACTION.search(text)
+        if not (found and action and (found[3] in lanes if found[3] else found[2])):
             entries.append(FlowEntry(kind="other", packets=packets, openflow=text))
             continue
-        in_port, mac, action, target = found.groups()
-        lane, out_ports = lanes[mac], buckets.get(target, []) if action == "group" else [target]
+        in_port, label, mac = found.groups()
+        out_ports = buckets.get(action[2], []) if action[1] == "group" else [action[2] or in_port]
         enters, *leaves = (neighbours.get(port, f"port {port}") for port in [in_port, *out_ports])
+        if not mac:
+            entries.append(
+                FlowEntry(
+                    kind="tunnel",
+                    enters=enters,
+                    leaves=tuple(leaves),
+                    packets=packets,
+                    openflow=text,
+                )
+            )
+            continue
+        lane = lanes[mac]
         stops = ["host", *lane.route, "host"]
         on_route = any(stops[n : n + 3] == [enters, node, *leaves[:1]] for n in range(len(stops)))
         entries.append(
             FlowEntry(
-                kind=lane.kind if on_route else "backup",
+                kind=lane.kind if on_route and not label else "backup",
                 connection=lane.connection,
                 groups=tuple(sorted(users[lane.mac])),
                 between=(lane.route[0], lane.route[-1]),

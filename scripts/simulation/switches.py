@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 from codedpath.controller.events import ControlEvent
+from codedpath.controller.labels import split_label, with_label
 from codedpath.controller.program import Program, Rule
 from codedpath.controller.signalling import Signalling
 from codedpath.scripts.simulation.clock import Clock
@@ -14,11 +15,12 @@ from codedpath.topo.emulation.ports import HOST_PORT
 
 MAX_EVENTS = 100_000
 
-_Match = tuple[int, int, bytes]
+_Match = tuple[int, int, int, bytes]
+"""Switch, port, label and destination. An empty destination matches any."""
 
 
 def _match(rule: Rule) -> _Match:
-    return rule.switch, rule.in_port, bytes.fromhex(rule.mac.replace(":", ""))
+    return rule.switch, rule.in_port, rule.label, bytes.fromhex(rule.mac.replace(":", ""))
 
 
 class SimulatedNetwork(SimulatedSpans):
@@ -35,7 +37,7 @@ class SimulatedNetwork(SimulatedSpans):
         super().__init__(program.fibres, clock, rng, bfd_ms)
         self._to_host = to_host
         self._by_port = {(each.source, each.port): each for each in self.strands.values()}
-        self._static = {_match(rule): rule.out_ports for rule in program.rules}
+        self._static = {_match(rule): rule.outputs for rule in program.rules}
         self._table = dict(self._static)
         self._program = program
         self._signalling: Signalling | None = Signalling(program)
@@ -43,14 +45,18 @@ class SimulatedNetwork(SimulatedSpans):
         """The latest, oldest first. A reader may drain it."""
 
     def forward(self, switch: int, in_port: int, frame: bytes) -> None:
-        ports = self._table.get((switch, in_port, frame[:6]), ())
-        for port in ports:
+        label, frame = split_label(frame)
+        table = self._table
+        outputs = table.get((switch, in_port, label, frame[:6])) or table.get(
+            (switch, in_port, label, b""), []
+        )
+        for port, out_label in outputs:
             if port == HOST_PORT:
                 self._to_host(switch, frame)
                 return
             strand = self._by_port[switch, port]
-            if strand.live or len(ports) == 1:
-                self._carry(strand, frame)
+            if strand.live or len(outputs) == 1:
+                self._carry(strand, with_label(frame, out_label))
                 return
 
     def stop_controller(self) -> None:
@@ -70,9 +76,11 @@ class SimulatedNetwork(SimulatedSpans):
             now_ns / 1e6, strand.source, strand.span, strand.live
         ):
             self.events.append(
-                ControlEvent("port-up" if strand.live else "port-down", now_ns, strand.span)
+                ControlEvent(
+                    "port-up" if strand.live else "port-down", now_ns, strand.span, strand.source
+                )
             )
-            self._control()
+            self._clock.at(now_ns, self._control)  # after whatever else fails at this instant
 
     def _control(self) -> None:
         if self._signalling is None:
@@ -80,11 +88,11 @@ class SimulatedNetwork(SimulatedSpans):
         now_ns = self._clock.now_ns
         for change in self._signalling.due(now_ns / 1e6):
             if change.install:
-                self.events.append(ControlEvent("installed", now_ns))
+                self.events.append(ControlEvent("installed", now_ns, switch=change.switch))
             for rule in change.rules:
                 if change.install:
-                    self._table[_match(rule)] = rule.out_ports
+                    self._table[_match(rule)] = rule.outputs
                 else:
-                    self._table[_match(rule)] = self._static.get(_match(rule), ())
+                    self._table[_match(rule)] = self._static.get(_match(rule), [])
         if (deadline_ms := self._signalling.deadline_ms) is not None:
             self._clock.at(max(math.ceil(deadline_ms * 1e6), now_ns + 1), self._control)

@@ -1,0 +1,65 @@
+"""What the schemes have in common in which the switch before a cut repairs it alone."""
+
+from collections.abc import Sequence
+
+from codedpath.controller.program import Rule
+from codedpath.controller.schemes.base import Outage, Scheme, is_whole
+from codedpath.controller.tunnels import Tunnels, tunnel_rules
+from codedpath.hosts.configuration.records import Lane
+from codedpath.planning.plan import Connection, Plan
+from codedpath.topo.network import Ends, Route, span_key
+
+
+class LocalRepair(Scheme):
+    """A subclass says where the tunnels run. Rules, predictions and survival follow from them."""
+
+    needs_detection = True
+    _known: tuple[Plan, Tunnels] | None = None
+
+    def plan_tunnels(self, plan: Plan) -> Tunnels:
+        raise NotImplementedError
+
+    def tunnels(self, plan: Plan) -> Tunnels:
+        """`plan_tunnels`, worked out once for as long as the plan stays the same."""
+        if self._known is None or self._known[0] is not plan:
+            self.require(plan)
+            self._known = plan, self.plan_tunnels(plan)
+        return self._known[1]
+
+    def static_rules(self, plan: Plan, lanes: Sequence[Lane]) -> Sequence[Rule]:
+        return tunnel_rules(plan.network, lanes, self.tunnels(plan))
+
+    def recovery_route(
+        self, plan: Plan, connection: Connection, primary: Route, span: Ends
+    ) -> Route | None:
+        return self._follow(plan, connection, primary, frozenset([span_key(*span)]))
+
+    def predict_gap_ms(self, outage: Outage) -> float | None:
+        onward = outage.primary[outage.primary.index(outage.before_cut) :]
+        route = self._follow(outage.plan, outage.connection, onward, outage.down)
+        if route is None:
+            return None
+        return outage.gap_ms(outage.echo_ms + outage.plan.network.delay_ms(route))
+
+    def lost_connections(
+        self, plan: Plan, down: frozenset[Ends], nodes: frozenset[str]
+    ) -> set[int]:
+        return {
+            connection.id
+            for connection in plan.connections
+            for primary in (connection.primary, connection.primary[::-1])
+            if self._follow(plan, connection, primary, down) is None
+        }
+
+    def _follow(
+        self, plan: Plan, connection: Connection, primary: Route, down: frozenset[Ends]
+    ) -> Route | None:
+        """The nodes that a frame visits, or None if it is dropped."""
+        route, tunnels = primary[:1], self.tunnels(plan)
+        while route[-1] != primary[-1]:
+            hop = route[-1], primary[primary.index(route[-1]) + 1]
+            step = hop if is_whole(hop, down) else tunnels.get((connection.id, hop))
+            if step is None or not is_whole(step, down):
+                return None
+            route += step[1:]
+        return route

@@ -1,0 +1,37 @@
+"""Preconfigured protection cycles (Grover and Stamatelakis, 1998)."""
+
+from codedpath.controller.schemes.base import Units, both_ways
+from codedpath.controller.schemes.local_repair import LocalRepair
+from codedpath.controller.tunnels import Tunnels
+from codedpath.planning.pcycle.assignment import detours
+from codedpath.planning.plan import Plan
+
+
+class PCycleProtection(LocalRepair):
+    """Each tunnel runs round a cycle to the far end of the cut span."""
+
+    name = "p-cycle"
+    description = "preconfigured protection cycles"
+    explanation = (
+        "The two switches at the cut label packets and send them round a ring of spare capacity "
+        "to each other. Packets are lost until they notice the cut."
+    )
+    colour, marker, rank = "#999933", "h", 70
+    plan_options = ("--with", "p-cycle")
+
+    def supports(self, plan: Plan) -> bool:
+        return plan.p_cycles is not None
+
+    def plan_tunnels(self, plan: Plan) -> Tunnels:
+        return {
+            (connection, (path[0], path[-1])): path
+            for (connection, _), detour in detours(plan).items()
+            for path in (detour.path, detour.path[::-1])
+        }
+
+    def spare(self, plan: Plan) -> float | None:
+        return plan.spare.p_cycle
+
+    def spare_units(self, plan: Plan) -> Units:
+        cycles = plan.p_cycles or ()
+        return both_ways(span for cycle in cycles for span in cycle.spans * cycle.copies)

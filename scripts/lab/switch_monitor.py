@@ -1,0 +1,90 @@
+"""How late Open vSwitch runs, timed by OpenFlow echoes that need no controller.
+
+The daemon answers in the loop that also notices cuts, applies flow-mods and, on the userspace
+datapath, forwards frames. One switch's answers therefore speak for all.
+"""
+
+import select
+import socket
+import struct
+import time
+from pathlib import Path
+
+from codedpath.controller.heartbeat import STEP_NS, Heartbeat
+from codedpath.topo.emulation.dataplane.load import Load
+from codedpath.topo.errors import JobError
+from codedpath.topo.linux.rpc import answer, worker_connection
+
+_HEADER = struct.Struct("!BBHI")  # version, type, length, transaction
+_OPENFLOW_13, _HELLO, _ECHO_REQUEST, _ECHO_REPLY = 4, 0, 2, 3
+
+
+class SwitchMonitor:
+    """Runs in a process of its own. An echo is due each period, and late until it is answered."""
+
+    def __init__(self) -> None:
+        self._switch: socket.socket | None = None
+        self._heartbeat = Heartbeat()
+        self._asked = False
+        self._unread = b""
+
+    def watch(self, management_socket: Path, period_ns: int) -> None:
+        """Send echoes to the switch that listens there. A period of 0 stops them."""
+        if self._switch is None:
+            self._switch = socket.socket(socket.AF_UNIX)
+            try:
+                self._switch.connect(str(management_socket))
+            except OSError as error:
+                self._switch = None
+                raise JobError(f"Open vSwitch does not answer: {error.strerror}.") from None
+            self._send(_HELLO)
+        self._heartbeat.set_period(time.monotonic_ns(), period_ns)
+
+    def load(self) -> Load:
+        """Running totals. Echoes that are still unanswered count as late until now."""
+        self._heartbeat.beat(time.monotonic_ns())
+        load = Load()
+        for steps, count in self._heartbeat.late.items():
+            load.note(steps * STEP_NS, count)
+        return load
+
+    def serve(self) -> None:
+        lab = worker_connection()
+        while True:
+            due_ns, timeout_s = self._heartbeat.due_ns, None
+            if due_ns is not None and self._switch and not self._asked:
+                timeout_s = (due_ns - time.monotonic_ns()) / 1e9
+                if timeout_s <= 0:
+                    self._send(_ECHO_REQUEST)
+                    self._asked, timeout_s = True, None
+            sources = [lab.fileno(), *([self._switch.fileno()] if self._switch else [])]
+            for ready in select.select(sources, (), (), timeout_s)[0]:
+                if ready != lab.fileno():
+                    self._read()
+                elif not answer(lab, self):
+                    return
+
+    def _send(self, kind: int) -> None:
+        assert self._switch
+        self._switch.sendall(_HEADER.pack(_OPENFLOW_13, kind, _HEADER.size, 0))
+
+    def _read(self) -> None:
+        assert self._switch
+        if not (data := self._switch.recv(4096)):
+            self._switch.close()
+            self._switch, self._asked, self._unread = None, False, b""
+        self._unread += data
+        while len(self._unread) >= _HEADER.size:
+            _, kind, length, _ = _HEADER.unpack_from(self._unread)
+            if len(self._unread) < length:
+                return
+            self._unread = self._unread[length:]
+            if kind == _ECHO_REPLY:
+                self._heartbeat.beat(time.monotonic_ns())
+                self._asked = False
+            elif kind == _ECHO_REQUEST:
+                self._send(_ECHO_REPLY)
+
+
+def main() -> None:
+    SwitchMonitor().serve()
