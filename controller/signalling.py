@@ -122,10 +122,9 @@ class Signalling:
         for news in self._travelling:
             if math.isinf(news.arrives_ms):
                 news.sent_ms = news.arrives_ms = now_ms
-            # A path that has got longer delays a report. One that has got shorter is too late
-            # to help, and one switch's reports keep their order.
+            # A repair is too late to help a report on its way. One switch's keep their order.
             ahead_ms[news.switch] = news.arrives_ms = max(
-                news.arrives_ms,
+                news.arrives_ms if up else min(news.arrives_ms, now_ms),
                 news.sent_ms + self._delays[news.switch],
                 ahead_ms.get(news.switch, -math.inf),
             )

@@ -36,7 +36,7 @@ def repair_paths(plan: Plan) -> RepairPaths:
     @cache
     def repair_path(hop: Ends, target: str) -> Route:
         span = span_key(*hop)
-        risks = [r for r in plan.risks or () if r.node not in (hop[0], target)]
+        risks = [r for r in plan.risks if r.node not in (hop[0], target)]
         together = [keys for r in risks if span in (keys := {span_key(*s) for s in r.spans})]
         for avoided in (frozenset([span]).union(*together), frozenset([span])):
             if path := paths_from(hop[0], avoided).get(target):
@@ -62,7 +62,7 @@ def spare_units(plan: Plan, paths: RepairPaths) -> Counter[Ends]:
         for span in spans_of(connection.primary):
             crossing[span].append(connection)
     failures = [{span} for span in crossing]
-    failures += [{span_key(*span) for span in risk.spans} for risk in plan.risks or ()]
+    failures += [{span_key(*span) for span in risk.spans} for risk in plan.risks]
     units: Counter[Ends] = Counter()
     for down in failures:
         load: Counter[Ends] = Counter()

@@ -1,18 +1,21 @@
 """What every scheme states about itself. The base class is the scheme `none`."""
 
 import math
-from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeVar, cast
 
 from codedpath.controller import rules
 from codedpath.controller.program import Detour, Program, Rule
 from codedpath.hosts.configuration.records import Lane, Protection
 from codedpath.planning.plan import Connection, Plan
+from codedpath.planning.survival import FlowKey, spans_down
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends, Route, span_key, spans_of
 
+T = TypeVar("T")
 Units = Counter[Ends]
 """Capacity in units of one connection, by (from, to): each direction of a span has its own."""
 
@@ -39,6 +42,10 @@ class Outage:
     @property
     def down(self) -> frozenset[Ends]:
         return self.also_down | {span_key(*self.span)}
+
+    @property
+    def flow(self) -> FlowKey:
+        return self.connection.id, self.primary[-1]
 
     @property
     def before_cut(self) -> str:
@@ -96,6 +103,7 @@ class Scheme:
     """What `codedpath plan` must be given, for a plan to have this scheme's part."""
     speed_limit: str | None = None
     """The keyword of `make_plan` that trades this scheme's spare capacity for speed."""
+    _known: tuple[Plan, dict[str, object]] | None = None
 
     @property
     def coded(self) -> bool:
@@ -169,20 +177,30 @@ class Scheme:
         self, plan: Plan, spans: Collection[Ends] = (), nodes: Collection[str] = ()
     ) -> set[int]:
         """The connections that lose either direction while these spans and nodes are down."""
-        down = {span_key(*span) for span in spans}
-        down.update(span.key for span in plan.network.spans if set(span.ends) & set(nodes))
-        return self.lost_connections(plan, frozenset(down), frozenset(nodes))
+        down, crossing = spans_down(plan, spans, nodes), self.once(plan, _connections_by_span)
+        hit = {number for span in down for number in crossing.get(span, ())}
+        return {n for n in hit if not self.survives(plan, plan.connection_by_id[n], down)}
 
-    def lost_connections(
-        self, plan: Plan, down: frozenset[Ends], nodes: frozenset[str]
-    ) -> set[int]:
-        """`unrecoverable`, given the keys of all spans that are down, the nodes' own included."""
-        return {
-            connection.id
-            for connection in plan.connections
-            if not is_whole(connection.primary, down)
-            and not is_whole(self.backup(plan, connection), down)
-        }
+    def survives(self, plan: Plan, connection: Connection, down: frozenset[Ends]) -> bool:
+        """Whether a connection whose primary is cut recovers, given the keys of the spans down."""
+        return is_whole(self.backup(plan, connection), down)
+
+    def once(self, plan: Plan, work_out: Callable[[Plan], T]) -> T:
+        """`work_out(plan)`, remembered for as long as the scheme is asked about the same plan."""
+        if self._known is None or self._known[0] is not plan:
+            self._known = plan, {}
+        known, name = self._known[1], work_out.__qualname__
+        if name not in known:
+            known[name] = work_out(plan)
+        return cast(T, known[name])
+
+
+def _connections_by_span(plan: Plan) -> dict[Ends, list[int]]:
+    crossing = defaultdict(list)
+    for connection in plan.connections:
+        for span in spans_of(connection.primary):
+            crossing[span].append(connection.id)
+    return crossing
 
 
 def is_whole(route: Route | None, down: frozenset[Ends]) -> bool:

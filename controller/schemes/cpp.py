@@ -1,7 +1,10 @@
 """Coded Path Protection (Avci and Ayanoglu, arXiv:1208.5528)."""
 
+from collections.abc import Collection
+
 from codedpath.controller.schemes.base import Outage, Scheme, Units, both_ways
 from codedpath.planning.plan import Connection, Plan
+from codedpath.planning.survival import lost_connections, lost_flows
 from codedpath.planning.timing import decode_ms, tree_path
 from codedpath.topo.network import Ends, Route
 
@@ -33,9 +36,16 @@ class Cpp(Scheme):
     def spare_units(self, plan: Plan) -> Units:
         return both_ways(span for group in plan.groups for span in group.tree)
 
+    def unrecoverable(
+        self, plan: Plan, spans: Collection[Ends] = (), nodes: Collection[str] = ()
+    ) -> set[int]:
+        return set(lost_connections(plan, "cpp", spans, nodes))
+
     def predict_gap_ms(self, outage: Outage) -> float | None:
         plan, connection = outage.plan, outage.connection
         if connection.id not in plan.group_of:
+            return None
+        if outage.also_down and outage.flow in lost_flows(outage.plan, "cpp", outage.down):
             return None
         if outage.hitless:
             return 0.0

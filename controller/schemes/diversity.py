@@ -1,10 +1,12 @@
 """Diversity coding: the one-way code that the paper names as its next study."""
 
 from collections import Counter
+from collections.abc import Collection
 
 from codedpath.controller.schemes.base import Outage, Scheme, Units
 from codedpath.planning.diversity.timing import gap_ms
 from codedpath.planning.plan import Connection, DiversityGroup, Plan
+from codedpath.planning.survival import lost_connections, lost_flows
 from codedpath.topo.network import Ends, Route
 
 
@@ -43,9 +45,16 @@ class Diversity(Scheme):
     def spare_units(self, plan: Plan) -> Units:
         return Counter(hop for group in plan.diversity or () for hop in group.tree)
 
+    def unrecoverable(
+        self, plan: Plan, spans: Collection[Ends] = (), nodes: Collection[str] = ()
+    ) -> set[int]:
+        return set(lost_connections(plan, "diversity", spans, nodes))
+
     def predict_gap_ms(self, outage: Outage) -> float | None:
         group = _group(outage.plan, outage.connection, outage.primary[-1])
         if group is None:
+            return None
+        if outage.also_down and outage.flow in lost_flows(outage.plan, "diversity", outage.down):
             return None
         if outage.hitless:
             return 0.0

@@ -14,17 +14,12 @@ class LocalRepair(Scheme):
     """A subclass says where the tunnels run. Rules, predictions and survival follow from them."""
 
     needs_detection = True
-    _known: tuple[Plan, Tunnels] | None = None
 
     def plan_tunnels(self, plan: Plan) -> Tunnels:
         raise NotImplementedError
 
     def tunnels(self, plan: Plan) -> Tunnels:
-        """`plan_tunnels`, worked out once for as long as the plan stays the same."""
-        if self._known is None or self._known[0] is not plan:
-            self.require(plan)
-            self._known = plan, self.plan_tunnels(plan)
-        return self._known[1]
+        return self.once(plan, self.plan_tunnels)
 
     def static_rules(self, plan: Plan, lanes: Sequence[Lane]) -> Sequence[Rule]:
         return tunnel_rules(plan.network, lanes, self.tunnels(plan))
@@ -41,15 +36,9 @@ class LocalRepair(Scheme):
             return None
         return outage.gap_ms(outage.echo_ms + outage.plan.network.delay_ms(route))
 
-    def lost_connections(
-        self, plan: Plan, down: frozenset[Ends], nodes: frozenset[str]
-    ) -> set[int]:
-        return {
-            connection.id
-            for connection in plan.connections
-            for primary in (connection.primary, connection.primary[::-1])
-            if self._follow(plan, connection, primary, down) is None
-        }
+    def survives(self, plan: Plan, connection: Connection, down: frozenset[Ends]) -> bool:
+        primary = connection.primary
+        return all(self._follow(plan, connection, way, down) for way in (primary, primary[::-1]))
 
     def _follow(
         self, plan: Plan, connection: Connection, primary: Route, down: frozenset[Ends]

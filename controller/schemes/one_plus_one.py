@@ -20,7 +20,7 @@ class OnePlusOne(Scheme):
     lossless = True
 
     def backup(self, plan: Plan, connection: Connection) -> Route | None:
-        return dedicated_backup(plan.network, connection.primary)
+        return self.once(plan, _backups)[connection.primary]
 
     def spare(self, plan: Plan) -> float | None:
         return plan.spare.one_plus_one
@@ -34,3 +34,8 @@ class OnePlusOne(Scheme):
             return None
         longer_ms = network.delay_ms(backup) - network.delay_ms(outage.primary)
         return 0.0 if outage.hitless else max(0, longer_ms)
+
+
+def _backups(plan: Plan) -> dict[Route, Route | None]:
+    primaries = {connection.primary for connection in plan.connections}
+    return {primary: dedicated_backup(plan.network, primary) for primary in primaries}

@@ -5,6 +5,7 @@ from collections import Counter
 from codedpath.controller import rules
 from codedpath.controller.schemes.base import Outage, Scheme, Units, both_ways, is_whole
 from codedpath.planning.plan import Connection, Plan
+from codedpath.planning.survival import spans_down
 from codedpath.topo.network import Route, spans_of
 
 
@@ -23,7 +24,8 @@ class SharedBackup(Scheme):
     def spare_units(self, plan: Plan) -> Units:
         paths = [(set(spans_of(c.primary)), self.backup(plan, c)) for c in plan.connections]
         units: Units = Counter()
-        for down in (frozenset([span.key]) for span in plan.network.spans):
+        failures = [*([span.key] for span in plan.network.spans), *(r.spans for r in plan.risks)]
+        for down in (spans_down(plan, spans) for spans in failures):
             units |= both_ways(
                 backup
                 for primary, backup in paths

@@ -45,6 +45,8 @@ def flows(
         what = entry.openflow
         if entry.connection is not None:
             what = f"{entry.kind} {entry.connection}"
+        elif entry.kind == "tunnel":
+            what = entry.kind
         elif entry.groups:
             what = f"tree {', '.join(map(str, entry.groups))}"
         between, leaves = " > ".join(entry.between or ()), ", else ".join(entry.leaves)

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 import pytest
 
+from codedpath.controller import schemes
 from codedpath.controller.program import Program
 from codedpath.controller.schemes import SCHEME_NAMES, scheme_named
 from codedpath.controller.signalling import Signalling
@@ -23,7 +24,9 @@ def drawn(scheme):
 
 
 def table_of(*rule_sets):
-    return {(r.switch, r.in_port, r.mac): r.out_ports for rules in rule_sets for r in rules}
+    return {
+        (r.switch, r.in_port, r.mac, r.label): r.out_ports for rules in rule_sets for r in rules
+    }
 
 
 def follow(program, table, lane, dead_port=None):
@@ -32,7 +35,7 @@ def follow(program, table, lane, dead_port=None):
     switch, port, visited = NAMES.index(lane.route[0]), HOST_PORT, []
     for _ in range(100):
         visited.append(NAMES[switch])
-        live = [p for p in table.get((switch, port, lane.mac.hex(":")), ()) if p != dead_port]
+        live = [p for p in table.get((switch, port, lane.mac.hex(":"), 0), ()) if p != dead_port]
         if not live:
             return None
         if (port := live[0]) == HOST_PORT:
@@ -100,3 +103,12 @@ def test_a_users_scheme_keeps_its_own_name(tmp_path):
         scheme_named(f"{file}:Other")
     with pytest.raises(InputError, match="Did you mean 'spp1'"):
         scheme_named("spp-1")
+
+
+def test_a_new_file_in_the_folder_is_a_new_scheme(tmp_path, monkeypatch):
+    (tmp_path / "extra.py").write_text(
+        "from codedpath.controller.schemes import Spp1\nclass Extra(Spp1): name = 'extra'\n"
+    )
+    monkeypatch.setattr(schemes, "__path__", [*schemes.__path__, str(tmp_path)])
+    assert "extra" in schemes.scheme_names(PLAN)
+    assert drawn("Extra").program == drawn("spp1").program
