@@ -32,16 +32,21 @@ _write: Final = os.write
 
 
 class Agent:
+    """Moves packets and frames between one host's devices and its Core."""
+
     def __init__(self, host_pid: int, interface: str, config: NodeConfig, now_ns: int) -> None:
         self.core = Core(config, now_ns, HOP_LAG_NS)
         self.deadline_ns = NEVER
         """When `act` next has work to do, unless more comes in."""
         self.busy = False
         """Whether anything has come in since the last `act`."""
+        self.paused_until_ns = 0
+        """It reads and does nothing until then. NEVER for a failed node."""
         self._frames: list[bytes] = []
         self._packets: list[bytes] = []
-        self._host_pid = host_pid
+        self.host_pid, self.interface = host_pid, interface
         self._refused = 0
+        self._drops_at_stop: int | None = None
         with sockets.network_of(host_pid):
             self._socket = sockets.incoming_socket(0)
             self._socket.bind((interface, ETHER_TYPE))
@@ -49,6 +54,7 @@ class Agent:
             request = struct.pack("16sH22x", ports.TUN_DEVICE.encode(), _IFF_TUN | _IFF_NO_PI)
             fcntl.ioctl(self.tun, _TUNSETIFF, request)
         self._socket.setblocking(False)
+        self._earlier_drops = self._tun_drops()
         self.port = self._socket.fileno()
         # These return None when there is nothing to read, which is cheaper than an exception.
         self._read_frame = FileIO(self.port, closefd=False).read
@@ -57,6 +63,11 @@ class Agent:
     def configure(self, config: NodeConfig, now_ns: int) -> None:
         """Take a new core, which forgets all that the last one held."""
         self.core, self.deadline_ns = Core(config, now_ns, HOP_LAG_NS), NEVER
+        self.paused_until_ns = 0
+
+    def stop(self) -> None:
+        """Do nothing more. What a failed node's queues drop is no fault of the lab's."""
+        self._drops_at_stop, self.paused_until_ns = self.drops(), NEVER
 
     def read(self, device: int, drain: bool) -> None:
         """Read one frame or packet from a device that has some, or with `drain`, a batch."""
@@ -87,9 +98,15 @@ class Agent:
 
     def drops(self) -> int:
         """What a full queue dropped on its way to this agent or from it."""
-        devices = Path(f"/proc/{self._host_pid}/net/dev").read_text().splitlines()
+        if self._drops_at_stop is not None:
+            return self._drops_at_stop
+        tun_drops = self._tun_drops() - self._earlier_drops
+        return sockets.dropped(self._socket) + tun_drops + self._refused
+
+    def _tun_drops(self) -> int:
+        devices = Path(f"/proc/{self.host_pid}/net/dev").read_text().splitlines()
         tun = next(line.split() for line in devices if f"{ports.TUN_DEVICE}:" in line)
-        return sockets.dropped(self._socket) + int(tun[12]) + self._refused
+        return int(tun[12])
 
     def close(self) -> None:
         self._socket.close()

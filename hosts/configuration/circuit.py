@@ -18,6 +18,9 @@ FRAME_UNITS: Final = 1.30
 FRAME_HEADER_BYTES: Final = frames.PACKET_AT + frames.CRC_BYTES
 MIN_BURST_MS: Final = 1.0
 """An agent that wakes this late can still make up for it."""
+QUEUE_MS: Final = 100.0
+MIN_QUEUE_BYTES: Final = 64 * frames.MAX_PACKET_BYTES
+"""An end queues this long's worth of the unit rate, and at least this much, before it drops."""
 
 _SMALLEST_RECORD_BYTES: Final = frames.RECORD.size + frames.MIN_PACKET_BYTES
 
@@ -42,6 +45,20 @@ def lead_ms(unit_mbps: float | None) -> float:
     if unit_mbps is None:
         return 0.0
     return burst_ms(unit_mbps) + sending_ms(unit_mbps, frames.MAX_PACKET_BYTES)
+
+
+def ready_ms(settings: CodingSettings) -> float:
+    """How long after its start an agent codes, and admits, all that it is given."""
+    return settings.round_ms + lead_ms(settings.unit_mbps)
+
+
+def hop_ms(settings: CodingSettings, coded: bool) -> float:
+    """The time that a round's sum, or a packet, is allowed for getting on to a limited span."""
+    if settings.unit_mbps is None:
+        return 0.0
+    if coded:
+        return settings.round_ms
+    return sending_ms(settings.unit_mbps, frames.MAX_PACKET_BYTES)
 
 
 def block_shape(unit_mbps: float, round_ms: float, slots: int) -> tuple[int, int]:

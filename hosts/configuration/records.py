@@ -12,7 +12,9 @@ LaneKind = Literal["primary", "backup", "tree"]
 HISTORY_MS: Final = 500.0
 """How long a round is kept, and a missing packet awaited, beyond the time that it should take."""
 TICK_MS: Final = 0.5
-"""Deadlines fall on a grid of this step, so that sums share wake-ups and frames."""
+"""The step of the timetable's grid for long rounds. Sums on a grid share wake-ups and frames."""
+LONG_ROUND_MS: Final = 5.0
+"""With shorter rounds than this, the timetable's grid and slack shrink in proportion."""
 MAX_LAG_MS: Final = 20.0
 """How far behind the timetable an input may run before hitless delivery shows a pause."""
 MAX_QUEUE_MS: Final = 250.0
@@ -23,13 +25,16 @@ MAX_BEHIND_MS: Final = 20.0
 MARGIN_MS: Final = 2.0
 """How much later than its deadline a round may be before an end asks for a packet again."""
 MAX_WORDS: Final = 4096
-"""The most code words that an agent keeps for one group."""
+"""The most code words that an agent keeps for one group, unless its history has more rounds."""
 MAX_HELD_PACKETS: Final = 16384
-"""The most packets that an end holds behind a missing one, and again for hitless delivery."""
+"""The most packets that an end holds behind a missing one, and again for paced delivery."""
+NO_SLOT: Final = -1
 
 
 @dataclass(frozen=True)
 class CodingSettings:
+    """The settings that all agents of a lab share."""
+
     protection: Protection = "coded"
     round_ms: float = 5.0
     ambulance: bool = False
@@ -43,6 +48,16 @@ class CodingSettings:
     def ns(self, network_ms: float) -> int:
         """How long a span of network time lasts on an agent's clock."""
         return round(network_ms * self.slow * 1e6)
+
+    def scaled_ns(self, network_ms: float) -> int:
+        """The same for a margin of the timetable, which is stated for long rounds."""
+        return max(1, self.ns(network_ms * min(1.0, self.round_ms / LONG_ROUND_MS)))
+
+    @property
+    def tick_ns(self) -> int:
+        """The step in which an agent follows lag. Lag is the machine's, so `slow` makes it finer
+        in network time, down to the timetable's own grid."""
+        return max(round(TICK_MS * 1e6), self.scaled_ns(TICK_MS))
 
 
 @dataclass(frozen=True)
@@ -60,6 +75,8 @@ class Lane:
 
 @dataclass(frozen=True)
 class EndConfig:
+    """One end of a connection, as its agent knows it."""
+
     connection: int
     address: str
     peer_address: str
@@ -68,21 +85,39 @@ class EndConfig:
     receive_macs: tuple[bytes, ...]
     recovery_ns: int
     """The longest that a packet should take across a single cut. 0 if nothing protects it."""
+    peer_host_mac: bytes = b""
+    """The source of the peer's frames under `host_macs`."""
+
+    @property
+    def address6(self) -> str:
+        return ipv6_of(self.address)
+
+    @property
+    def peer_address6(self) -> str:
+        return ipv6_of(self.peer_address)
+
+
+def ipv6_of(address: str) -> str:
+    """An end's IPv6 address, which ends in its IPv4 address: fd64::10.64.0.1."""
+    return f"fd64::{address}"
 
 
 @dataclass(frozen=True)
 class MemberConfig:
-    """An end's place in its group. Ends are numbered by slot, and a slot's peer is `slot ^ 1`."""
+    """An end's place in a group. Under the one-way code it sends in one and receives in another."""
 
     connection: int
     slot: int
-    asks: bool
+    """That of the flow which it sends, or NO_SLOT."""
+    peer_slot: int
+    """That of the flow which it receives, or NO_SLOT."""
+    asks: bool = False
     """Whether it asks for packets that it cannot decode. The strict rule needs only the code."""
-    exposed: bool
+    exposed: bool = False
     """Whether one cut can take its primary and split its tree. Never under the strict rule."""
-    rivals: frozenset[int]
+    rivals: frozenset[int] = frozenset()
     """The slots whose primaries cross this connection's path through the tree."""
-    round_trip_ns: int
+    round_trip_ns: int = 0
     """To the peer and back through the tree."""
 
 
@@ -93,6 +128,7 @@ class LinkConfig:
     neighbour: str
     send_mac: bytes
     receive_mac: bytes
+    """Either is empty if no sums travel that way."""
     due_ns: int
     """When the neighbour's sum of a round should be here, counted from the round's end."""
     hops: int
@@ -114,13 +150,21 @@ class GroupConfig:
     settled_after_ns: int
     """By when every agent of the group has finished with a round, counted from the same."""
     history_rounds: int
+    peer_slots: tuple[int, ...] = ()
+    """For each slot, that of the flow the other way. Empty under the one-way code."""
+
+    @property
+    def max_words(self) -> int:
+        return max(MAX_WORDS, self.history_rounds)
 
 
 @dataclass(frozen=True)
 class NodeConfig:
+    """All that one agent is told."""
+
     node: str
     settings: CodingSettings
     source_mac: bytes
-    """A digest of the wiring. Frames with any other source are foreign."""
+    """A digest of the wiring, so that frames of any other are foreign. Or the host's address."""
     ends: tuple[EndConfig, ...]
     groups: tuple[GroupConfig, ...]

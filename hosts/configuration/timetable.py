@@ -3,10 +3,12 @@
 An idle link sends nothing, so an agent cannot tell a quiet input from a slow one and must go by
 the clock. Each agent on the way allows its inputs a little slack, and all the slack on the way to
 an end stays within one budget. Times fall on a grid, so that an agent seldom wakes for one sum.
+Budget, slack and grid are stated for long rounds, and shrink with shorter ones.
 """
 
 from dataclasses import dataclass
 
+from codedpath.hosts.configuration.circuit import hop_ms
 from codedpath.hosts.configuration.records import TICK_MS, CodingSettings
 from codedpath.hosts.configuration.trees import Tree
 from codedpath.topo.network import Network, Route
@@ -20,6 +22,8 @@ _SLACK_STEPS = 10
 
 @dataclass(frozen=True)
 class Timetable:
+    """The deadlines of one group's inputs, on the agents' clocks."""
+
     primaries_ns: dict[str, int]
     """By node: when the last packet from its ends' peers is due."""
     sums_ns: dict[Route, int]
@@ -30,12 +34,15 @@ class Timetable:
 
 def timetable(tree: Tree, network: Network, settings: CodingSettings) -> Timetable:
     """The timetable with the most slack that keeps within the budget."""
-    delays_ns = {link: settings.ns(network.delay_ms(link)) for link in tree.links}
+
+    def delay_ns(route: Route, coded: bool) -> int:
+        return settings.ns(network.delay_ms(route) + (len(route) - 1) * hop_ms(settings, coded))
+
+    delays_ns = {link: delay_ns(link, coded=True) for link in tree.links}
     primaries_ns: dict[str, int] = {}
-    for connection in tree.connections:
-        delay_ns = settings.ns(network.delay_ms(connection.primary))
-        for end in connection.ends:
-            primaries_ns[end] = max(delay_ns, primaries_ns.get(end, 0))
+    for flow in tree.flows:
+        primary_ns = delay_ns(flow.primary, coded=False)
+        primaries_ns[flow.target] = max(primary_ns, primaries_ns.get(flow.target, 0))
 
     def build(slack_ns: int, grid_ns: int) -> Timetable:
         def due(arrival_ns: int) -> int:
@@ -51,10 +58,10 @@ def timetable(tree: Tree, network: Network, settings: CodingSettings) -> Timetab
         return times
 
     ideal = build(0, 1)
-    for grid_ns in (settings.ns(TICK_MS), 1):
+    for grid_ns in (settings.scaled_ns(TICK_MS), 1):
         for step in range(_SLACK_STEPS, 0, -1):
-            times = build(settings.ns(MAX_SLACK_MS) * step // _SLACK_STEPS, grid_ns)
+            times = build(settings.scaled_ns(MAX_SLACK_MS) * step // _SLACK_STEPS, grid_ns)
             added_ns = max(ns - ideal.arrivals_ns[node] for node, ns in times.arrivals_ns.items())
-            if added_ns <= settings.ns(BUDGET_MS):
+            if added_ns <= settings.scaled_ns(BUDGET_MS):
                 return times
-    return build(settings.ns(BUDGET_MS) // len(tree.links), 1)
+    return build(settings.scaled_ns(BUDGET_MS) // len(tree.links), 1)

@@ -1,24 +1,49 @@
 """A group's tree as its agents see it: ends and branch nodes, joined by one-way links."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 from functools import cached_property
 
-from codedpath.planning.plan import Connection, Plan
+from codedpath.planning.plan import Plan
 from codedpath.topo.network import Ends, Route, spans_of
 
 
+@dataclass(frozen=True)
+class CodedFlow:
+    """A flow whose blocks go into a group's sums. Its position in the group is its slot."""
+
+    connection: int
+    primary: Route
+
+    @property
+    def source(self) -> str:
+        return self.primary[0]
+
+    @property
+    def target(self) -> str:
+        return self.primary[-1]
+
+
 class Tree:
-    """A link is named by its route. Nodes that the tree merely passes lie inside a link."""
+    """The tree of a `cpp` group, which carries sums both ways.
+
+    A link is named by its route. Nodes that the tree merely passes lie inside a link.
+    """
 
     def __init__(self, plan: Plan, group: int) -> None:
-        self.group = group
-        self.connections: list[Connection] = [
-            plan.connection_by_id[c] for c in plan.groups[group].connections
-        ]
-        self.slot_nodes = [end for connection in self.connections for end in connection.ends]
-        self.links_from: dict[str, list[Route]] = _links(
-            plan.groups[group].tree, set(self.slot_nodes)
-        )
+        self.connections = [plan.connection_by_id[c] for c in plan.groups[group].connections]
+        flows = [CodedFlow(c.id, c.primary[::step]) for c in self.connections for step in (1, -1)]
+        self._join(group, flows, plan.groups[group].tree)
+
+    def _join(self, group: int, flows: list[CodedFlow], spans: tuple[Ends, ...]) -> None:
+        self.group, self.flows = group, flows
+        self.slot_nodes = [flow.source for flow in flows]
+        ends = {end for flow in flows for end in (flow.source, flow.target)}
+        self.links_from: dict[str, list[Route]] = _links(spans, ends)
+
+    def carries(self, link: Route) -> bool:
+        """Whether sums travel this way."""
+        return True
 
     def feeders(self, link: Route) -> list[Route]:
         """The links whose sums go into this one."""
@@ -42,8 +67,8 @@ class Tree:
 
     @cached_property
     def links(self) -> list[Route]:
-        """Every link, each after those that feed it."""
-        return sorted(self.beyond, key=lambda link: -len(self.beyond[link]))
+        """Every link that carries sums, each after those that feed it."""
+        return sorted(filter(self.carries, self.beyond), key=lambda link: -len(self.beyond[link]))
 
     @cached_property
     def depths(self) -> dict[Route, int]:
@@ -60,6 +85,19 @@ class Tree:
             path.append(next(k for k in self.links_from[source] if target in self.beyond[k]))
             source = path[-1][-1]
         return path
+
+
+class DiversityTree(Tree):
+    """The tree of a `diversity` group, which carries sums only towards the flows' one target."""
+
+    def __init__(self, plan: Plan, group: int) -> None:
+        planned = (plan.diversity or ())[group]
+        self.root = planned.to
+        self.connections = [plan.connection_by_id[flow.connection] for flow in planned.flows]
+        self._join(group, [CodedFlow(f.connection, f.primary) for f in planned.flows], planned.tree)
+
+    def carries(self, link: Route) -> bool:
+        return self.root in self.beyond[link]
 
 
 def spans_along(links: list[Route]) -> set[Ends]:

@@ -3,16 +3,17 @@
 import hashlib
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from ipaddress import IPv4Network
 
-from codedpath.hosts.configuration.circuit import header_allowance
+from codedpath.hosts.configuration.circuit import block_shape, header_allowance, lead_ms
 from codedpath.hosts.configuration.records import (
     HISTORY_MS,
     MARGIN_MS,
     MAX_HELD_PACKETS,
     MAX_LAG_MS,
-    MAX_WORDS,
+    NO_SLOT,
     CodingSettings,
     EndConfig,
     GroupConfig,
@@ -23,10 +24,11 @@ from codedpath.hosts.configuration.records import (
     NodeConfig,
 )
 from codedpath.hosts.configuration.timetable import timetable
-from codedpath.hosts.configuration.trees import Tree, spans_along
-from codedpath.hosts.wire.frames import MAX_GROUPS, MAX_SLOTS
+from codedpath.hosts.configuration.trees import CodedFlow, DiversityTree, Tree, spans_along
+from codedpath.hosts.wire.frames import MAX_GROUPS, MAX_PARTS, MAX_SLOTS
 from codedpath.planning.plan import Connection, Plan
 from codedpath.planning.routing import dedicated_backup
+from codedpath.topo.emulation.ports import host_mac
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Route, spans_of
 
@@ -39,10 +41,23 @@ _MAC_KINDS: dict[LaneKind, int] = {"primary": 1, "backup": 2, "tree": 3}
 
 
 @dataclass(frozen=True)
+class FrameRates:
+    """The work that a load gives a lab, for each second of network time."""
+
+    sent: float
+    """Frames that agents send. They receive as many."""
+    span_crossings: float
+
+
+@dataclass(frozen=True)
 class Wiring:
+    """A plan under one kind of protection: the lanes for the switches, and each agent's part."""
+
     settings: CodingSettings
     lanes: tuple[Lane, ...]
     nodes: dict[str, NodeConfig]
+    trees: tuple[Tree, ...] = field(default=(), compare=False)
+    """By group. A tree's `flows` say whose block each slot is."""
 
     @property
     def header_allowance(self) -> float:
@@ -72,12 +87,37 @@ class Wiring:
         protected = any(end.recovery_ns for end in config.ends)
         return {
             "waiting_rounds_high_water": max(waits_ns) // round_ns + 2 if waits_ns else 0,
-            "words_high_water": MAX_WORDS if config.groups else 0,
+            "words_high_water": max((group.max_words for group in config.groups), default=0),
             "held_packets_high_water": MAX_HELD_PACKETS if protected else 0,
             "hitless_packets_high_water": (
                 MAX_HELD_PACKETS if protected and self.settings.hitless else 0
             ),
         }
+
+
+def frames_per_second(wiring: Wiring, rates_pps: Mapping[tuple[int, str], float]) -> FrameRates:
+    """About how many frames a load makes, if nothing is cut and no sums share a frame.
+
+    `rates_pps` is by connection and source.
+    """
+    sent = hops = 0.0
+    for lane in wiring.lanes:
+        if lane.connection is not None:
+            rate_pps = rates_pps.get((lane.connection, lane.route[0]), 0.0)
+            sent, hops = sent + rate_pps, hops + rate_pps * (len(lane.route) - 1)
+    rounds_per_s = 1000 / wiring.settings.round_ms
+    for tree in wiring.trees:
+        for link in tree.links:
+            ahead = tree.beyond[link]
+            # A flow with both its ends on one side has cancelled before it gets to the link.
+            quiet = math.prod(
+                max(0.0, 1 - rates_pps.get((flow.connection, flow.source), 0.0) / rounds_per_s)
+                for flow in tree.flows
+                if (flow.source in ahead) != (flow.target in ahead)
+            )
+            rate_pps = (1 - quiet) * rounds_per_s
+            sent, hops = sent + rate_pps, hops + rate_pps * (len(link) - 1)
+    return FrameRates(sent, hops)
 
 
 def wire(plan: Plan, settings: CodingSettings) -> Wiring:
@@ -86,129 +126,153 @@ def wire(plan: Plan, settings: CodingSettings) -> Wiring:
 
 
 class _Builder:
+    """Numbers the lanes as it first meets them, and gathers what each node must be told."""
+
     def __init__(self, plan: Plan, settings: CodingSettings) -> None:
         self._plan, self._settings = plan, settings
         self._lanes: dict[tuple[LaneKind, Route, int | None], Lane] = {}
         self._ends: dict[str, list[EndConfig]] = defaultdict(list)
         self._groups: dict[str, list[GroupConfig]] = defaultdict(list)
         self._recovery_ns: dict[tuple[int, str], int] = {}
+        self._primaries: dict[tuple[int, str], Route] = {}
+        """Those of the coded flows, by connection and source."""
 
     def build(self) -> Wiring:
         plan, settings = self._plan, self._settings
-        if settings.protection == "coded":
-            _check_size(plan)
-            for group in range(len(plan.groups)):
-                self._add_group(Tree(plan, group))
+        trees = _trees(plan, settings)
+        for tree in trees:
+            self._add_group(tree)
         for position, connection in enumerate(plan.connections):
             self._add_connection(position, connection)
         lanes = tuple(self._lanes.values())
-        source_mac = b"\x06" + _digest((lanes, plan.groups))[:3] + _digest(settings)[:2]
+        groups = plan.diversity if settings.protection == "diversity" else plan.groups
+        source_mac = b"\x06" + _digest((lanes, groups))[:3] + _digest(settings)[:2]
         nodes = {
             node: NodeConfig(
                 node=node,
                 settings=settings,
-                source_mac=source_mac,
+                source_mac=self._host_mac(node) or source_mac,
                 ends=tuple(self._ends[node]),
                 groups=tuple(self._groups[node]),
             )
             for node in plan.network.node_index
         }
-        return Wiring(settings, lanes, nodes)
+        return Wiring(settings, lanes, nodes, trees)
+
+    def _host_mac(self, node: str) -> bytes:
+        return host_mac(self._plan.network.node_index[node]) if self._settings.host_macs else b""
 
     def _mac(self, kind: LaneKind, route: Route, connection: int | None = None) -> bytes:
         key = kind, route, connection
         if key not in self._lanes:
             mac = bytes([2, _MAC_KINDS[kind]]) + len(self._lanes).to_bytes(4)
-            self._lanes[key] = Lane(mac, route, kind, connection)
+            self._lanes[key] = Lane(self._host_mac(route[-1]) or mac, route, kind, connection)
         return self._lanes[key].mac
 
     def _delay_ns(self, route: Route) -> int:
         return self._settings.ns(self._plan.network.delay_ms(route))
 
     def _add_connection(self, position: int, connection: Connection) -> None:
-        routes: list[tuple[LaneKind, Route]] = [("primary", connection.primary)]
-        recovery_ns = 0
+        backup, recovery_ns = None, 0
         if self._settings.protection == "duplicate" and (
             backup := dedicated_backup(self._plan.network, connection.primary)
         ):
-            routes.append(("backup", backup))
-            slower_ns = max(self._delay_ns(route) for _, route in routes)
+            slower_ns = max(self._delay_ns(connection.primary), self._delay_ns(backup))
             recovery_ns = slower_ns + self._settings.ns(MAX_LAG_MS + MARGIN_MS)
-        macs = [
-            tuple(self._mac(kind, route[::step], connection.id) for kind, route in routes)
-            for step in (1, -1)
-        ]
+        macs = []
+        for node, step in zip(connection.ends, (1, -1), strict=True):
+            primary = self._primaries.get((connection.id, node), connection.primary[::step])
+            macs.append([self._mac("primary", primary, connection.id)])
+            if backup:
+                macs[-1].append(self._mac("backup", backup[::step], connection.id))
         for side, node in enumerate(connection.ends):
             self._ends[node].append(
                 EndConfig(
                     connection=connection.id,
                     address=str(ADDRESSES[4 * position + 1 + side]),
                     peer_address=str(ADDRESSES[4 * position + 2 - side]),
-                    send_macs=macs[side],
-                    receive_macs=macs[1 - side],
+                    send_macs=tuple(macs[side]),
+                    receive_macs=tuple(macs[1 - side]),
                     recovery_ns=self._recovery_ns.get((connection.id, node), recovery_ns),
+                    peer_host_mac=self._host_mac(connection.ends[1 - side]),
                 )
             )
 
     def _add_group(self, tree: Tree) -> None:
         settings = self._settings
-        round_ns = settings.ns(settings.round_ms)
-        times, members = timetable(tree, self._plan.network, settings), self._members(tree)
-        settled_ns = max(times.sums_ns.values()) + settings.ns(MAX_LAG_MS + MARGIN_MS)
-        settled_ns += max(member.round_trip_ns for member in members)
+        round_ns, lead_ns = settings.ns(settings.round_ms), settings.ns(lead_ms(settings.unit_mbps))
+        times = timetable(tree, self._plan.network, settings)
+        self._primaries |= {(flow.connection, flow.source): flow.primary for flow in tree.flows}
+        two_way = not isinstance(tree, DiversityTree)
+        members = self._two_way_members(tree) if two_way else _one_way_members(tree.flows)
+        settled_ns = max(*times.sums_ns.values(), *times.primaries_ns.values())
+        settled_ns += settings.ns(MAX_LAG_MS + MARGIN_MS)
+        settled_ns += max(member.round_trip_ns for _, member in members)
+        history_ns = settled_ns + lead_ns + settings.ns(HISTORY_MS)
         for node, links in tree.links_from.items():
             group = GroupConfig(
                 group=tree.group,
-                slots=len(tree.slot_nodes),
-                members=tuple(each for each in members if tree.slot_nodes[each.slot] == node),
-                links=tuple(self._link(tree, link, times.sums_ns[link[::-1]]) for link in links),
+                slots=len(tree.flows),
+                members=tuple(member for place, member in members if place == node),
+                links=tuple(self._link(tree, link, times.sums_ns) for link in links),
                 primaries_due_ns=times.primaries_ns.get(node, 0),
                 settled_after_ns=settled_ns,
-                history_rounds=math.ceil((settled_ns + settings.ns(HISTORY_MS)) / round_ns) + 1,
+                history_rounds=math.ceil(history_ns / round_ns) + 1,
+                peer_slots=tuple(member.peer_slot for _, member in members) if two_way else (),
             )
             self._groups[node].append(group)
             for member in group.members:
-                asking_ns = member.round_trip_ns if member.exposed else 0
-                self._recovery_ns[member.connection, node] = (
-                    round_ns + _last_due_ns(group, settings) + asking_ns
-                )
+                if member.peer_slot != NO_SLOT:
+                    asking_ns = member.round_trip_ns if member.exposed else 0
+                    self._recovery_ns[member.connection, node] = (
+                        round_ns + lead_ns + _last_due_ns(group, settings) + asking_ns
+                    )
 
-    def _link(self, tree: Tree, link: Route, due_ns: int) -> LinkConfig:
+    def _link(self, tree: Tree, link: Route, sums_ns: dict[Route, int]) -> LinkConfig:
+        inward = link[::-1]
         return LinkConfig(
             neighbour=link[-1],
-            send_mac=self._mac("tree", link),
-            receive_mac=self._mac("tree", link[::-1]),
-            due_ns=due_ns,
-            hops=1 + tree.depths[link[::-1]],
+            send_mac=self._mac("tree", link) if tree.carries(link) else b"",
+            receive_mac=self._mac("tree", inward) if tree.carries(inward) else b"",
+            due_ns=sums_ns.get(inward, 0),
+            hops=1 + tree.depths[inward] if tree.carries(inward) else 0,
             beyond=frozenset(
                 slot for slot, node in enumerate(tree.slot_nodes) if node in tree.beyond[link]
             ),
         )
 
-    def _members(self, tree: Tree) -> list[MemberConfig]:
-        primaries = [set(spans_of(connection.primary)) for connection in tree.connections]
+    def _two_way_members(self, tree: Tree) -> list[tuple[str, MemberConfig]]:
+        """The node and the place of each end, by the slot that it sends."""
+        primaries = [set(spans_of(flow.primary)) for flow in tree.flows]
+        slots = {(flow.connection, flow.source): slot for slot, flow in enumerate(tree.flows)}
         whole = spans_along(tree.links)
         members = []
-        for slot in range(len(tree.slot_nodes)):
-            connection = tree.connections[slot // 2]
-            path = tree.path(*connection.ends)
+        for slot, flow in enumerate(tree.flows):
+            path = tree.path(flow.source, flow.target)
             spans = spans_along(path)
             one_way_ns = sum(self._delay_ns(link) + self._settings.ns(RELAY_MS) for link in path)
-            members.append(
-                MemberConfig(
-                    connection=connection.id,
-                    slot=slot,
-                    asks=self._plan.rule == "extended" or self._settings.ambulance,
-                    exposed=not whole.isdisjoint(primaries[slot // 2]),
-                    rivals=frozenset(
-                        other
-                        for other in range(len(tree.slot_nodes))
-                        if not spans.isdisjoint(primaries[other // 2])
-                    ),
-                    round_trip_ns=2 * one_way_ns,
-                )
+            member = MemberConfig(
+                connection=flow.connection,
+                slot=slot,
+                peer_slot=slots[flow.connection, flow.target],
+                asks=self._plan.rule == "extended" or self._settings.ambulance,
+                exposed=not whole.isdisjoint(primaries[slot]),
+                rivals=frozenset(n for n, other in enumerate(primaries) if spans & other),
+                round_trip_ns=2 * one_way_ns,
             )
+            members.append((flow.source, member))
         return members
+
+
+def _one_way_members(flows: list[CodedFlow]) -> list[tuple[str, MemberConfig]]:
+    return [
+        place
+        for slot, flow in enumerate(flows)
+        for place in (
+            (flow.source, MemberConfig(flow.connection, slot=slot, peer_slot=NO_SLOT)),
+            (flow.target, MemberConfig(flow.connection, slot=NO_SLOT, peer_slot=slot)),
+        )
+    ]
 
 
 def _digest(value: object) -> bytes:
@@ -221,10 +285,28 @@ def _last_due_ns(group: GroupConfig, settings: CodingSettings) -> int:
     return planned_ns + settings.ns(MAX_LAG_MS + MARGIN_MS)
 
 
-def _check_size(plan: Plan) -> None:
-    largest = max((len(group.connections) for group in plan.groups), default=0)
-    if len(plan.groups) > MAX_GROUPS or 2 * largest > MAX_SLOTS:
+def _trees(plan: Plan, settings: CodingSettings) -> tuple[Tree, ...]:
+    if settings.host_macs and settings.protection != "none":
         raise InputError(
-            f"Agents take up to {MAX_GROUPS} groups of up to {MAX_SLOTS // 2} connections, and "
-            f"this plan has {len(plan.groups)} of up to {largest}. Plan fewer demands."
+            "Host addresses leave one path between two hosts, and protection needs two."
         )
+    trees: tuple[Tree, ...] = ()
+    if settings.protection == "coded":
+        trees = tuple(Tree(plan, group) for group in range(len(plan.groups)))
+    elif settings.protection == "diversity":
+        if plan.diversity is None:
+            raise InputError("This plan has no diversity groups. Plan with `--with diversity`.")
+        trees = tuple(DiversityTree(plan, group) for group in range(len(plan.diversity)))
+    largest = max((len(tree.flows) for tree in trees), default=0)
+    if len(trees) > MAX_GROUPS or largest > MAX_SLOTS:
+        raise InputError(
+            f"Agents take up to {MAX_GROUPS} groups of up to {MAX_SLOTS} flows, and "
+            f"this plan has {len(trees)} of up to {largest}. Plan fewer demands."
+        )
+    unit_mbps = settings.unit_mbps
+    if trees and unit_mbps and block_shape(unit_mbps, settings.round_ms, largest)[0] > MAX_PARTS:
+        raise InputError(
+            f"A round of {settings.round_ms:g} ms at {unit_mbps:g} Mbit/s is more than a block "
+            "holds. Lower --round-ms or --unit-mbps."
+        )
+    return trees

@@ -10,9 +10,12 @@ from typing import Final
 import numpy as np
 from librt.strings import BytesWriter, read_i64_le, write_i64_le
 
+from codedpath.hosts.protocol.pieces import Straddler
 from codedpath.hosts.wire.frames import (
     MAX_PACKET_BYTES,
     MIN_PACKET_BYTES,
+    PIECE,
+    PIECE_MARK,
     RECORD,
     RECORD_MARK,
     ROUND_MASK,
@@ -22,17 +25,19 @@ NEVER: Final = (1 << 62) - 1
 """The largest number that compiled code holds without making an object of it."""
 
 Known = tuple[int, bytes]
-"""A packet's offset in its part, and its record."""
+"""A packet's offset in its part, and its record or the piece of it that lies there."""
 
 _COMPILED: Final = not __file__.endswith(".py")
 _RECORD_BYTES: Final = RECORD.size
+_PIECE_BYTES: Final = PIECE.size
+_PIECE_FLAG: Final = PIECE_MARK - RECORD_MARK
 _number: Final = int.from_bytes
 _BYTE: Final = np.dtype(np.uint8)
 _LONG_BYTES: Final = 400
 """Beyond this, NumPy XORs faster than Python's integers do."""
 
 
-class Strand:
+class LinkSums:
     """What has crossed one link of one word."""
 
     __slots__ = ("brought", "level", "sent", "sent_bits", "started")
@@ -49,7 +54,9 @@ class Strand:
         """The coefficients that it brought or was sent. It is owed the rest of the word's."""
 
 
-class Word:
+class CodeWord:
+    """One part of one round of one group: the unit that is summed, sent on and decoded."""
+
     __slots__ = (
         "alarm_ns",
         "arrived",
@@ -60,10 +67,11 @@ class Word:
         "have",
         "key",
         "known",
+        "link_sums",
         "local",
         "part",
         "round",
-        "strands",
+        "straddlers",
     )
 
     def __init__(self, round_: int, part: int, end_ns: int, links: int) -> None:
@@ -76,7 +84,7 @@ class Word:
         """The coefficients of the sum of all inputs."""
         self.local = b""
         """The sum of what the ends here contribute."""
-        self.strands = [Strand() for _ in range(links)]
+        self.link_sums = [LinkSums() for _ in range(links)]
         self.arrived = 0
         """One bit for each link that has brought a sum."""
         self.alarm_ns = NEVER
@@ -84,6 +92,8 @@ class Word:
         """The packets that ends at this agent sent, received or decoded, by coefficient."""
         self.have = 0
         """The coefficients in `known`."""
+        self.straddlers: dict[int, Straddler] | None = None
+        """For each piece that an end here sent, its whole packet, in case the peer asks for it."""
         self.decoded = 0
         self.asks = 0
         """How many more times the ends here will ask for what they lack."""
@@ -94,8 +104,8 @@ class Word:
         for bit in each_bit(bits):
             data = xor_at(data, *self.known[bit])
         data = data.rstrip(b"\0")
-        for strand in self.strands:
-            data = xor(data, strand.brought)
+        for sums in self.link_sums:
+            data = xor(data, sums.brought)
         return data
 
 
@@ -153,9 +163,12 @@ def split_records(payload: bytes) -> list[Known] | None:
             continue
         low = payload[at + 1] if at + 1 < len(payload) else 0
         length = (payload[at] << 8 | low) - RECORD_MARK
-        if not MIN_PACKET_BYTES <= length <= MAX_PACKET_BYTES:
+        if MIN_PACKET_BYTES <= length <= MAX_PACKET_BYTES:
+            size = _RECORD_BYTES + length
+        elif 0 < length - _PIECE_FLAG < _RECORD_BYTES + MAX_PACKET_BYTES:
+            size = _PIECE_BYTES + length - _PIECE_FLAG
+        else:
             return None
-        size = _RECORD_BYTES + length
         record = payload[at : at + size]
         # Zeros at the very end of a sum are never sent.
         records.append((at, record if len(record) == size else record.ljust(size, b"\0")))

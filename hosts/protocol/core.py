@@ -5,20 +5,29 @@ the property tests all drive this same class. After any input, call `on_time` on
 has come, and drain `frames` and `deliveries` in place.
 """
 
+import socket
 import struct
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from ipaddress import IPv6Address
 from typing import Final
 
 from zlib_ng.zlib_ng import crc32
 
-from codedpath.hosts.configuration.records import MAX_BEHIND_MS, GroupConfig, NodeConfig
-from codedpath.hosts.protocol.coding import Coder, Link, Member
+from codedpath.hosts.configuration.records import (
+    MAX_BEHIND_MS,
+    NO_SLOT,
+    EndConfig,
+    GroupConfig,
+    NodeConfig,
+)
+from codedpath.hosts.protocol.coding import Coder, GroupEnd, TreeLink
 from codedpath.hosts.protocol.delivery import Delivery
-from codedpath.hosts.protocol.ends import CodedEnd, PlainEnd, holds_packet
-from codedpath.hosts.protocol.lanes import Inlet, Outlet, ethernet_header
+from codedpath.hosts.protocol.ends import CircuitEnd, CodedEnd, PlainEnd, holds_packet
+from codedpath.hosts.protocol.lanes import LaneReceiver, LaneSender, ethernet_header
 from codedpath.hosts.protocol.retransmit import Retransmitter
+from codedpath.hosts.protocol.shaper import Shaper
 from codedpath.hosts.protocol.stats import AgentStats
 from codedpath.hosts.protocol.timers import Timers
 from codedpath.hosts.protocol.trace import RoundTrace, trace_round
@@ -43,10 +52,12 @@ from codedpath.hosts.wire.frames import (
 
 __all__ = ["AgentStats", "Core", "RoundTrace"]
 
-_Users = dict[int, tuple[Coder, Link, Retransmitter]]
+_Users = dict[int, tuple[Coder, TreeLink, Retransmitter]]
 """The groups that share a tree lane, by number."""
 _Handler = Callable[[bytes], None]
 _SERIAL_AT: Final = ETHERNET_BYTES + 2
+_LABEL_AT: Final = BODY_AT + 4
+_IPV6_HEADER_BYTES: Final = 40
 _unpack_serial: Final = struct.Struct("!Q").unpack_from
 _unpack_section: Final = SECTION.unpack_from
 _crc32: Final = crc32
@@ -54,6 +65,12 @@ _SECTION_BYTES: Final = SECTION.size
 
 
 class Core:
+    """The protocol of one host: all its connections' ends, and its share of every group's tree.
+
+    It routes each packet to its end by destination address, and each frame to its end or its
+    group's Coder by lane. What they produce collects in `frames` and `deliveries`.
+    """
+
     def __init__(self, config: NodeConfig, now_ns: int, hop_lag_ns: int = 0) -> None:
         """`hop_lag_ns` is a first guess at how far behind the timetable each lane will run."""
         self.frames: list[bytes] = []
@@ -61,14 +78,20 @@ class Core:
         self._config, self._hop_lag_ns = config, hop_lag_ns
         self._stats = AgentStats()
         self._timers = Timers(now_ns, config.settings.ns(MAX_BEHIND_MS))
-        self._outlets: dict[bytes, Outlet] = {}
-        self._filled: list[Outlet] = []
-        self._inlets: dict[bytes, Inlet] = {}
-        self._routes: dict[bytes, tuple[Inlet, _Handler]] = {}
+        self._senders: dict[bytes, LaneSender] = {}
+        self._filled: list[LaneSender] = []
+        self._receivers: dict[bytes, LaneReceiver] = {}
+        self._routes: dict[bytes, tuple[LaneReceiver, _Handler]] = {}
         """By a frame's first bytes, up to and including its kind."""
         self._tree_lanes: dict[bytes, _Users] = {}
         self._coders: dict[int, Coder] = {}
         self._by_peer: dict[bytes, PlainEnd] = {}
+        """The sending ends, by the peer's IPv4 address and by its IPv6 address."""
+        self._shapers: dict[PlainEnd, Shaper] = {}
+        self._shaped: dict[int, Shaper] = {}
+        """The same by connection."""
+        self._labelled: dict[bytes, PlainEnd] = {}
+        """Under `host_macs`, where connections share lanes: the ends by their frames' label."""
 
         deliveries = {
             end.connection: Delivery(
@@ -76,20 +99,31 @@ class Core:
             )
             for end in config.ends
         }
-        primaries = {end.connection: self._outlet(end.send_macs[0]) for end in config.ends}
-        coded: dict[int, CodedEnd] = {}
+        primaries = {end.connection: self._sender(end.send_macs[0]) for end in config.ends}
+        sending: dict[int, CodedEnd] = {}
+        receiving: dict[int, CodedEnd] = {}
         for group in config.groups:
-            coded |= self._join(group, deliveries, primaries)
+            for member, coded in self._join(group, deliveries, primaries):
+                if member.slot != NO_SLOT:
+                    sending[member.config.connection] = coded
+                if member.peer_slot != NO_SLOT:
+                    receiving[member.config.connection] = coded
         for each in config.ends:
-            outlets = [self._outlet(mac) for mac in each.send_macs]
-            end = coded.get(each.connection) or PlainEnd(
-                outlets, deliveries[each.connection], self._timers, self._stats
-            )
-            self._by_peer[bytes(map(int, each.peer_address.split(".")))] = end
-            for mac in each.receive_macs:
-                self._route(mac, PACKET, end.receive)
-                if isinstance(end, CodedEnd):
-                    self._route(mac, NOTICE, end.receive_notice)
+            senders = [self._sender(mac) for mac in each.send_macs]
+            # Both ends can work out the label from their addresses.
+            lower = min(map(socket.inet_aton, (each.address, each.peer_address)))
+            label = int.from_bytes(lower) if each.peer_host_mac else 0
+            plain = PlainEnd(senders, deliveries[each.connection], self._timers, self._stats, label)
+            self._attach_sender(each, sending.get(each.connection) or plain)
+            if each.peer_host_mac:
+                self._labelled[lower] = plain
+                self._route(each.receive_macs[0], PACKET, self._on_labelled, each.peer_host_mac)
+            elif coded_end := receiving.get(each.connection):
+                self._route(each.receive_macs[0], PACKET, coded_end.receive)
+                self._route(each.receive_macs[0], NOTICE, coded_end.receive_notice)
+            else:
+                for mac in each.receive_macs:
+                    self._route(mac, PACKET, plain.receive)
 
     @property
     def deadline_ns(self) -> int | None:
@@ -101,19 +135,27 @@ class Core:
 
     def on_packet(self, now_ns: int, packet: bytes) -> None:
         """An IP packet from a program on this host."""
-        end = self._by_peer.get(packet[16:20])
-        if end and MIN_PACKET_BYTES <= len(packet) <= MAX_PACKET_BYTES and packet[0] >> 4 == 4:
-            self._timers.now_ns = now_ns
-            self._stats.packets_in += 1
-            end.send(now_ns, packet)
-        else:
+        end = None
+        if MIN_PACKET_BYTES <= len(packet) <= MAX_PACKET_BYTES:
+            if packet[0] >> 4 == 4:
+                end = self._by_peer.get(packet[16:20])
+            elif packet[0] >> 4 == 6 and len(packet) >= _IPV6_HEADER_BYTES:
+                end = self._by_peer.get(packet[24:_IPV6_HEADER_BYTES])
+        if end is None:
             self._stats.unroutable_packets += 1
+            return
+        self._timers.now_ns = now_ns
+        self._stats.packets_in += 1
+        if self._shapers:
+            self._shapers[end].offer(now_ns, packet)
+        else:
+            end.send(now_ns, packet)
 
     def on_frame(self, now_ns: int, frame: bytes) -> None:
         """An Ethernet frame from the switch. Any bytes at all are safe."""
         self._stats.frames_in += 1
         route = self._routes.get(frame[:_SERIAL_AT])
-        if route is None and frame[:ETHERNET_BYTES] not in self._inlets:
+        if route is None and frame[:ETHERNET_BYTES] not in self._receivers:
             self._stats.foreign_frames += 1
             return
         if (
@@ -123,11 +165,11 @@ class Core:
         ):
             self._stats.malformed_frames += 1
             return
-        inlet, handler = route
+        receiver, handler = route
         (serial,) = _unpack_serial(frame, _SERIAL_AT)
-        if serial == inlet.serial + 1:
-            inlet.serial = serial
-        elif not inlet.admits(serial):
+        if serial == receiver.serial + 1:
+            receiver.serial = serial
+        elif not receiver.admits(serial):
             self._stats.replayed_frames += 1
             return
         self._timers.now_ns = now_ns
@@ -136,18 +178,23 @@ class Core:
     def on_time(self, now_ns: int) -> None:
         self._timers.run(now_ns)
         if self._filled:
-            for outlet in self._filled:
-                outlet.send_sums()
+            for sender in self._filled:
+                sender.send_sums()
             self._filled.clear()
 
     def stats(self) -> AgentStats:
-        outlets = self._outlets.values()
+        senders = self._senders.values()
         return replace(
             self._stats,
-            frames_out=sum(outlet.sent for outlet in outlets),
-            coded_frames_out=sum(outlet.coded_frames for outlet in outlets),
-            sums_out=sum(outlet.sums for outlet in outlets),
+            frames_out=sum(sender.sent for sender in senders),
+            coded_frames_out=sum(sender.coded_frames for sender in senders),
+            shaped_packets=sum(self.shaped().values()),
+            sums_out=sum(sender.sums for sender in senders),
         )
+
+    def shaped(self) -> dict[int, int]:
+        """The packets that each end here dropped for being above the unit rate, by connection."""
+        return {connection: shaper.dropped for connection, shaper in self._shaped.items()}
 
     def trace(self, group: int, round_: int | None = None) -> RoundTrace | None:
         """A round as this agent saw it, or None if it saw nothing of it or has forgotten it.
@@ -158,6 +205,12 @@ class Core:
         if group not in self._coders:
             return None
         return trace_round(self._config.node, self._coders[group], self._timers.now_ns, round_)
+
+    def _on_labelled(self, frame: bytes) -> None:
+        if end := self._labelled.get(frame[_LABEL_AT : _LABEL_AT + 4]):
+            end.receive(frame)
+        else:
+            self._stats.foreign_frames += 1
 
     def _on_coded(self, users: _Users, frame: bytes) -> None:
         # This is frames.unpack_sections without its list, which the busiest path cannot afford.
@@ -191,43 +244,46 @@ class Core:
         else:
             self._stats.malformed_frames += 1
 
+    def _attach_sender(self, config: EndConfig, end: PlainEnd) -> None:
+        self._by_peer[socket.inet_aton(config.peer_address)] = end
+        self._by_peer[IPv6Address(config.peer_address6).packed] = end
+        settings = self._config.settings
+        if settings.unit_mbps is not None:
+            shaper = Shaper(settings.unit_mbps, settings, self._timers, end.send)
+            self._shapers[end] = self._shaped[config.connection] = shaper
+
     def _join(
-        self, group: GroupConfig, deliveries: dict[int, Delivery], primaries: dict[int, Outlet]
-    ) -> dict[int, CodedEnd]:
-        """Set up this agent's share of a group. Returns its ends here, by connection."""
+        self, group: GroupConfig, deliveries: dict[int, Delivery], primaries: dict[int, LaneSender]
+    ) -> list[tuple[GroupEnd, CodedEnd]]:
+        """Set up this agent's share of a group. Returns its ends here."""
         settings, timers, stats = self._config.settings, self._timers, self._stats
         members = [
-            Member(each, group.slots, deliveries[each.connection], primaries[each.connection])
+            GroupEnd(each, group.slots, deliveries[each.connection], primaries[each.connection])
             for each in group.members
         ]
-        outlets = [self._outlet(link.send_mac) for link in group.links]
+        senders = [self._sender(link.send_mac) for link in group.links]
         coder = Coder(
-            group, settings, members, outlets, timers, self._filled, stats, self._hop_lag_ns
+            group, settings, members, senders, timers, self._filled, stats, self._hop_lag_ns
         )
         retransmitter = Retransmitter(coder, settings, timers, stats)
         self._coders[group.group] = coder
         for link in coder.links:
-            mac = link.config.receive_mac
-            users = self._tree_lanes.setdefault(mac, {})
-            users[group.group] = coder, link, retransmitter
-            self._route(mac, CODED, partial(self._on_coded, users))
-            self._route(mac, PACKET, partial(self._on_uncoded, users))
-            self._route(mac, NOTICE, partial(self._on_uncoded, users))
-        round_ns = settings.ns(settings.round_ms)
-        return {
-            member.config.connection: CodedEnd(
-                member, coder, retransmitter, round_ns, timers, stats
-            )
-            for member in members
-        }
+            if mac := link.config.receive_mac:
+                users = self._tree_lanes.setdefault(mac, {})
+                users[group.group] = coder, link, retransmitter
+                self._route(mac, CODED, partial(self._on_coded, users))
+                for kind in (PACKET, NOTICE) if group.peer_slots else ():
+                    self._route(mac, kind, partial(self._on_uncoded, users))
+        make_end = CircuitEnd if coder.shape else CodedEnd
+        return [(m, make_end(m, coder, retransmitter, settings, timers, stats)) for m in members]
 
-    def _outlet(self, mac: bytes) -> Outlet:
-        if mac not in self._outlets:
+    def _sender(self, mac: bytes) -> LaneSender:
+        if mac not in self._senders:
             ethernet = ethernet_header(mac, self._config.source_mac)
-            self._outlets[mac] = Outlet(ethernet, self._timers.now_ns, self.frames)
-        return self._outlets[mac]
+            self._senders[mac] = LaneSender(ethernet, self._timers.now_ns, self.frames)
+        return self._senders[mac]
 
-    def _route(self, mac: bytes, kind: int, handler: _Handler) -> None:
-        ethernet = ethernet_header(mac, self._config.source_mac)
-        inlet = self._inlets.setdefault(ethernet, Inlet())
-        self._routes[ethernet + bytes([VERSION, kind])] = inlet, handler
+    def _route(self, mac: bytes, kind: int, handler: _Handler, source: bytes = b"") -> None:
+        ethernet = ethernet_header(mac, source or self._config.source_mac)
+        receiver = self._receivers.setdefault(ethernet, LaneReceiver())
+        self._routes[ethernet + bytes([VERSION, kind])] = receiver, handler

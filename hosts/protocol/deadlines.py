@@ -11,7 +11,8 @@ from typing import Final
 
 from codedpath.hosts.configuration.records import MAX_QUEUE_MS, TICK_MS, CodingSettings
 
-STEP_MS: Final = 0.25
+STEP_MS: Final = TICK_MS / 2
+"""A step for long rounds. It is always half of the agent's tick."""
 REVIEW_ROUNDS: Final = 16
 """How many of a group's busy rounds pass between two steps forward."""
 REVIEW_MS: Final = 250.0
@@ -21,6 +22,8 @@ CLOSE_CALLS: Final = 3
 
 
 class Deadline:
+    """When one input of a group, a link's sum or the primaries' packets, counts as overdue."""
+
     def __init__(self, planned_ns: int, lag_ns: int, settings: CodingSettings) -> None:
         self.due_ns = self._planned_ns = planned_ns
         """Counted from the round's end."""
@@ -28,8 +31,8 @@ class Deadline:
         """An input that comes before then would be on time with the next earlier deadline too."""
         self._latest_ns = planned_ns
         """The latest that the input has come since the last review."""
-        self._max_ns, self._tick_ns = settings.ns(MAX_QUEUE_MS), settings.ns(TICK_MS)
-        self._step_ns = settings.ns(STEP_MS)
+        self._max_ns, self._tick_ns = settings.ns(MAX_QUEUE_MS), settings.tick_ns
+        self._step_ns = round(self._tick_ns * STEP_MS / TICK_MS)
         self._lag_ns = self._close_calls = 0
         self._move(lag_ns)
 

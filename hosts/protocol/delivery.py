@@ -1,9 +1,13 @@
 """Delivery to programs: each packet at most once and in order, whichever way it came.
 
+The exception is a scheme that leaves protection to the switches. A real network would hand over
+a packet that a later one has overtaken, and so does the agent.
+
 A sender numbers its packets from 0, and names its epoch: the time at which it started.
 """
 
 from collections import deque
+from typing import Final
 
 from codedpath.hosts.configuration.records import (
     HISTORY_MS,
@@ -14,9 +18,16 @@ from codedpath.hosts.configuration.records import (
 from codedpath.hosts.protocol.stats import AgentStats
 from codedpath.hosts.protocol.timers import Timers
 
+PACE_SPEEDUP: Final = 2
+PACE_GAP_MS: Final = 0.05
+"""Packets that were decoded or held leave twice as fast as they were sent, or this far apart if
+that is faster. All at once, they would overflow the program's socket."""
+PACE_BURST_MS: Final = 0.5
+"""So much of that pace may leave at once."""
+
 
 class Delivery:
-    """The receiving half of one end."""
+    """The receiving half of one end: it drops repeats, restores the order and sets the pace."""
 
     def __init__(
         self,
@@ -36,23 +47,38 @@ class Delivery:
         self._joining = False
         """The sender started first, so the first number that is meant for us is not known yet."""
         self._first = 0
-        """While joining: the lowest number that may be meant for us."""
+        """The lowest number that may be meant for us."""
         self._held: dict[int, tuple[int, bytes]] = {}
         self._waits: deque[tuple[int, int]] = deque()
         """Until when the packets below a held number are awaited, in order of both."""
         self._watching = False
         self._paced: deque[tuple[int, bytes]] = deque()
+        """Packets that are in order, with the time at which each may leave."""
+        self._reorders = settings.protection == "none"
+        self._gap_ns, self._burst_ns = settings.ns(PACE_GAP_MS), settings.ns(PACE_BURST_MS)
+        self._paced_sent_ns = self._pace_ns = self._slowest_ns = 0
+        """When the last paced packet was sent, its turn, and its turn at the slowest pace."""
 
     def accept(self, epoch: int, number: int, sent_ns: int, packet: bytes) -> bool:
-        """Take a packet from any source. Returns whether it was new."""
+        """Take a packet from a primary or a backup. Returns whether it was new."""
         if number != self._next or epoch != self._epoch:
             return self._accept_unexpected(epoch, number, sent_ns, packet)
         self._next = number + 1
-        if self._hitless_ns:
+        if self._hitless_ns or self._paced:
             self._pace(sent_ns, packet)
         else:
             self._deliveries.append(packet)
             self._stats.packets_out += 1
+        if self._held:
+            self._drain()
+        return True
+
+    def accept_recovered(self, epoch: int, number: int, sent_ns: int, packet: bytes) -> bool:
+        """The same for a packet from the tree, which brings a whole block at once."""
+        if number != self._next or epoch != self._epoch:
+            return self._accept_unexpected(epoch, number, sent_ns, packet)
+        self._next = number + 1
+        self._pace(sent_ns, packet)
         if self._held:
             self._drain()
         return True
@@ -77,10 +103,16 @@ class Delivery:
                     self._give_up(self._first)
                 return False
             if number == self._first or not self._recovery_ns:
-                self._next, self._joining = number, False
+                self._first = self._next = number
+                self._joining = False
         if number < self._next or number in self._held:
             self._stats.overtaken_packets += not self._recovery_ns
-            return False
+            # The flow has one lane, which refuses repeats of all that came since this agent began.
+            if not self._reorders or (epoch < self._started_ns and number < self._first):
+                return False
+            self._stats.lost_packets -= 1
+            self._deliver(packet)
+            return True
         self._held[number] = sent_ns, packet
         if number == self._next:
             self._drain()
@@ -123,10 +155,7 @@ class Delivery:
     def _drain(self) -> None:
         while (entry := self._held.pop(self._next, None)) is not None:
             self._next += 1
-            if self._hitless_ns:
-                self._pace(*entry)
-            else:
-                self._deliver(entry[1])
+            self._pace(*entry)
         while self._waits and self._waits[0][1] < self._next:
             self._waits.popleft()
 
@@ -135,15 +164,31 @@ class Delivery:
         self._stats.packets_out += 1
 
     def _pace(self, sent_ns: int, packet: bytes) -> None:
-        # A sender whose clock is ahead must not make us hold a packet for longer than promised.
-        due_ns = min(sent_ns, self._timers.now_ns) + self._hitless_ns
-        paced, stats = self._paced, self._stats
+        paced, stats, now_ns = self._paced, self._stats, self._timers.now_ns
+        if self._hitless_ns:
+            # A sender whose clock is ahead must not make us hold a packet longer than promised.
+            due_ns = min(sent_ns, now_ns) + self._hitless_ns
+            waiting = min(len(paced) + 1, MAX_HELD_PACKETS)
+            stats.hitless_packets_high_water = max(stats.hitless_packets_high_water, waiting)
+        else:
+            due_ns = self._turn_ns(now_ns, sent_ns)
+            if due_ns <= now_ns and not paced:
+                self._deliver(packet)
+                return
+            due_ns += -due_ns % (self._burst_ns // 2)  # one wake-up serves several
         paced.append((due_ns, packet))
         if len(paced) == 1:
             self._timers.at(due_ns, self._release, None)
         elif len(paced) > MAX_HELD_PACKETS:
             self._deliver(paced.popleft()[1])
-        stats.hitless_packets_high_water = max(stats.hitless_packets_high_water, len(paced))
+
+    def _turn_ns(self, now_ns: int, sent_ns: int) -> int:
+        if self._pace_ns < now_ns:
+            self._pace_ns = self._slowest_ns = now_ns
+        gap_ns, self._paced_sent_ns = max(0, sent_ns - self._paced_sent_ns), sent_ns
+        self._slowest_ns += self._gap_ns
+        self._pace_ns = min(self._pace_ns + gap_ns // PACE_SPEEDUP, self._slowest_ns)
+        return self._pace_ns - self._burst_ns
 
     def _release(self, _: None) -> None:
         paced = self._paced

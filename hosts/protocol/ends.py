@@ -2,10 +2,13 @@
 
 from typing import Final
 
-from codedpath.hosts.protocol.coding import Coder, Member
+from codedpath.hosts.configuration.records import CodingSettings
+from codedpath.hosts.protocol.coding import Coder, GroupEnd
 from codedpath.hosts.protocol.delivery import Delivery
-from codedpath.hosts.protocol.lanes import Outlet
+from codedpath.hosts.protocol.lanes import LaneSender
+from codedpath.hosts.protocol.pieces import Straddler
 from codedpath.hosts.protocol.retransmit import Retransmitter
+from codedpath.hosts.protocol.shaper import last_used_round
 from codedpath.hosts.protocol.stats import AgentStats
 from codedpath.hosts.protocol.timers import Timers
 from codedpath.hosts.wire.frames import (
@@ -31,7 +34,6 @@ from codedpath.hosts.wire.frames import (
     part_packets,
 )
 
-_NO_PLACE: Final = bytes(PLACE.size)
 _RECORD_BYTES: Final = RECORD.size
 _pack_place: Final = PLACE.pack
 _pack_record: Final = RECORD.pack
@@ -50,18 +52,25 @@ class PlainEnd:
     """An end that sends each packet on its primary, and on its backup if it has one."""
 
     def __init__(
-        self, outlets: list[Outlet], delivery: Delivery, timers: Timers, stats: AgentStats
+        self,
+        senders: list[LaneSender],
+        delivery: Delivery,
+        timers: Timers,
+        stats: AgentStats,
+        label: int = 0,
     ) -> None:
-        self._outlets, self._delivery, self._stats = outlets, delivery, stats
+        """`label` goes in the round's field, to tell apart the connections that share a lane."""
+        self._no_place = _pack_place(0, 0, label, 0, 0, 0, 0)
+        self._senders, self._delivery, self._stats = senders, delivery, stats
         self._epoch = timers.now_ns
         self._number = 0
 
     def send(self, now_ns: int, packet: bytes) -> None:
         header = _pack_record(RECORD_MARK + len(packet), self._epoch, self._number, now_ns)
         self._number += 1
-        body = _NO_PLACE + header + packet
-        for outlet in self._outlets:
-            outlet.send(PACKET, body)
+        body = self._no_place + header + packet
+        for sender in self._senders:
+            sender.send(PACKET, body)
 
     def receive(self, frame: bytes) -> None:
         if holds_packet(frame):
@@ -72,27 +81,30 @@ class PlainEnd:
 
 
 class CodedEnd(PlainEnd):
-    """An end that also contributes what it sends and receives to its group's sum."""
+    """An end that also contributes what it sends and receives to its group's sums.
+
+    Under the one-way code an end has two of these, one that sends and one that receives.
+    """
 
     def __init__(
         self,
-        member: Member,
+        member: GroupEnd,
         coder: Coder,
         retransmitter: Retransmitter,
-        round_ns: int,
+        settings: CodingSettings,
         timers: Timers,
         stats: AgentStats,
     ) -> None:
         super().__init__([member.primary], member.delivery, timers, stats)
         self._member, self._coder, self._retransmitter = member, coder, retransmitter
-        self._round_ns = round_ns
+        self._round_ns = settings.ns(settings.round_ms)
         self._part_packets = part_packets(coder.slots)
-        self._own_bit = coefficient(coder.slots, member.slot, 0)
-        self._peer_bit = coefficient(coder.slots, member.slot ^ 1, 0)
+        self._own_bit = coefficient(coder.slots, max(0, member.slot), 0)
+        self._peer_bit = coefficient(coder.slots, max(0, member.peer_slot), 0)
         self._row_bits = 2 * coder.slots
         # The agent that ran here before may have used this round's bits for other packets, so
         # the round starts out full.
-        self._round, self._part = timers.now_ns // round_ns, MAX_PARTS
+        self._round, self._part = last_used_round(settings, timers.now_ns), MAX_PARTS
         self._index = self._offset = 0
 
     def send(self, now_ns: int, packet: bytes) -> None:
@@ -103,28 +115,39 @@ class CodedEnd(PlainEnd):
         elif self._offset + size > PART_BYTES or self._index == self._part_packets:
             self._part += 1
             self._index = self._offset = 0
-        member, coder, wire_round = self._member, self._coder, self._round & ROUND_MASK
+        coder, wire_round = self._coder, self._round & ROUND_MASK
         word = coder.word(wire_round, self._part) if self._part < MAX_PARTS else None
         if word is None:
             self._stats.uncoded_packets += 1
             super().send(now_ns, packet)
             return
         record = _pack_record(RECORD_MARK + len(packet), self._epoch, self._number, now_ns) + packet
-        slot, index, offset = member.slot, self._index, self._offset
+        index, offset = self._index, self._offset
         self._number += 1
         self._index = index + 1
         self._offset = offset + size
-        bit, flags = self._own_bit << index * self._row_bits, IN_SUM
+        flags = self._send_placed(now_ns, wire_round, word.part, index, offset, record)
+        coder.contribute(word, self._bit(self._own_bit, index, flags), offset, record, now_ns)
+
+    def _send_placed(
+        self, now_ns: int, wire_round: int, part: int, index: int, offset: int, record: bytes
+    ) -> int:
+        """Send a record on the primary. Returns its flags: in the sum, or withheld."""
+        member, group, flags = self._member, self._coder.group, IN_SUM
+        slot = member.slot
         if now_ns < member.withhold_until_ns:
-            bit, flags = bit << coder.slots, WITHHELD
+            flags = WITHHELD
             if now_ns < member.ambulance_until_ns:
-                place = coder.group, slot, wire_round, word.part, index, flags | AMBULANCE, offset
-                self._retransmitter.send_ambulance(slot, _pack_place(*place) + record, again=False)
+                place = _pack_place(group, slot, wire_round, part, index, flags | AMBULANCE, offset)
+                self._retransmitter.send_ambulance(slot, place + record, again=False)
             else:
                 self._stats.withheld_packets += 1
-        body = _pack_place(coder.group, slot, wire_round, word.part, index, flags, offset) + record
-        member.primary.send(PACKET, body)
-        coder.contribute(word, bit, offset, record, now_ns)
+        place = _pack_place(group, slot, wire_round, part, index, flags, offset)
+        member.primary.send(PACKET, place + record)
+        return flags
+
+    def _bit(self, first_bit: int, index: int, flags: int) -> int:
+        return first_bit << index * self._row_bits + (self._coder.slots if flags == WITHHELD else 0)
 
     def receive(self, frame: bytes) -> None:
         record = frame[RECORD_AT:-CRC_BYTES]
@@ -132,24 +155,28 @@ class CodedEnd(PlainEnd):
         if not MIN_PACKET_BYTES <= length <= MAX_PACKET_BYTES:
             self._stats.malformed_frames += 1
             return
-        member, coder = self._member, self._coder
         _, slot, wire_round, part, index, flags, offset, marked, epoch, number, sent_ns = _unpack(
             frame, BODY_AT
         )
-        placed = slot == member.slot ^ 1 and index < self._part_packets
+        placed = slot == self._member.peer_slot and index < self._part_packets
         if marked != RECORD_MARK + length or (
             flags and not (placed and offset + len(record) <= PART_BYTES)
         ):
             self._stats.malformed_frames += 1
             return
         self._delivery.accept(epoch, number, sent_ns, record[_RECORD_BYTES:])
-        if flags and (word := coder.word(wire_round, part)):
-            bit = self._peer_bit << index * self._row_bits
-            if flags == WITHHELD:
-                bit <<= coder.slots
+        if flags:
+            self._cancel(wire_round, part, index, offset, record, flags, sent_ns)
+
+    def _cancel(
+        self, round_: int, part: int, index: int, offset: int, data: bytes, flags: int, sent_ns: int
+    ) -> None:
+        """Contribute what the primary brought, so that it cancels the peer's contribution."""
+        member, coder = self._member, self._coder
+        if word := coder.word(round_, part):
+            bit = self._bit(self._peer_bit, index, flags)
             member.heard = word.round, part, bit
-            # Even a packet that the tree brought first must cancel the peer's contribution.
-            coder.contribute(word, bit, offset, record, sent_ns)
+            coder.contribute(word, bit, offset, data, sent_ns)
             if member.called_for:
                 self._retransmitter.on_primary(member, word)
 
@@ -157,3 +184,39 @@ class CodedEnd(PlainEnd):
         self._retransmitter.on_peer_notice(
             self._member, frame[BODY_AT : BODY_AT + NOTICE_BODY.size]
         )
+
+
+class CircuitEnd(CodedEnd):
+    """A coded end behind a Shaper. Its blocks hold one unit, and a packet may straddle them."""
+
+    def send(self, now_ns: int, packet: bytes) -> None:
+        coder, shape = self._coder, self._coder.shape
+        assert shape is not None
+        if (round_ := now_ns // self._round_ns) > self._round:
+            self._round, self._part, self._index, self._offset = round_, 0, 0, 0
+        elif not shape.has_room(self._part, self._offset) or self._index == self._part_packets:
+            self._part, self._index, self._offset = self._part + 1, 0, 0
+            if self._part >= shape.parts:
+                self._round, self._part = self._round + 1, 0
+        record = _pack_record(RECORD_MARK + len(packet), self._epoch, self._number, now_ns) + packet
+        self._number += 1
+        start = self._round, self._part, self._index, self._offset, record
+        flags = self._send_placed(now_ns, self._round & ROUND_MASK, *start[1:])
+        placed = shape.cut(*start)
+        whole = Straddler(start) if len(placed) > 1 else None
+        for round_, part, index, offset, data in placed:
+            if word := coder.word(round_ & ROUND_MASK, part):
+                bit = self._bit(self._own_bit, index, flags)
+                coder.contribute(word, bit, offset, data, now_ns)
+                if whole:
+                    word.straddlers = (word.straddlers or {}) | {bit: whole}
+            self._round, self._part = round_, part
+            self._index, self._offset = index + 1, offset + len(data)
+
+    def _cancel(
+        self, round_: int, part: int, index: int, offset: int, data: bytes, flags: int, sent_ns: int
+    ) -> None:
+        for at, part_, index_, offset_, piece in self._coder.place(
+            round_, part, index, offset, data
+        ):
+            super()._cancel(at & ROUND_MASK, part_, index_, offset_, piece, flags, sent_ns)

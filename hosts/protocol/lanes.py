@@ -1,4 +1,4 @@
-"""The two mouths of a lane: one numbers the frames that leave, the other refuses replays.
+"""The sending and the receiving side of a lane, which is a one-way path between two agents.
 
 Serial numbers start at the sender's clock reading in nanoseconds. A lane carries far less than a
 frame a nanosecond, so an agent that restarts carries on above all that it sent before.
@@ -33,7 +33,9 @@ def ethernet_header(lane_mac: bytes, source_mac: bytes) -> bytes:
     return lane_mac + source_mac + ETHER_TYPE.to_bytes(2)
 
 
-class Outlet:
+class LaneSender:
+    """Numbers a lane's frames, adds their CRC, and packs sums that leave together into one."""
+
     __slots__ = (
         "_ethernet",
         "_first",
@@ -92,7 +94,9 @@ class Outlet:
         self._frames.append(frame + _crc32(frame).to_bytes(CRC_BYTES, "little"))
 
 
-class Inlet:
+class LaneReceiver:
+    """Remembers which of a lane's frames have come, so that none is taken twice."""
+
     __slots__ = ("_gaps", "serial")
 
     def __init__(self) -> None:

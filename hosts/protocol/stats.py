@@ -1,18 +1,18 @@
 """What an agent counts."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 
 @dataclass(slots=True)
 class AgentStats:
-    """Counts since the core was made. Across agents, add the counts and take the highest mark."""
+    """Counts since the core was made. `merged` puts several agents' together."""
 
     packets_in: int = 0
     """Taken from programs."""
     packets_out: int = 0
     """Delivered to programs."""
     unroutable_packets: int = 0
-    """Not IPv4, over the MTU, or for an address that no end here talks to."""
+    """Not IP, over the MTU, or for an address that no end here talks to."""
     shaped_packets: int = 0
     """Dropped by their own end, whose queue was full because they came above the unit rate."""
     uncoded_packets: int = 0
@@ -22,7 +22,8 @@ class AgentStats:
     lost_packets: int = 0
     """Given up on. A loss shows only once a later packet arrives."""
     overtaken_packets: int = 0
-    """Dropped because a later packet of an unprotected connection had been delivered."""
+    """Came after a later one that had been delivered. A scheme that protects in the switches
+    delivers them too. The others drop them, which can befall only an unprotected connection."""
     frames_in: int = 0
     frames_out: int = 0
     coded_frames_out: int = 0
@@ -49,3 +50,13 @@ class AgentStats:
     """The most packets that one end held behind a missing one."""
     hitless_packets_high_water: int = 0
     """The most packets that one end held for hitless delivery."""
+
+
+def merged(counters: list[dict[str, int]]) -> dict[str, int]:
+    """Several agents' counters as one: counts add up, and the highest mark stands."""
+    found = {name: [each[name] for each in counters] for name in counters[0]}
+    return {n: max(v) if n.endswith("_high_water") else sum(v) for n, v in found.items()}
+
+
+def combined(stats: list[AgentStats]) -> AgentStats:
+    return AgentStats(**merged([asdict(each) for each in stats]))

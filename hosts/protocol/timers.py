@@ -9,6 +9,8 @@ Action = tuple[Callable[[Any], None], Any]
 
 
 class Timers:
+    """An agent's clock reading, and the actions that wait for a later one."""
+
     __slots__ = (
         "_actions",
         "_behind_ns",

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from codedpath.hosts.protocol.codewords import Word
-from codedpath.hosts.protocol.coding import Coder, Link
+from codedpath.hosts.protocol.codewords import CodeWord
+from codedpath.hosts.protocol.coding import Coder, TreeLink
 from codedpath.hosts.wire.frames import RECORD, ROUND_MASK, terms
 
 TRACED_BYTES = 96
@@ -39,8 +39,7 @@ class TracedBlock:
 
 @dataclass(frozen=True)
 class RoundTrace:
-    """The first part of a round. Slot `2 * i + side` is `ends[side]` of the group's `i`th
-    connection."""
+    """The first part of a round. `Wiring.trees[group].flows` says whose each slot is."""
 
     node: str
     group: int
@@ -68,17 +67,17 @@ def trace_round(node: str, coder: Coder, now_ns: int, round_: int | None) -> Rou
     return RoundTrace(node, coder.group, word.round, blocks, sums)
 
 
-def _crossings(coder: Coder, word: Word) -> Iterator[tuple[Link, bool, int, bytes]]:
+def _crossings(coder: Coder, word: CodeWord) -> Iterator[tuple[TreeLink, bool, int, bytes]]:
     """All that each link was sent and brought, late pieces included, as one sum each way."""
     for link in coder.links:
-        strand = word.strands[link.index]
-        if strand.sent_bits:
-            yield link, True, strand.sent_bits, strand.sent
-        if brought_bits := strand.level ^ strand.sent_bits:
-            yield link, False, brought_bits, strand.brought
+        sums = word.link_sums[link.index]
+        if sums.sent_bits:
+            yield link, True, sums.sent_bits, sums.sent
+        if brought_bits := sums.level ^ sums.sent_bits:
+            yield link, False, brought_bits, sums.brought
 
 
-def _pick(coder: Coder, now_ns: int) -> Word | None:
+def _pick(coder: Coder, now_ns: int) -> CodeWord | None:
     """The most telling of the rounds that are complete everywhere, yet far from forgotten."""
     complete = [
         word
@@ -87,7 +86,7 @@ def _pick(coder: Coder, now_ns: int) -> Word | None:
     ]
     newest = max((word.round for word in complete), default=0)
 
-    def interest(word: Word) -> tuple[bool, int, int]:
+    def interest(word: CodeWord) -> tuple[bool, int, int]:
         seen = word.have
         for crossing in _crossings(coder, word):
             seen |= crossing[2]
@@ -101,7 +100,7 @@ def _slots(coder: Coder, bits: int) -> tuple[int, ...]:
     return tuple(sorted({slot for slot, _, _ in terms(coder.slots, bits)}))
 
 
-def _block(coder: Coder, word: Word, slot: int) -> TracedBlock:
+def _block(coder: Coder, word: CodeWord, slot: int) -> TracedBlock:
     bits = [bit for bit in word.known if _slots(coder, bit) == (slot,)]
     block = b""
     for offset, record in sorted(word.known[bit] for bit in bits):

@@ -50,6 +50,9 @@ CRC_RESIDUE: Final = 0x2144DF1C
 """The CRC-32 of any bytes that end in their own CRC-32, low byte first."""
 RECORD_MARK: Final = 0x8000
 """A record never starts with a zero byte, so it stands out where other records have cancelled."""
+PIECE_MARK: Final = 0xC000
+"""Under a unit rate, a record that overruns its part goes into the sums in pieces with this mark.
+It still crosses its primary whole."""
 
 BODY_AT: Final = HEADER.size
 RECORD_AT: Final = BODY_AT + PLACE.size
@@ -84,6 +87,13 @@ def terms(slots: int, bitmap: int) -> Iterator[tuple[int, int, bool]]:
         row, slot = divmod((bitmap & -bitmap).bit_length() - 1, slots)
         yield slot, row >> 1, bool(row & 1)
         bitmap &= bitmap - 1
+
+
+def untagged(frame: bytes) -> bytes:
+    """A captured frame without the VLAN tags that some schemes give it between switches."""
+    while frame[12:ETHERNET_BYTES] in (b"\x81\x00", b"\x88\xa8"):
+        frame = frame[:12] + frame[16:]
+    return frame
 
 
 def is_intact(frame: bytes) -> bool:
@@ -133,6 +143,7 @@ class Summary:
 
 def summarise(frame: bytes) -> list[Summary]:
     """What a captured frame holds. Nothing, if it is foreign or damaged."""
+    frame = untagged(frame)
     if not is_intact(frame) or int.from_bytes(frame[12:ETHERNET_BYTES]) != ETHER_TYPE:
         return []
     lane, kind = frame[:6], HEADER.unpack_from(frame)[2]

@@ -30,11 +30,15 @@ _FLAGS = {frames.IN_SUM: "in_sum", frames.WITHHELD: "withheld", frames.AMBULANCE
 
 
 class _Body(Packet):
+    """A layer that leaves the padding and the CRC alone."""
+
     def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
         return b"", s
 
 
 class CodedPath(Packet):
+    """The header of every frame."""
+
     name = "Coded Path Protection"
     fields_desc: ClassVar[Any] = [
         ByteField("version", frames.VERSION),
@@ -82,6 +86,8 @@ class Sum(_Body):
 
 
 class Coded(_Body):
+    """The sums that leave on one tree lane at one instant."""
+
     name = "Coded"
     fields_desc: ClassVar[Any] = [
         FieldLenField("count", None, count_of="sums"),

@@ -11,7 +11,7 @@ from scapy.layers.l2 import Ether
 from scapy.utils import RawPcapReader
 
 from codedpath.hosts.configuration.records import CodingSettings
-from codedpath.hosts.configuration.wiring import wire
+from codedpath.hosts.configuration.wiring import Wiring, wire
 from codedpath.hosts.wire import frames
 from codedpath.hosts.wire.layers import Carried, Coded, Notice
 from codedpath.planning.plan import Plan
@@ -22,6 +22,8 @@ _ETHERNET_LINK = 1
 
 @dataclass
 class Rounds:
+    """What `inspect` prints of a capture."""
+
     lines: dict[tuple[int, int], list[str]] = field(default_factory=lambda: defaultdict(list))
     """By group and round, in the order in which the rounds first appear."""
     skipped: Counter[str] = field(default_factory=Counter)
@@ -35,23 +37,28 @@ class Names:
     """Lanes and slots by their nodes' names where a plan gives them, and else by number."""
 
     def __init__(self, plan: Plan | None) -> None:
+        self._wirings = [wire(plan, CodingSettings())] if plan else []
+        if plan and plan.diversity:
+            self._wirings.append(wire(plan, CodingSettings("diversity")))
         self._lanes: dict[bytes, str] = {}
         self._slots: dict[tuple[int, int], str] = {}
-        self._wiring = wire(plan, CodingSettings()) if plan else None
-        if plan and self._wiring:
-            lanes = self._wiring.lanes
-            self._lanes = {lane.mac: f"{lane.route[0]} to {lane.route[-1]}" for lane in lanes}
-            for number, group in enumerate(plan.groups):
-                for position, connection in enumerate(group.connections):
-                    a, b = plan.connection_by_id[connection].ends
-                    self._slots[number, 2 * position] = f"{a}>{b}"
-                    self._slots[number, 2 * position + 1] = f"{b}>{a}"
+        self._wiring: Wiring | None = None
 
     def check(self, frame: bytes) -> None:
-        if self._wiring and not self._wiring.made(frame):
+        """Take the names of whichever of the plan's codes this frame belongs to."""
+        if not self._wirings or (self._wiring and self._wiring.made(frame)):
+            return
+        self._wiring = next((wiring for wiring in self._wirings if wiring.made(frame)), None)
+        if self._wiring is None:
             raise InputError(
                 "The capture comes from a lab with another plan. Give that plan, or none."
             )
+        self._lanes = {k.mac: f"{k.route[0]} to {k.route[-1]}" for k in self._wiring.lanes}
+        self._slots = {
+            (tree.group, slot): f"{flow.source}>{flow.target}"
+            for tree in self._wiring.trees
+            for slot, flow in enumerate(tree.flows)
+        }
 
     def lane(self, mac: bytes) -> str:
         return self._lanes.get(mac, mac.hex(":"))
@@ -97,7 +104,7 @@ def _frames_in(path: Path) -> Iterator[bytes]:
                 link = getattr(about, "linktype", None) or reader.linktype
                 if link != _ETHERNET_LINK:
                     raise InputError(f"{path} holds no Ethernet frames. Capture a span instead.")
-                yield frame
+                yield frames.untagged(frame)
     except (Scapy_Exception, EOFError, struct.error):
         raise InputError(f"{path} is not a pcap file. Make one with `codedpath capture`.") from None
     except OSError as error:
@@ -126,7 +133,9 @@ def _describe(frame: bytes, names: Names) -> Iterator[tuple[tuple[int, int], str
     elif Notice in layers:
         each = layers[Notice]
         what = frames.NOTICE_NAMES.get(each.what, "unknown notice")
-        yield (each.group, each.round), f"{what} for {names.slot(each.group, each.slot ^ 1)}"
+        # Only the two-way code has notices, and there a connection's flows are neighbours.
+        lacked = each.slot - 1 if each.slot % 2 else each.slot + 1
+        yield (each.group, each.round), f"{what} for {names.slot(each.group, lacked)}"
 
 
 def _part(part: int) -> str:

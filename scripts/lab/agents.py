@@ -1,5 +1,6 @@
 """A lab's agents, shared out among processes."""
 
+import logging
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -13,15 +14,21 @@ from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.linux.children import KEEP_HEAP, Child, memory_kb
 from codedpath.topo.linux.rpc import NoAnswer
 
+logger = logging.getLogger(__name__)
+
 
 @dataclass
 class _Process:
+    """One process of agents, and the stand-in that passes calls to it."""
+
     nodes: list[str]
     child: Child
-    crew: AgentProcess
+    remote: AgentProcess
 
 
 class Agents:
+    """Starts the agents' processes, and speaks to each agent by its node."""
+
     def __init__(
         self,
         folder: Path,
@@ -46,10 +53,11 @@ class Agents:
     def configure(self, wiring: Wiring) -> None:
         self._wiring = wiring
         for process in self._processes:
-            process.crew.configure({node: wiring.nodes[node] for node in process.nodes})
+            process.remote.configure({node: wiring.nodes[node] for node in process.nodes})
 
     def restart(self, node: str) -> None:
         """Start a node's agent afresh. If its process has died, so do the others that it held."""
+        logger.info("Restarting the agent at %s", node)
         process = self._process_of(node)
         if process.child.alive:
             self._start(process, [node])
@@ -57,14 +65,32 @@ class Agents:
             fresh = self._processes[self._processes.index(process)] = self._spawn(process.nodes)
             self._start(fresh, fresh.nodes)
 
+    def stop(self, node: str) -> None:
+        """Fail a node's agent, until `restart`."""
+        logger.info("Stopping the agent at %s", node)
+        self._process_of(node).remote.stop(node)
+
+    def stall(self, node: str, for_ns: int) -> None:
+        logger.info("Stalling the agent at %s for %.1f ms", node, for_ns / 1e6)
+        self._process_of(node).remote.stall(node, for_ns)
+
+    def watch(self, period_ns: int) -> None:
+        """Have each process wake this often, so that `load` shows its stalls. 0 turns it off."""
+        for process in self._processes:
+            process.remote.watch(period_ns)
+
+    def shaped(self) -> dict[tuple[int, str], int]:
+        """The packets that each flow's own shaper dropped, by connection and source."""
+        return {k: n for each in self._processes for k, n in each.remote.shaped().items()}
+
     def counters(self) -> dict[str, dict[str, int]]:
-        return {n: asdict(s) for each in self._processes for n, s in each.crew.stats().items()}
+        return {n: asdict(s) for each in self._processes for n, s in each.remote.stats().items()}
 
     def load(self) -> Load:
-        return sum((process.crew.load() for process in self._processes), Load())
+        return sum((process.remote.load() for process in self._processes), Load())
 
     def trace(self, node: str, group: int, round_: int | None) -> RoundTrace | None:
-        return self._process_of(node).crew.trace(node, group, round_)
+        return self._process_of(node).remote.trace(node, group, round_)
 
     def status(self) -> tuple[list[AgentStatus], list[str]]:
         """Each agent, in the order of the nodes, and a sentence for each stalled process."""
@@ -72,7 +98,7 @@ class Agents:
         for process in self._processes:
             child, stats = process.child, {}
             try:
-                stats = process.crew.stats() if child.alive else {}
+                stats = process.remote.stats() if child.alive else {}
             except NoAnswer as error:
                 stalled.append(str(error))
             agents += [
@@ -93,6 +119,7 @@ class Agents:
     def _spawn(self, nodes: list[str]) -> _Process:
         title = f"The agent at {nodes[0]}" if len(nodes) == 1 else "A process of the agents"
         log = self._folder / f"agents-{self._index[nodes[0]]}.log"
+        logger.info("Starting a process for the agents of %s", ", ".join(nodes))
         child = Child(
             title,
             [
@@ -108,4 +135,4 @@ class Agents:
     def _start(self, process: _Process, nodes: list[str]) -> None:
         for node in nodes:
             interface = ports.host_interface(self._index[node])
-            process.crew.start(self._host_pids[node], interface, self._wiring.nodes[node])
+            process.remote.start(self._host_pids[node], interface, self._wiring.nodes[node])

@@ -1,22 +1,20 @@
 """A simulated agent: the real core, which can also be stalled, stopped and restarted."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict
 
 from codedpath.hosts.configuration.records import NodeConfig
 from codedpath.hosts.protocol.core import Core
+from codedpath.hosts.protocol.stats import merged
 from codedpath.scripts.simulation.clock import Clock
 
-
-def merged(counters: list[dict[str, int]]) -> dict[str, int]:
-    """Several agents' counters as one: counts add up, and the highest mark stands."""
-    return {
-        name: (max if name.endswith("_high_water") else sum)(each[name] for each in counters)
-        for name in counters[0]
-    }
+__all__ = ["SimulatedAgent", "merged"]
 
 
 class SimulatedAgent:
+    """Drives one Core from the simulator's clock."""
+
     def __init__(
         self,
         config: NodeConfig,
@@ -31,6 +29,7 @@ class SimulatedAgent:
         self.core = Core(config, offset_ns)
         self.running = True
         self._earlier: list[dict[str, int]] = []
+        self._earlier_shaped: Counter[int] = Counter()
         self._alarm_ns: int | None = None
         self._stalled_until_ns = -1
         self._queue: list[tuple[Callable[[bytes], None], bytes]] = []
@@ -61,6 +60,7 @@ class SimulatedAgent:
     def restart(self) -> None:
         """Replace the core with one that remembers nothing."""
         self._earlier = [self.counters()]
+        self._earlier_shaped.update(self.core.shaped())
         self.core = Core(self._config, self._clock.now_ns + self._offset_ns)
         self.running, self._stalled_until_ns = True, -1
         self._queue.clear()
@@ -68,6 +68,10 @@ class SimulatedAgent:
     def counters(self) -> dict[str, int]:
         """Those of `AgentStats`, over all of this agent's lives."""
         return merged([*self._earlier, asdict(self.core.stats())])
+
+    def shaped(self) -> dict[int, int]:
+        """The packets that each end's shaper dropped, by connection, over the same."""
+        return {c: count + self._earlier_shaped[c] for c, count in self.core.shaped().items()}
 
     def _resume(self) -> None:
         if self._clock.now_ns >= self._stalled_until_ns:

@@ -14,7 +14,7 @@ from scapy.layers.l2 import Ether
 from codedpath.hosts.configuration.records import MAX_HELD_PACKETS, MAX_WORDS, CodingSettings
 from codedpath.hosts.configuration.wiring import wire
 from codedpath.hosts.protocol.core import Core
-from codedpath.hosts.protocol.lanes import Inlet, Outlet, ethernet_header
+from codedpath.hosts.protocol.lanes import LaneReceiver, LaneSender, ethernet_header
 from codedpath.hosts.wire import frames
 from codedpath.hosts.wire.layers import Carried, Coded, CodedPath, Notice, Sum, sealed
 from tests.hosts.traffic import recorded
@@ -40,7 +40,7 @@ def packet_to(address, size, fill=b"x"):
 
 
 @seeded
-@given(st.integers(0, 2**62), st.lists(st.integers(20, 1500), min_size=1, max_size=4))
+@given(st.integers(0, 2**61), st.lists(st.integers(20, 1500), min_size=1, max_size=4))
 def test_a_core_packs_what_the_layers_define(start_ns, sizes):
     config = wire(three(), CodingSettings()).nodes["D"]
     core, now_ns = Core(config, start_ns), start_ns + 5_000_000
@@ -73,14 +73,14 @@ def test_a_core_packs_what_the_layers_define(start_ns, sizes):
 )
 def test_bundles_fit_a_frame_and_read_back_alike(sections):
     sent, out = [], []
-    outlet = Outlet(ethernet_header(bytes(6), bytes(6)), 0, out)
+    sender = LaneSender(ethernet_header(bytes(6), bytes(6)), 0, out)
     for group, slots, round_, part, bitmap, size in sections:
         data = random.Random(size).randbytes(size)
         sent.append((group, slots, round_, part, bitmap, data))
         fields = {"group": group, "slots": slots, "round": round_, "part": part, "data": data}
         packed = bytes(Sum(**fields, bitmap=bitmap.to_bytes(12, "little")))
-        assert outlet.add_sum(packed[: len(packed) - size], data) == (len(sent) == 1)
-    outlet.send_sums()
+        assert sender.add_sum(packed[: len(packed) - size], data) == (len(sent) == 1)
+    sender.send_sums()
     assert all(frames.is_intact(frame) for frame in out)
     assert [each for frame in out for each in frames.unpack_sections(frame)] == sent
     assert [s.data for frame in out for s in Ether(frame)[Coded].sums] == [s[-1] for s in sent]
@@ -197,5 +197,5 @@ def test_only_ipv4_within_the_mtu_for_a_peer_is_sent():
 @seeded
 @given(st.lists(st.integers(1, 60), max_size=150))
 def test_a_lane_admits_each_serial_once_in_any_order(serials):
-    inlet = Inlet()
-    assert [n for n in serials if inlet.admits(n)] == list(dict.fromkeys(serials))
+    receiver = LaneReceiver()
+    assert [n for n in serials if receiver.admits(n)] == list(dict.fromkeys(serials))
