@@ -12,7 +12,7 @@ from codedpath.planning.verifier import double_cuts
 from codedpath.scripts.measure.trial import Cut, LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from tests.simulation.loads import delays_ms, finish, load, lost
-from tests.simulation.networks import fixture, split, three
+from tests.simulation.networks import fixture, one_group, split, three
 
 DOUBLE_CUTS = 25
 
@@ -145,12 +145,25 @@ def test_a_restart_loses_no_more_than_the_rounds_in_flight(node, failed):
     assert resumed(events)
 
 
-def test_an_unprotected_end_neither_waits_for_a_lost_packet_nor_reorders():
-    steps = (100, cut("AD")), (200, repair("AD"))
-    events, counters = run(*steps, scheme="spp1", rate_pps=2000)
-    assert max(delays_ms(events[0, "A"])) == 3
-    assert counters["overtaken_packets"] > 0
-    assert counters["lost_packets"] == sum(lost(events).values())
+@pytest.mark.parametrize("scheme", ["spp1", "fast-failover"])
+def test_an_uncoded_scheme_delivers_what_the_repair_lets_others_overtake(scheme):
+    plan = one_group(["AC", "CB"], ["AB"], lambda key: 2000 if "C" in key else 200)
+    simulator = Simulator(plan, scheme)
+    streams = load(simulator, 0.4, 1000)
+    simulator.at(100, partial(cut("AB"), simulator))
+    simulator.at(300, partial(repair("AB"), simulator))
+    simulator.advance_to(500)
+    missing = late = 0
+    for stream in streams.values():
+        events = stream.take()
+        assert len(set(events.arrived)) == len(events.arrived)
+        gone = set(range(400)) - set(events.arrived)
+        assert all(events.sent_ns[number] < 200e6 for number in gone)
+        missing += len(gone)
+        late += sum(n < max(events.arrived[: i + 1]) for i, n in enumerate(events.arrived))
+    counters = simulator.counters()
+    assert counters["overtaken_packets"] == late > 30
+    assert counters["lost_packets"] == missing
     assert counters["held_packets_high_water"] == 0
 
 
