@@ -7,6 +7,7 @@ is installed. Everything else runs that source, and so does a lab that finds no 
 import hashlib
 import importlib.metadata
 import importlib.util
+import logging
 import shutil
 import subprocess
 import sys
@@ -16,6 +17,8 @@ from pathlib import Path
 
 from codedpath import hosts, topo
 from codedpath.topo.errors import InputError, JobError
+
+log = logging.getLogger(__name__)
 
 BUILDS = Path(sys.prefix, "share", "codedpath", "compiled")
 
@@ -70,6 +73,7 @@ def _compile(sources: dict[str, bytes], scratch: Path) -> Path:
         copy.parent.mkdir(parents=True, exist_ok=True)
         copy.write_bytes(text)
     files = [f"codedpath/{name}" for name, text in sources.items() if _is_compiled(name, text)]
+    log.info("Compiling %s", ", ".join(files))
     done = subprocess.run(
         [sys.executable, "-P", "-c", _SETUP, *files],
         cwd=scratch,

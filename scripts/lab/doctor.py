@@ -3,8 +3,8 @@
 import contextlib
 import ctypes.util
 import io
+import logging
 import os
-import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -13,19 +13,23 @@ from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 from codedpath.scripts.lab.compiled import find_build
-from codedpath.scripts.lab.requirements import PROGRAMS
+from codedpath.scripts.lab.requirements import PROGRAMS, find_system_programs
 from codedpath.topo.errors import JobError
 
 if TYPE_CHECKING:
     from codedpath.planning.plan import Plan
 
+log = logging.getLogger(__name__)
+
 _SETUP = "Run `sudo scripts/setup.sh`"
 _REINSTALL = f"{_SETUP}, or install codedpath again with `pip install -c constraints.txt .`."
-_PRIVILEGED = "Start the container with --privileged, or use the Vagrant VM."
+_PRIVILEGED = "Start the container with --privileged, or use a VM."
 
 
 @dataclass(frozen=True)
 class Check:
+    """One requirement: how to try it, and what to do if that fails."""
+
     title: str
     attempt: Callable[[], str]
     """Returns what it found, or raises."""
@@ -35,6 +39,8 @@ class Check:
 
 @dataclass(frozen=True)
 class Finding:
+    """What came of one check."""
+
     title: str
     state: Literal["ok", "failed", "absent", "not tried"]
     """Only something optional is absent."""
@@ -49,7 +55,7 @@ def examine(slow: float) -> Iterator[Finding]:
         Check("Networks", _load_networks, _REINSTALL),
         Check("Figures", _draw, _REINSTALL),
     ]
-    system = [Check("Linux", _linux, "Use the Vagrant VM. Planning and `simulate` work here.")]
+    system = [Check("Linux", _linux, "Use a VM. Planning and `simulate` work here.")]
     software = [
         Check("Programs", _run_programs, f"{_SETUP}, or install those packages."),
         Check("Mininet", partial(_import, "mininet.net", "mininet"), _REINSTALL),
@@ -62,17 +68,17 @@ def examine(slow: float) -> Iterator[Finding]:
         Check("TUN device", partial(_ip, "tuntap add mode tun"), "Run `sudo modprobe tun`."),
     ]
     live = [
-        Check("Real-time priority", _hurry, "Keep the machine quiet while you measure.", True),
-        Check("Kernel datapath", _kernel_datapath, "Labs use the userspace one.", True),
+        Check("Real-time priority", _real_time, "Keep the machine quiet while you measure.", True),
+        Check("Kernel datapath", _kernel_datapath, "Only --datapath kernel needs it.", True),
         Check("A small lab", partial(_run_lab, slow), "Free the machine, or raise --slow."),
     ]
     yield from map(_try, planning)
     obstacle = ""
-    for stage in (system, software, kernel, live):
-        if stage is kernel and not obstacle and os.geteuid() != 0:
+    for checks in (system, software, kernel, live):
+        if checks is kernel and not obstacle and os.geteuid() != 0:
             obstacle = "needs root: run `sudo codedpath doctor`"
         failed = []
-        for check in stage:
+        for check in checks:
             finding = Finding(check.title, "not tried", obstacle) if obstacle else _try(check)
             failed += [check.title] * (finding.state == "failed")
             yield finding
@@ -93,9 +99,9 @@ def _triangle() -> "Plan":
 
     spans = tuple(Span(ends=(a, b), km=200) for a, b in ("AB", "BC", "CA"))
     nodes = tuple(Node(name=name) for name in "ABC")
-    return make_plan(
-        Network(name="triangle", nodes=nodes, spans=spans), time_limit_s=2, interruptible=False
-    )
+    triangle = Network(name="triangle", nodes=nodes, spans=spans)
+    # Any plan will do, so the advice that a slow machine gets, to search for longer, is dropped.
+    return make_plan(triangle, time_limit_s=2, interruptible=False, warn=log.debug)
 
 
 def _plan_and_solve() -> str:
@@ -142,13 +148,11 @@ def _output(command: list[str]) -> str:
 
 
 def _run_programs() -> str:
-    # Debian leaves the sbin folders off an ordinary user's PATH, and sudo puts them back.
-    extra = ["/usr/local/sbin", "/usr/sbin", "/sbin"] if os.geteuid() else []
-    path = os.pathsep.join([*os.get_exec_path(), *extra])
+    find_system_programs()
     versions, faults = {}, []
     for program, package in PROGRAMS.items():
         with contextlib.suppress(OSError):
-            command = [shutil.which(program, path=path) or program, "-V"]
+            command = [program, "-V"]
             done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
             # Not all of them know -V. One that cannot load its libraries ends with 127.
             if 0 <= done.returncode < 126:
@@ -182,7 +186,7 @@ def _ip(words: str) -> str:
     return f"`ip {words}` works in a new namespace"
 
 
-def _hurry() -> str:
+def _real_time() -> str:
     # In a session of its own, because a lab's scheduling favours the whole of the one it is in.
     code = (
         "import os; from codedpath.scripts.lab.scheduling import Scheduling; "
@@ -203,13 +207,11 @@ def _kernel_datapath() -> str:
 
 def _run_lab(slow: float) -> str:
     from codedpath.scripts.lab.lab import Lab
-    from codedpath.topo.emulation.datapath import kernel_obstacle
 
-    datapath = "userspace" if kernel_obstacle() else "kernel"
-    with Lab(_triangle(), "cpp", slow=slow, datapath=datapath) as lab:
+    with Lab(_triangle(), "cpp", slow=slow) as lab:
         result = lab.measure(("A", "B"), before_s=0.1, cut_s=0.2, after_s=0.1)
     if result.lost or result.wrong:
         raise JobError(f"cpp lost {result.lost} packets and misdelivered {result.wrong}")
     sent = sum(flow.sent for flow in result.flows)
     late = "" if result.valid else f", but {result.invalid_because[0]}"
-    return f"cpp carried all {sent} packets across a cut on the {datapath} datapath{late}"
+    return f"cpp carried all {sent} packets across a cut{late}"

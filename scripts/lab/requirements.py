@@ -25,11 +25,18 @@ PROGRAMS = {
 """Each program that a lab runs, and the Debian package that has it."""
 
 
+def find_system_programs() -> None:
+    """Add the sbin folders to this process's PATH. Those of cron and of most users lack them."""
+    path = [*os.get_exec_path(), "/usr/local/sbin", "/usr/sbin", "/sbin"]
+    os.environ["PATH"] = os.pathsep.join(dict.fromkeys(path))
+
+
 def require_root() -> None:
     if sys.platform != "linux":
-        raise InputError("A lab needs Linux. Use the Vagrant VM, or `codedpath simulate`.")
+        raise InputError("A lab needs Linux. Use a VM, or `codedpath simulate`.")
     if os.geteuid() != 0:
         raise InputError("A lab needs root. Run this with sudo, or use `codedpath simulate`.")
+    find_system_programs()
 
 
 def require_lab() -> None:
@@ -37,7 +44,7 @@ def require_lab() -> None:
     for program, package in PROGRAMS.items():
         if not shutil.which(program):
             raise InputError(
-                f"The program {program} is not on the PATH. Run `sudo scripts/setup.sh`, or "
+                f"The program {program} is not installed. Run `sudo scripts/setup.sh`, or "
                 f"install the package {package}."
             )
     if not os.path.exists("/dev/net/tun"):
@@ -49,5 +56,5 @@ def require_lab() -> None:
     if tried.returncode:
         raise InputError(
             f"Cannot make a network namespace ({tried.stderr.strip()}). Start the container "
-            "with --privileged, or use the Vagrant VM."
+            "with --privileged, or use a VM."
         )

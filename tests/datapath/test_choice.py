@@ -12,22 +12,15 @@ def blocked(monkeypatch, request):
     monkeypatch.setattr(datapath, "kernel_obstacle", lambda: f"{request.node.name} says no")
 
 
-def test_auto_falls_back_and_says_why_once(blocked, capsys):
-    assert [datapath.resolve("auto"), datapath.resolve("auto")] == ["userspace"] * 2
-    said = capsys.readouterr()
-    assert not said.out
-    assert said.err.count("userspace datapath") == said.err.count("says no") == 1
-
-
 def test_a_kernel_datapath_that_cannot_work_is_refused_with_the_cure(blocked):
     with pytest.raises(InputError, match=r"says no.*modprobe.*--datapath userspace"):
         datapath.resolve("kernel")
 
 
-def test_the_kernel_is_taken_when_it_works_unless_userspace_is_asked_for(monkeypatch, capsys):
+def test_the_kernel_is_taken_only_when_it_is_asked_for(monkeypatch, capsys):
     monkeypatch.setattr(datapath, "kernel_obstacle", lambda: None)
     chosen = [datapath.resolve(asked) for asked in ("auto", "kernel", "userspace")]
-    assert chosen == ["kernel", "kernel", "userspace"]
+    assert chosen == ["userspace", "kernel", "userspace"]
     assert not capsys.readouterr().err
 
 

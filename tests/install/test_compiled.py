@@ -63,7 +63,6 @@ def source(tmp_path, monkeypatch):
     """A data plane of one small module, whose text the test can change."""
     files = {"hosts/__init__.py": b"", "hosts/protocol/core.py": b"ANSWER: int = 1\n"}
     monkeypatch.setattr(compiled, "BUILDS", tmp_path / "builds")
-    monkeypatch.setattr(compiled, "_COMPILED", {"hosts": "core"})
     monkeypatch.setattr(compiled, "_sources", lambda: files)
     return files
 

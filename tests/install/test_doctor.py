@@ -1,12 +1,16 @@
+import functools
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from codedpath.scripts.lab import doctor as checkup
+from codedpath.planning import planner
+from codedpath.scripts.lab import doctor as checks
+from codedpath.scripts.lab.requirements import require_lab
 from tests.live.labs import SETTINGS
 
 CODEDPATH = Path(sys.executable).with_name("codedpath")
@@ -19,13 +23,28 @@ def doctor(**environment):
 
 
 @pytest.mark.live
-def test_a_ready_machine_passes_by_running_a_lab():
-    done = doctor()
+def test_a_ready_machine_passes_by_running_a_lab_even_under_crons_path():
+    done = doctor(PATH="/usr/bin:/bin")
     assert done.returncode == 0, done.stdout
+    assert not done.stderr
     assert "not tried" not in done.stdout and "cpp carried all" in done.stdout
     # Something optional may be absent, but only for a reason that its check foresees.
     absent = [line for line in done.stdout.splitlines() if line.startswith("absent")]
     assert all(re.search("not installed|not allowed|has no usable", line) for line in absent)
+
+
+@pytest.mark.live
+def test_a_lab_finds_its_programs_under_crons_path(monkeypatch):
+    monkeypatch.setenv("PATH", "/usr/bin:/bin")
+    require_lab()
+    assert shutil.which("ovs-vswitchd") and os.environ["PATH"].startswith("/usr/bin:/bin:")
+
+
+def test_a_slow_machine_gets_no_warning_about_the_trial_plan(monkeypatch, recwarn):
+    hurried = functools.partial(planner.make_plan, time_limit_s=1e-6)
+    monkeypatch.setattr(planner, "make_plan", lambda *a, time_limit_s, **k: hurried(*a, **k))
+    assert next(checks.examine(1)).state == "ok"
+    assert not [warning for warning in recwarn if "time" in str(warning.message)]
 
 
 @linux_only
@@ -40,9 +59,9 @@ def test_a_program_that_is_there_but_cannot_run_fails_with_its_package(tmp_path)
 
 
 def test_off_linux_only_planning_is_tried(monkeypatch):
-    findings = checkup.examine(1)
+    findings = checks.examine(1)
     assert [next(findings).state for _ in range(3)] == ["ok"] * 3
     monkeypatch.setattr(sys, "platform", "darwin")
     linux, *rest = findings
-    assert linux.state == "failed" and "Vagrant" in linux.cure
+    assert linux.state == "failed" and "VM" in linux.cure
     assert {finding.state for finding in rest} == {"not tried"}

@@ -1,9 +1,7 @@
-"""Choosing between the kernel's datapath and the userspace one, by trying the kernel's."""
+"""Choosing Open vSwitch's datapath, and trying whether the kernel's works here."""
 
-import functools
 import select
 import socket
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -18,8 +16,8 @@ from codedpath.topo.linux.children import run
 from codedpath.topo.linux.libc import checked, libc
 
 CURE = (
-    "Run `sudo modprobe -a openvswitch sch_netem sch_prio sch_ingress cls_u32 act_mirred` (in a "
-    "container, on its host). Ubuntu's cloud kernels keep some of these in linux-modules-extra."
+    "Run `sudo modprobe -a openvswitch sch_netem sch_prio sch_ingress sch_tbf cls_u32 act_mirred` "
+    "(in a container, on its host). Ubuntu's cloud kernels keep some in linux-modules-extra."
 )
 
 _CLONE_NEWNET = 0x40000000
@@ -28,18 +26,18 @@ TRIAL_FRAME = b"\x02" * 12 + b"\x88\xb6" + bytes(50)
 
 
 def resolve(asked: str) -> Literal["userspace", "kernel"]:
-    """The datapath that a lab will run on. Needs root."""
-    if asked == "userspace":
+    """The datapath that a lab will run on. Needs root.
+
+    `auto` is the userspace one, because only that has been shown to agree with the simulator at
+    full speed. Any lab may be measured, so none gets the kernel's without asking for it.
+    """
+    if asked != "kernel":
         return "userspace"
-    obstacle = kernel_obstacle()
-    if obstacle is None:
-        return "kernel"
-    if asked == "kernel":
+    if obstacle := kernel_obstacle():
         raise InputError(
             f"The kernel datapath cannot run here: {obstacle}. {CURE} Or use --datapath userspace."
         )
-    _say_once(f"Using the userspace datapath, because {obstacle}.")
-    return "userspace"
+    return "kernel"
 
 
 def kernel_obstacle() -> str | None:
@@ -86,8 +84,3 @@ def _delays_a_frame(thread: int) -> bool:
         near.send(TRIAL_FRAME)
         arrived = select.select([far], (), (), 5)[0]
         return bool(arrived) and time.monotonic_ns() - sent_ns >= _TRIAL_DELAY_NS
-
-
-@functools.cache
-def _say_once(note: str) -> None:
-    print(note, file=sys.stderr)

@@ -1,9 +1,9 @@
 """How Open vSwitch hears that a port has lost its link, or has it back.
 
 The kernel's message carries the port's MAC address. Open vSwitch takes that for a change of
-address, and sets up every bridge again. On the userspace datapath, the thread that does so also
-forwards for all switches, so a cut would freeze the whole network for some ten milliseconds. It
-gets the same message without the address instead.
+address, and sets up every bridge again. The thread that does so also takes the controller's rules
+and, on the userspace datapath, forwards for all switches. A cut would hold both up for some ten
+milliseconds, so it gets the same message without the address instead.
 """
 
 import os
@@ -20,6 +20,8 @@ _SPARE_GROUP = 14  # RTNLGRP_NOP2, on which the kernel sends nothing
 
 
 class LinkEvents:
+    """Stands in for the kernel while a span's link changes, and tells Open vSwitch itself."""
+
     def __init__(self, listener: socket.socket) -> None:
         """`listener` is a handle on the socket from which Open vSwitch learns its ports' flags."""
         self._listener = socket.socket(fileno=os.dup(listener.fileno()))

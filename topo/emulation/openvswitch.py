@@ -1,7 +1,7 @@
 """A private Open vSwitch: its own database and daemon, in the caller's network namespace."""
 
-import contextlib
 import ctypes.util
+import logging
 import os
 import re
 import socket
@@ -13,6 +13,8 @@ from codedpath.topo.emulation.link_events import LinkEvents
 from codedpath.topo.errors import JobError
 from codedpath.topo.linux import netlink, sockets
 from codedpath.topo.linux.children import KEEP_HEAP, Child, run
+
+log = logging.getLogger(__name__)
 
 FOLDER_VARIABLES = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
 _LINKS_ONLY = 1 << netlink.LINK_GROUP - 1
@@ -27,6 +29,8 @@ _SETTINGS = (
 
 
 class OpenVSwitch:
+    """The ovsdb-server and ovs-vswitchd that run all of one lab's switches."""
+
     def __init__(self, folder: Path, timeout_s: float, *, kernel_datapath: bool = False) -> None:
         self._folder, self._timeout_s = folder, timeout_s
         self._kernel_datapath = kernel_datapath
@@ -58,6 +62,14 @@ class OpenVSwitch:
     def version(self) -> str:
         return run(["ovs-vswitchd", "--version"]).splitlines()[0].split()[-1]
 
+    def forwarding_threads(self) -> list[int]:
+        """The daemon's main thread and, on the kernel datapath, those that take uncached frames."""
+        if not self._kernel_datapath:
+            return [self.daemon.pid]
+        tasks = Path(f"/proc/{self.daemon.pid}/task").iterdir()
+        handlers = [task for task in tasks if (task / "comm").read_text().startswith("handler")]
+        return [self.daemon.pid, *(int(task.name) for task in handlers)]
+
     def forgo_snooping(self, switches: Iterable[str]) -> None:
         """Call before the switches are made. They then have no socket for `ovs-ofctl snoop`.
 
@@ -69,7 +81,7 @@ class OpenVSwitch:
 
     def tune_sockets(self) -> None:
         """Call once all ports are added. Some containers forbid it, and runs then show the cost."""
-        with contextlib.suppress(OSError):
+        try:
             for sock in sockets.sockets_of(self.daemon.pid):
                 if sock.family == socket.AF_PACKET:
                     # The userspace datapath's sockets would hold only a few large frames.
@@ -79,6 +91,8 @@ class OpenVSwitch:
                     netlink.subscribe(sock, netlink.LINK_GROUP, False)
                 elif _hears_of_links(sock):
                     self.link_news = LinkEvents(sock)
+        except OSError as error:
+            log.warning("Cannot tune Open vSwitch's sockets, so a cut will stall it: %s", error)
 
     def drops(self) -> int:
         """Frames that were dropped before a switch could read them."""
@@ -91,14 +105,15 @@ class OpenVSwitch:
         return sum(int(count) for count in re.findall(r",d(\d+)\)", listing))
 
     def set_flow_cache(self, wanted: bool) -> None:
-        """Whether the userspace datapath caches flows. The kernel's always does.
+        """Whether the datapath caches flows.
 
         A cache makes forwarding cheaper. But after each change of a port or a rule, it goes on
         forwarding the old way until the flows of all switches have been checked again.
         """
-        if self._kernel_datapath or wanted == self._caching:
+        if wanted == self._caching:
             return
         self._caching = wanted
+        log.info("Open vSwitch's flow cache is %s", "on" if wanted else "off")
         self._vsctl("set", "Open_vSwitch", ".", f"other_config:flow-limit={200_000 * wanted}")
         for command in ("revalidator/wait", "revalidator/purge"):
             self._appctl(command)
@@ -108,6 +123,7 @@ class OpenVSwitch:
         values = ["bfd:enable=true", f"bfd:min_tx={interval_ms}", f"bfd:min_rx={interval_ms}"]
         if interval_ms is None:
             values = ["bfd:enable=false"]
+        log.info("BFD is %s", f"on, every {interval_ms} ms" if interval_ms else "off")
         self._vsctl(*(w for name in interfaces for w in ("--", "set", "Interface", name, *values)))
 
     def await_bfd(self, interfaces: Sequence[str], interval_ms: int) -> None:

@@ -40,7 +40,8 @@ class TapCarriers:
     """Takes a span's link away from its two switches, and gives it back.
 
     A port goes dormant, which `ip link` shows as NO-CARRIER and a switch reports as link down.
-    Linux announces that at once, whereas it may sit on a TAP device's own carrier for a second.
+    Linux announces that at once, whereas it may sit on a device's own carrier for a second. The
+    kernel datapath's veths are treated the same way.
     """
 
     def __init__(
