@@ -34,6 +34,8 @@ _SLOT_BYTES: Final = 9360
 _BLOCKS: Final = 600
 # struct tpacket2_hdr (length, MAC offset, seconds, nanoseconds), then the interface.
 _SLOT: Final = struct.Struct("8xIH2xII12xi")
+_VLAN_VALID: Final = 0x10
+_VLAN_AT: Final = 24
 _FREE: Final = bytes(4)
 _NEVER: Final = (1 << 62) - 1
 
@@ -144,6 +146,12 @@ class DelayLine:
                 return
             slot: tuple[int, int, int, int, int] = _unpack_slot(ring, at)
             size, mac, seconds, nanoseconds, interface = slot
+            if ring[at] & _VLAN_VALID:
+                # The kernel has moved the frame's tag into the header. There is room to undo that.
+                tag, tag_type = struct.unpack_from("HH", ring, at + _VLAN_AT)
+                ring.move(at + mac - 4, at + mac, 12)
+                struct.pack_into("!HH", ring, at + mac + 8, tag_type, tag)
+                size, mac = size + 4, mac - 4
             direction = self._by_interface.get(interface)
             if self._in_flight >= MAX_IN_FLIGHT:
                 self._tally.drops += 1
