@@ -89,12 +89,10 @@ class EndConfig:
     """The source of the peer's frames under `host_macs`."""
 
     @property
-    def address6(self) -> str:
-        return ipv6_of(self.address)
-
-    @property
-    def peer_address6(self) -> str:
-        return ipv6_of(self.peer_address)
+    def address_pairs(self) -> list[tuple[str, str]]:
+        """Its own address and its peer's, in IPv4 and in IPv6."""
+        pair = self.address, self.peer_address
+        return [pair, (ipv6_of(pair[0]), ipv6_of(pair[1]))]
 
 
 def ipv6_of(address: str) -> str:

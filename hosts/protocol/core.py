@@ -5,12 +5,11 @@ the property tests all drive this same class. After any input, call `on_time` on
 has come, and drain `frames` and `deliveries` in place.
 """
 
-import socket
 import struct
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from ipaddress import IPv6Address
+from ipaddress import ip_address
 from typing import Final
 
 from zlib_ng.zlib_ng import crc32
@@ -111,7 +110,7 @@ class Core:
         for each in config.ends:
             senders = [self._sender(mac) for mac in each.send_macs]
             # Both ends can work out the label from their addresses.
-            lower = min(map(socket.inet_aton, (each.address, each.peer_address)))
+            lower = min(ip_address(each.address).packed, ip_address(each.peer_address).packed)
             label = int.from_bytes(lower) if each.peer_host_mac else 0
             plain = PlainEnd(senders, deliveries[each.connection], self._timers, self._stats, label)
             self._attach_sender(each, sending.get(each.connection) or plain)
@@ -245,8 +244,8 @@ class Core:
             self._stats.malformed_frames += 1
 
     def _attach_sender(self, config: EndConfig, end: PlainEnd) -> None:
-        self._by_peer[socket.inet_aton(config.peer_address)] = end
-        self._by_peer[IPv6Address(config.peer_address6).packed] = end
+        for _, peer in config.address_pairs:
+            self._by_peer[ip_address(peer).packed] = end
         settings = self._config.settings
         if settings.unit_mbps is not None:
             shaper = Shaper(settings.unit_mbps, settings, self._timers, end.send)

@@ -69,10 +69,10 @@ class Runtime:
         self._switches = OpenVSwitch(home.folder, self._patience_s, kernel_datapath=kernel)
         self._switches.forgo_snooping(map(ports.switch_name, range(len(self._network.nodes))))
         from codedpath.topo.emulation.mininet_network import (
-            Fabric,  # slow, and only the keeper needs Mininet
+            MininetNetwork,  # slow, and only the keeper needs Mininet
         )
 
-        self._fabric = Fabric(self._network, kernel_datapath=kernel)
+        self._fabric = MininetNetwork(self._network, kernel_datapath=kernel)
         self._switches.tune_sockets()
         fibres_pid, span_ports = self._fabric.fibres_pid, self._fabric.span_ports
         self._line: Child | None = None
@@ -90,7 +90,7 @@ class Runtime:
         self._prober: Prober = self._probes.remote(self._patience_s)
         for node, index in self._network.node_index.items():
             ends = blueprint.wiring.nodes[node].ends
-            self._fabric.add_addresses(index, [(end.address, end.peer_address) for end in ends])
+            self._fabric.add_addresses(index, [pair for end in ends for pair in end.address_pairs])
         assert blueprint.settings.agent_processes
         self._agents = Agents(
             home.folder,

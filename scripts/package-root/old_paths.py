@@ -110,6 +110,7 @@ MOVED = {
     "scripts.web.views:Step": "scripts.web.views:RoundStep",
     "scripts.web.worker:Worker": "scripts.web.worker:PanelThread",
     "topo.channel:obituary": "topo.linux.rpc:exit_message",
+    "topo.fabric:Fabric": "topo.emulation.mininet_network:MininetNetwork",
     "topo.linknews:LinkNews": "topo.emulation.link_events:LinkEvents",
     "topo.readers.draft:Entry": "topo.readers.draft:DraftDemand",
     "topo.readers.draft:Link": "topo.readers.draft:DraftLink",

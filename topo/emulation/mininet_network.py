@@ -4,7 +4,9 @@ It is built in the caller's network namespace, and goes when that namespace does
 """
 
 import itertools
+import logging
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from mininet.link import Intf, Link
@@ -17,8 +19,12 @@ from codedpath.topo.linux.children import run
 from codedpath.topo.linux.sockets import network_of
 from codedpath.topo.network import Network
 
+logger = logging.getLogger(__name__)
+
 
 class _Cable(Link):  # type: ignore[misc]
+    """A veth pair with room for a jumbo frame."""
+
     _indexes = itertools.count(1000)
 
     @classmethod
@@ -38,16 +44,22 @@ class _Tap(Intf):  # type: ignore[misc]
 
 
 class _Switch(OVSSwitch):  # type: ignore[misc]
+    """A switch that can have TAP devices as ports."""
+
     def intfOpts(self, intf: Any) -> str:
         return f"{super().intfOpts(intf)}{' type=tap' if isinstance(intf, _Tap) else ''}"
 
 
 class _Controller(RemoteController):  # type: ignore[misc]
+    """The lab's controller, which runs apart from Mininet."""
+
     def checkListening(self) -> None:
         """Mininet would probe with telnet. The lab waits for the switches to connect instead."""
 
 
-class Fabric:
+class MininetNetwork:
+    """The switches, hosts and links of a lab, started, with a TUN device on each host."""
+
     def __init__(self, network: Network, *, kernel_datapath: bool) -> None:
         # Mininet.init would call fixLimits, which rewrites sysctls of the whole machine.
         Mininet.inited = True
@@ -92,27 +104,49 @@ class Fabric:
                     _Tap(self.span_ports[index][side], switch, port, up=None)
         self.net.start()
         drop_queueing(taps)
-        for pid in self.host_pids:
+        self._has_ipv6 = True
+        for node, pid in enumerate(self.host_pids):
             # Only the agent uses a host's Ethernet port, so checksum offload never comes into
             # it: a TUN device hands over whole packets with their checksums filled in.
             script = [
                 "link set lo up",
+                f"link set {ports.host_interface(node)} address {ports.host_mac(node).hex(':')}",
                 f"tuntap add dev {ports.TUN_DEVICE} mode tun",
                 f"link set {ports.TUN_DEVICE} mtu {ports.PACKET_MTU} txqueuelen 4096 up",
             ]
             run(["ip", "-batch", "-"], pid=pid, script=script)
+            self._has_ipv6 &= _allow_ipv6(pid)
+        if not self._has_ipv6:
+            logger.info("Connections carry IPv4 only, since IPv6 cannot be turned on here")
 
     def add_addresses(self, node: int, pairs: Iterable[tuple[str, str]]) -> None:
-        """Give a host the (own, peer) addresses of its connection ends."""
-        script = [f"address add {own} peer {peer} dev {ports.TUN_DEVICE}" for own, peer in pairs]
+        """Give a host the (own, peer) addresses of its connection ends, IPv4 or IPv6."""
+        script = [
+            f"address add {own} peer {peer} dev {ports.TUN_DEVICE}" + " nodad" * (":" in own)
+            for own, peer in pairs
+            if self._has_ipv6 or ":" not in own
+        ]
         run(["ip", "-batch", "-"], pid=self.host_pids[node], script=script)
 
 
 def _silence_ipv6(pid: int) -> None:
-    """Keep neighbour discovery off the spans. These sysctls belong to the one namespace."""
+    """Keep neighbour discovery off the spans. Where that fails, the switches drop it."""
+    _set_ipv6(pid, "default", "disable_ipv6", 1)
+
+
+def _allow_ipv6(pid: int) -> bool:
+    """Turn IPv6 on for a host's TUN device, with no router solicitations. Returns if it is on."""
+    _set_ipv6(pid, ports.TUN_DEVICE, "router_solicitations", 0)
+    return _set_ipv6(pid, ports.TUN_DEVICE, "disable_ipv6", 0)
+
+
+def _set_ipv6(pid: int, device: str, name: str, value: int) -> bool:
+    """Returns whether the setting, which belongs to the one namespace, now has this value."""
+    setting = Path("/proc/sys/net/ipv6/conf", device, name)
     with network_of(pid):
         try:
-            with open("/proc/sys/net/ipv6/conf/default/disable_ipv6", "w") as setting:
-                setting.write("1")
+            if int(setting.read_text()) != value:
+                setting.write_text(str(value))
         except OSError:
-            pass  # no IPv6 here, or a container's read-only /proc/sys: the switches drop it
+            return False  # no IPv6 here, or a container's read-only /proc/sys
+    return True
