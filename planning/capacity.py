@@ -39,3 +39,24 @@ def capacity_of(plan: Plan) -> Capacity:
         trees_km=sum(network.km(span) for group in plan.groups for span in group.tree),
         spp_km=spp_km if has_spp else None,
     )
+
+
+def needed_spare(plan: Plan) -> dict[str, float | None]:
+    """The spare capacity of each part of the plan, by its field in `Spare`. None if it has none."""
+    network, capacity = plan.network, capacity_of(plan)
+    protection_km = {
+        "cpp": capacity.trees_km,
+        "spp": capacity.spp_km,
+        "diversity": None,
+        "p_cycle": None,
+    }
+    if plan.diversity is not None:
+        # Each direction counts half, and its own primary takes the place of the connection's.
+        paths = [path for g in plan.diversity for path in (*g.tree, *(f.primary for f in g.flows))]
+        replaced_km = sum(network.km(plan.connection_by_id[n].primary) for n in plan.group_of)
+        protection_km["diversity"] = sum(map(network.km, paths)) / 2 - replaced_km
+    if plan.p_cycles is not None:
+        protection_km["p_cycle"] = sum(
+            c.copies * sum(map(network.km, c.spans)) for c in plan.p_cycles
+        )
+    return {name: None if km is None else capacity.spare(km) for name, km in protection_km.items()}

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from codedpath.planning.covering import Covering
 from codedpath.planning.diversity.pricing import best_group
-from codedpath.planning.diversity.routes import Layout, Router
+from codedpath.planning.diversity.routes import Layout, Router, longest_km
 from codedpath.planning.problem import SLACK_KM, is_closed
 
 _STEPS_A_SOURCE = 15
@@ -32,6 +32,7 @@ class Destination:
         """For each source: how many flows it has, a group of one of them, and its distance."""
         self.router, self._units, self._alone = router, units, alone
         self._most_flows = len(router.mesh.span_at[router.to]) - 1
+        self._shortest_km = shortest_km
         self._cheapest: dict[tuple[int, ...], float] = {}
         self.groups = [group for group, n in zip(alone, units, strict=True) for _ in range(n)]
         """The best found so far. They hold each flow once."""
@@ -76,6 +77,23 @@ class Destination:
             if least_km > -1e-4 or group is None or not self._add(group, self.router.km(group)):
                 return
             covering.relax()
+
+    def hasten(self, deadline: float, chance: random.Random) -> bool:
+        """Look for groups that decode sooner and cost no more, and return whether there are any."""
+        old = self.router
+        limit_km = longest_km(self.groups) - 10 * SLACK_KM
+        if longest_km(self._alone) > limit_km:
+            return False
+        router = Router(old.mesh, old.to, old.sources, limit_km)
+        faster = Destination(router, self._units, self._alone, self._shortest_km)
+        for group in filter(router.allows, [*self.groups, *self._covering.in_use]):
+            faster._add(group, router.km(group))
+        for _ in range(2):
+            faster.search(deadline, chance)
+            if faster.km <= self.km + SLACK_KM:
+                self.groups, self.km = faster.groups, faster.km
+                return True
+        return False
 
     def _add(self, group: Layout, km: float) -> bool:
         sources = tuple(member.source for member in group)
@@ -123,5 +141,5 @@ class Destination:
                     kept.append(member)
             groups += [tuple(kept)] if kept else []
         km = sum(map(self.router.km, groups))
-        if km < self.km:
+        if km < self.km - SLACK_KM:
             self.groups, self.km = groups, km

@@ -6,7 +6,7 @@ Nodes and spans are numbers here, and a set of spans is a bit mask.
 import heapq
 import math
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -40,6 +40,11 @@ class Member(NamedTuple):
 
 Layout = tuple[Member, ...]
 """A routed group, in sorted order."""
+
+
+def longest_km(groups: Iterable[Layout]) -> float:
+    """The longest primary or path through a tree, which sets the latest decode."""
+    return max(max(m.primary.km, m.branch.km) for group in groups for m in group)
 
 
 class Mesh:

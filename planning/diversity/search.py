@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import networkx as nx
 
 from codedpath.planning.diversity.destination import Destination
-from codedpath.planning.diversity.routes import Member, Mesh, Router, Source, shadow
+from codedpath.planning.diversity.routes import Member, Mesh, Router, Source, longest_km, shadow
 from codedpath.planning.interruption import until_interrupted
 from codedpath.planning.plan import DiversityFlow, DiversityGroup, Plan
 from codedpath.planning.problem import SLACK_KM, is_closed
@@ -43,7 +43,8 @@ def add_diversity(
 ) -> Plan:
     """The plan with `diversity` groups that keep its risks, their spare capacity and a bound.
 
-    No primary and no path through a tree takes longer than `max_decode_ms`.
+    No primary and no path through a tree takes longer than `max_decode_ms`. Of equally cheap plans,
+    the search prefers the one whose latest decode is soonest.
     """
     start = time.monotonic()
     mesh, graph = Mesh(plan), nx.convert_node_labels_to_integers(plan.network.graph())
@@ -85,11 +86,14 @@ def add_diversity(
     chance = random.Random(seed)
     with until_interrupted(interruptible, warn):
         for number in range(_MOST_PASSES):
-            for destination, until in in_turn(0.7 if number < _MOST_PASSES - 1 else 1):
+            for destination, until in in_turn(0.5):
                 destination.search(until, chance)
             if number == 1:
-                for destination, until in in_turn(0.6):
+                for destination, until in in_turn(0.75):
                     destination.prove(until)
+        while destinations and time.monotonic() < deadline:
+            if not max(destinations, key=lambda d: longest_km(d.groups)).hasten(deadline, chance):
+                break
     groups = [group for d in destinations for group in _named(d, flows[d.router.to])]
     found, bound = figures()
     return plan.with_parts(
@@ -142,7 +146,7 @@ def _meet_limit(
         return math.inf
 
     def longer_km(member: Member) -> float:
-        return max(member.primary.km, member.branch.km)
+        return longest_km([(member,)])
 
     asked_km = 0.0 if max_decode_ms == "least" else max_decode_ms / MS_PER_KM
     limit_km, slowest = asked_km, ""
