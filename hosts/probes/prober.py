@@ -16,6 +16,7 @@ from multiprocessing.connection import Connection
 from typing import Final
 
 from codedpath.hosts.probes.streams import Events, Stream
+from codedpath.hosts.probes.wall_clock import WallClock
 from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.emulation.dataplane.tally import Tally
 from codedpath.topo.linux import sockets
@@ -35,7 +36,8 @@ _MOST_UNREAD: Final = 32_768
 """How many arrivals may wait in the kernel. An eighth of them fit one socket."""
 _READING_NS: Final = 200_000
 _PAUSE_S: Final = 0.0001
-_CLOCK_STEP_NS: Final = 50_000
+_CLOCK_CHECK_S: Final = 0.005
+"""How often the wall clock is checked for a step, while arrivals are awaited."""
 _clock: Final = time.monotonic_ns
 _SO_NO_CHECK: Final = 11
 
@@ -53,6 +55,8 @@ class _Sender:
     def __init__(self, index: int, stream: Stream, near: socket.socket, far: socket.socket) -> None:
         self.index, self.start_ns = index, stream.start_ns
         self.interval_ns, self.count = stream.interval_ns, stream.count
+        self.gaps: list[float] = list(stream.gaps)
+        self.sizes: list[int] = list(stream.sizes)
         self.send, self.far = near.send, far
         self.events = Events()
         self.number = 0
@@ -62,13 +66,15 @@ class _Sender:
 
 
 class Prober:
+    """Sends the streams of every host on time, and checks and dates what arrives."""
+
     def __init__(self) -> None:
         self._host_pids: Sequence[int] = ()
         self._sockets: dict[str, socket.socket] = {}
         """By their own address. Each is connected to its peer's, which spares a route lookup."""
         self._tally = Tally()
-        self._offset_ns = sockets.wall_clock_offset_ns()
-        self._run = self._size_bytes = self._unread = 0
+        self._wall = WallClock(sockets.wall_clock_offset_ns(), _clock())
+        self._run = self._unread = 0
         self._senders: list[_Sender] = []
         self._due: dict[int, list[_Sender]] = {}
         self._instants: list[int] = []
@@ -80,7 +86,7 @@ class Prober:
         most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
-    def start(self, streams: Sequence[Stream], size_bytes: int) -> None:
+    def start(self, streams: Sequence[Stream]) -> None:
         """Replace whatever is running with these streams."""
         for stream in streams:
             if stream.source_address not in self._sockets:
@@ -89,7 +95,7 @@ class Prober:
                 near.connect(far.getsockname())
                 far.connect(near.getsockname())
         self._run += 1
-        self._size_bytes, self._unread = size_bytes, 0
+        self._unread = 0
         self._senders = [
             _Sender(i, each, self._sockets[each.source_address], self._sockets[each.target_address])
             for i, each in enumerate(streams)
@@ -134,12 +140,11 @@ class Prober:
     def run(self, control: Connection) -> None:
         orders = [control.fileno()]
         while True:
-            offset_ns = sockets.wall_clock_offset_ns()
-            if abs(offset_ns - self._offset_ns) > _CLOCK_STEP_NS:
-                self._receive(self._senders)  # with the offset under which they were stamped
-                self._offset_ns = offset_ns
+            self._receive(())
             self._send()
-            timeout_s = max(0, self._instants[0] - _clock()) / 1e9 if self._instants else None
+            timeout_s = _CLOCK_CHECK_S if self._awaited else None
+            if self._instants:
+                timeout_s = min(max(0, self._instants[0] - _clock()) / 1e9, _CLOCK_CHECK_S)
             if select.select(orders, (), (), timeout_s)[0] and not answer(control, self):
                 return
 
@@ -171,16 +176,18 @@ class Prober:
                 self._send_one(sender, due_ns)
 
     def _send_one(self, sender: _Sender, due_ns: int) -> None:
-        now_ns = _clock()
+        now_ns, number = _clock(), sender.number
+        size_bytes = sender.sizes[number % len(sender.sizes)]
         try:
-            sender.send(payload(self._run, sender.index, sender.number, now_ns, self._size_bytes))
+            sender.send(payload(self._run, sender.index, number, now_ns, size_bytes))
         except OSError:
             self._tally.drops += 1
         sender.events.sent_ns.append(now_ns)
         self._tally.note(now_ns - due_ns)
         sender.number += 1
         if sender.number < sender.count:
-            self._book(sender, due_ns + sender.interval_ns)
+            gap = sender.gaps[number % len(sender.gaps)]
+            self._book(sender, due_ns + round(gap * sender.interval_ns))
         sender.unread += 1
         self._unread += 1
         if self._unread > _MOST_UNREAD or sender.unread > _MOST_UNREAD // 8:
@@ -189,6 +196,8 @@ class Prober:
     def _receive(self, senders: Sequence[_Sender]) -> None:
         """Read all that has arrived, with pauses in which the agents can run."""
         rested_ns = _clock()
+        if self._wall.update(sockets.wall_clock_offset_ns(), rested_ns):
+            senders = self._senders
         for sender in senders:
             more = True
             while more:
@@ -196,6 +205,7 @@ class Prober:
                 if _clock() > rested_ns + _READING_NS:
                     self._send()
                     time.sleep(_PAUSE_S)
+                    self._receive(())  # in case the wall clock was stepped meanwhile
                     rested_ns = _clock()
 
     def _read_some(self, sender: _Sender, most: int) -> bool:
@@ -208,20 +218,23 @@ class Prober:
                 sender.unread = 0
                 return False
             seconds, nanoseconds = sockets.TIMESPEC.unpack(stamps[0][2])
-            self._arrived(sender, data, seconds * 1_000_000_000 + nanoseconds - self._offset_ns)
+            self._arrived(sender, data, seconds * 1_000_000_000 + nanoseconds)
         self._unread -= most
         sender.unread -= most
         return True
 
-    def _arrived(self, sender: _Sender, data: bytes, at_ns: int) -> None:
+    def _arrived(self, sender: _Sender, data: bytes, stamp_ns: int) -> None:
         run, number, sent_ns, _ = _HEADER.unpack_from(data.ljust(_HEADER_BYTES))
         if 0 < run < self._run and sent_ns < sender.start_ns:
             return  # a straggler of an earlier run
-        if data != payload(self._run, sender.index, number, sent_ns, self._size_bytes):
+        size_bytes = sender.sizes[number % len(sender.sizes)]
+        if data != payload(self._run, sender.index, number, sent_ns, size_bytes):
             sender.events.corrupted += 1
             return
         sender.events.arrived.append(number)
-        sender.events.arrived_ns.append(at_ns)
+        sender.events.arrived_ns.append(self._wall.date(stamp_ns, sent_ns, _clock()))
+        if self._wall.doubt_ns:
+            self._tally.note(self._wall.doubt_ns)  # so that the run is judged by it
         if number + 1 == sender.count:
             self._awaited.discard(sender.index)
 

@@ -1,108 +1,154 @@
-"""`run` and `demo`: each starts a lab, measures a cut, and removes the lab."""
+"""`run` and `simulate`: one trial, in a lab of its own or on a virtual clock."""
 
 from pathlib import Path
-from statistics import median
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option, Typer
+from typer.core import TyperCommand
 
 from codedpath.scripts.cli import options
-from codedpath.scripts.cli.console import out, progress, say, warn
-from codedpath.scripts.cli.labsettings import started_lab, with_lab_options
+from codedpath.scripts.cli.console import progress, say
+from codedpath.scripts.cli.labsettings import lab_keywords, started_lab, with_lab_options
+from codedpath.scripts.cli.options import with_options
+from codedpath.scripts.cli.resultview import show
+from codedpath.scripts.measure.faults import Faults
+from codedpath.scripts.measure.settings import LIVE_ONLY, LabSettings, Trial, checked
+from codedpath.topo.errors import InputError
 
 if TYPE_CHECKING:
+    from codedpath.planning.plan import Plan
     from codedpath.scripts.measure.result import Result
 
 app = Typer()
 PANEL = "Experiments (each starts and removes its own lab)"
-NOTABLE_EXCESS_MS = 3
+
+CutEnds = Annotated[
+    list[str] | None, Option("--cut", metavar="A B", help="A span to cut. Give it once for each.")
+]
+Output = Annotated[Path, Option("--output", "-o", metavar="RESULT")]
+trial_options = with_options("trial", Trial, "Probe options")
+fault_options = with_options("faults", Faults, "Harder faults")
 
 
-@app.command(rich_help_panel=PANEL)
+class TrialCommand(TyperCommand):
+    """A command that takes `--cut A B` many times, and any other option only once."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        flags = [word.partition("=")[0] for word in args if word.startswith("--")]
+        for flag in flags:
+            if flag != "--cut" and flags.count(flag) > 1:
+                raise InputError(f"{flag} is given more than once. Only --cut may be.")
+        # Typer repeats only options of one value, so each end becomes a value of its own.
+        words, rest = [], iter(args)
+        for word in rest:
+            if word.partition("=")[0] == "--cut":
+                ends = [word[6:] if "=" in word else next(rest, "--"), next(rest, "--")]
+                if any(end.startswith("--") or end == "-o" for end in ends):
+                    raise InputError("--cut takes the two ends of a span: --cut A B.")
+                words += [f"--cut={end}" for end in ends]
+            else:
+                words.append(word)
+        return super().parse_args(ctx, words)
+
+
+@app.command(cls=TrialCommand, rich_help_panel=PANEL)
+@fault_options
 @with_lab_options
+@trial_options
 def run(
     plan: options.PlanFile,
-    cut: Annotated[tuple[str, str], Option(metavar="A B", help="The span to cut.")],
-    output: Annotated[Path, Option("--output", "-o", metavar="RESULT")],
+    output: Output,
+    cut: CutEnds = None,
     scheme: options.SchemeName = "cpp",
     silent: options.Silent = False,
     one_way: options.OneWay = False,
-    rate: options.Rate = 200,
-    background_rate: options.BackgroundRate = 10,
-    size: options.Size = 200,
-    before_s: options.BeforeS = 1.0,
-    cut_s: options.CutS = 1.0,
-    after_s: options.AfterS = 0.5,
-    seed: options.Seed = 0,
     *,
+    trial: dict[str, Any],
     settings: dict[str, Any],
+    faults: dict[str, Any],
 ) -> None:
-    """Measure one cut and its repair, with probes both ways on every connection."""
+    """Measure a cut and its repair, with probes both ways on every connection."""
+    from codedpath.scripts.measure.trial import run_trial
+
+    loaded, load, broken = _prepare(plan, output, cut, silent, one_way, trial, settings, faults)
+    with (
+        started_lab(loaded, scheme, settings, silent_cuts=silent or one_way) as lab,
+        progress(f"Measuring: {broken.describe()}"),
+    ):
+        result = run_trial(lab, load, broken)
+    _finish(result, output)
+
+
+@app.command(cls=TrialCommand, rich_help_panel="Without root")
+@fault_options
+@with_options("settings", LabSettings, "Lab options", without=LIVE_ONLY)
+@trial_options
+def simulate(
+    plan: options.PlanFile,
+    output: Output,
+    cut: CutEnds = None,
+    scheme: options.SchemeName = "cpp",
+    silent: options.Silent = False,
+    one_way: options.OneWay = False,
+    *,
+    trial: dict[str, Any],
+    settings: dict[str, Any],
+    faults: dict[str, Any],
+) -> None:
+    """Run a cut and its repair on a virtual clock, with the agents' real coding core."""
+    from codedpath.scripts.measure.trial import run_trial
+    from codedpath.scripts.simulation.simulator import Simulator
+
+    loaded, load, broken = _prepare(plan, output, cut, silent, one_way, trial, settings, faults)
+    lab = checked(LabSettings, **lab_keywords(settings, silent_cuts=silent or one_way))
+    simulator = Simulator(loaded, scheme, lab, seed=load.seed)
+    with progress(f"Simulating: {broken.describe()}"):
+        result = run_trial(simulator, load, broken)
+    _finish(result, output)
+
+
+@app.command(rich_help_panel="Without root")
+def schemes() -> None:
+    """List the protection schemes."""
+    from codedpath.controller.schemes import scheme_named, scheme_names
+
+    for scheme in map(scheme_named, scheme_names()):
+        needs = f" (plan {' '.join(scheme.plan_options)})" if scheme.plan_options else ""
+        say(f"{scheme.name:<15}{scheme.description}{needs}")
+
+
+def _prepare(
+    path: Path,
+    output: Path,
+    ends: list[str] | None,
+    silent: bool,
+    one_way: bool,
+    trial: dict[str, Any],
+    settings: dict[str, Any],
+    others: dict[str, Any],
+) -> "tuple[Plan, Trial, Faults]":
+    """Read what the user gave, and refuse what is wrong with it before anything starts."""
     from codedpath.planning.planfile import load_plan
-    from codedpath.scripts.measure.result import save_result
-    from codedpath.scripts.measure.trial import (
-        Cut,
-        Trial,
-        checked,
-        flows_of,
-        require_time_to_measure,
-    )
+    from codedpath.scripts.measure.flows import flows_of, require_time_to_measure, with_rates
+    from codedpath.scripts.measure.trial import faults_of
     from codedpath.topo.storage import check_writable
 
-    loaded = load_plan(plan)
-    fault = Cut(ends=loaded.network.span_named(*cut), silent=silent, one_way=one_way)
-    trial = checked(
-        Trial,
-        rate_pps=rate,
-        background_rate_pps=background_rate,
-        size_bytes=size,
-        before_s=before_s,
-        cut_s=cut_s,
-        after_s=after_s,
-        seed=seed,
-    )
-    require_time_to_measure(loaded, trial, flows_of(loaded, trial, fault))
+    plan, ends = load_plan(path), ends or []
+    spans = list(zip(ends[::2], ends[1::2], strict=True))
+    faults = faults_of(spans, silent=silent, one_way=one_way, **others).spelled(plan.network)
+    if faults == Faults():
+        raise InputError("Nothing would fail. Give --cut A B, or a fault such as --fail-node NODE.")
+    load = with_rates(checked(Trial, **trial), checked(LabSettings, **lab_keywords(settings)))
+    require_time_to_measure(plan, load, flows_of(plan, load, faults.cuts))
     check_writable(output)
-    with (
-        started_lab(loaded, scheme, settings, silent_cuts=not fault.drops_carrier) as lab,
-        progress(f"Cutting {'-'.join(fault.ends)}"),
-    ):
-        result = lab.measure(fault, **dict(trial))
+    if output.exists() and output.samefile(path):
+        raise InputError(f"The result would replace the plan {path}. Name another file with -o.")
+    return plan, load, faults
+
+
+def _finish(result: "Result", output: Path) -> None:
+    from codedpath.scripts.measure.result import save_result
+
     save_result(result, output)
     show([result])
     say(f"Saved the result in {output}")
-
-
-def show(results: "list[Result]") -> None:
-    from codedpath.scripts.report.terminal import comparison_table
-
-    first = results[0]
-    assert first.cut and first.plan
-    settings = first.settings
-    say(
-        f"{first.plan.network.name}, {'-'.join(first.cut.ends)} cut: "
-        f"{len(first.affected)} of {len(first.flows)} flows affected, "
-        f"each at {settings.rate_pps:g} packets/s.\n"
-    )
-    out.print(comparison_table(results))
-    control = "at fibre speed" if settings.control_delay else "with no delay"
-    say(
-        f"\nLoss, gap and restoration are measured. Rounds last {settings.round_ms:g} ms.\n"
-        f"Modelled: control messages to and from {settings.controller_at} {control}, "
-        f"and X = {settings.x_ms:g} ms."
-    )
-    if settings.slow != 1:
-        say(f"The lab ran {settings.slow:g} times slower than real time. Times are network time.")
-    for result in results:
-        over_ms = [
-            flow.gap_ms - flow.predicted_gap_ms
-            for flow in result.affected
-            if flow.gap_ms is not None and flow.predicted_gap_ms is not None
-        ]
-        if result.valid and over_ms and median(over_ms) > NOTABLE_EXCESS_MS:
-            say(
-                f"The median {result.scheme} gap is {median(over_ms):.0f} ms over its prediction. "
-                f"--slow {4 * settings.slow:g} shrinks the lab's own share of that."
-            )
-        if not result.valid:
-            warn(f"The {result.scheme} run is invalid: the lab did not keep up. {result.advice}")

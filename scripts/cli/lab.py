@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option, Typer
 
 from codedpath.scripts.cli.console import out, progress, say, warn
-from codedpath.scripts.cli.labsettings import started_lab, with_lab_options
+from codedpath.scripts.cli.labsettings import lab_options, started_lab
 from codedpath.scripts.cli.options import LabName, OneWay, PlanFile, SchemeName, Silent
 from codedpath.topo.errors import InputError, JobError
 
@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 
 app = Typer()
 PANEL = "A lab that stays up"
-STANDING_BFD_MS = 50
-"""A lab that stays up meets traffic that no search for the lowest interval has seen."""
+STANDING_BFD_MS, STANDING_ROUND_MS = 50, 5.0
+"""A lab that stays up runs in real time, under traffic that nobody has sized."""
 
+NodeName = Annotated[str, Argument(metavar="NODE")]
 NodeA = Annotated[str, Argument(metavar="A", help="One end of the span.")]
 NodeB = Annotated[str, Argument(metavar="B", help="The other end.")]
 
@@ -34,7 +35,7 @@ def attached(name: str) -> "Lab":
 
 
 @app.command(rich_help_panel=PANEL)
-@with_lab_options
+@lab_options(bfd_ms=STANDING_BFD_MS, round_ms=STANDING_ROUND_MS)
 def up(
     plan: PlanFile,
     scheme: SchemeName = "cpp",
@@ -46,15 +47,13 @@ def up(
     from codedpath.planning.planfile import load_plan
 
     loaded = load_plan(plan)
-    if settings["bfd_ms"] is None:
-        settings["bfd_ms"] = STANDING_BFD_MS
     with started_lab(loaded, scheme, settings, name=lab) as running:
         running.detach()
-    network, blueprint = loaded.network, running.blueprint
+    network, deployment = loaded.network, running.deployment
     say(
         f"The lab {lab!r} is up: {len(network.nodes)} switches, {len(network.spans)} spans, "
-        f"{len(loaded.connections)} connections, scheme {blueprint.scheme}, "
-        f"{blueprint.settings.datapath} datapath."
+        f"{len(loaded.connections)} connections, scheme {deployment.scheme}, "
+        f"{deployment.settings.datapath} datapath."
     )
 
 
@@ -77,7 +76,7 @@ def status(
 
 @app.command("exec", rich_help_panel=PANEL, context_settings={"ignore_unknown_options": True})
 def execute(
-    node: Annotated[str, Argument(metavar="NODE")],
+    node: NodeName,
     command: Annotated[list[str], Argument(metavar="-- COMMAND...")],
     lab: LabName = "default",
 ) -> None:
@@ -106,6 +105,37 @@ def repair(a: NodeA, b: NodeB, lab: LabName = "default") -> None:
     running = attached(lab)
     a, b = running.plan.network.span_named(a, b)
     say(f"Repaired {a}-{b} at {running.repair(a, b).at_ns / 1e9:.6f} s on the monotonic clock.")
+
+
+@app.command(rich_help_panel=PANEL)
+def fail(node: NodeName, lab: LabName = "default") -> None:
+    """Fail a node: its agent stops, and all its spans lose their carrier."""
+    running = attached(lab)
+    node = running.plan.network.node_named(node)
+    say(f"Failed {node} at {running.fail(node).at_ns / 1e9:.6f} s on the monotonic clock.")
+
+
+@app.command(rich_help_panel=PANEL)
+def restore(node: NodeName, lab: LabName = "default") -> None:
+    """Bring a failed node back. Spans that were cut with `cut` stay cut."""
+    running = attached(lab)
+    node = running.plan.network.node_named(node)
+    if node not in running.damage().nodes:
+        warn(f"{node} had not failed.")
+    say(f"Restored {node} at {running.restore(node).at_ns / 1e9:.6f} s on the monotonic clock.")
+
+
+@app.command(rich_help_panel=PANEL)
+def controller(
+    action: Annotated[str, Argument(metavar="stop|start")], lab: LabName = "default"
+) -> None:
+    """Stop or start the controller. Without it, the switches keep the rules that they have."""
+    from codedpath.scripts.measure.faults import NetworkChange
+
+    if action not in ("stop", "start"):
+        raise InputError(f"The controller can stop or start, but not {action!r}.")
+    attached(lab).apply(NetworkChange(controller=action == "start"))
+    say(f"The controller {'runs' if action == 'start' else 'is stopped'}.")
 
 
 @app.command(rich_help_panel=PANEL)

@@ -5,8 +5,10 @@ at once and planning runs where the lab's Linux-only modules cannot be imported.
 """
 
 import io
+import logging
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
@@ -21,7 +23,6 @@ from codedpath.scripts.cli import (
     planning,
     report,
     serve,
-    simulation,
     sweep,
 )
 from codedpath.scripts.cli.console import err
@@ -43,8 +44,18 @@ app.add_typer(report.app)
 app.add_typer(lab.app)
 app.add_typer(inside.app)
 app.add_typer(inspection.app)
-app.add_typer(simulation.app)
 app.add_typer(doctor.app)
+
+
+@app.callback()
+def _common(
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Say what is being done, step by step.")
+    ] = False,
+) -> None:
+    if verbose:
+        logging.basicConfig(format="%(relativeCreated)7.0f ms  %(message)s")
+        logging.getLogger("codedpath").setLevel(logging.INFO)
 
 
 def main() -> None:
@@ -55,7 +66,11 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # for names that the terminal cannot spell
     try:
-        app(prog_name="codedpath")
+        # --verbose belongs to every command, so it may also stand after the command's name.
+        words = sys.argv[1:]
+        if "exec" not in words and "--verbose" in words:
+            words.insert(0, words.pop(words.index("--verbose")))
+        app(words, prog_name="codedpath")
     except (InputError, JobError) as error:
         err.print(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

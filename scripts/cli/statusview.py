@@ -21,6 +21,13 @@ def status_view(status: Status) -> RenderableType:
         f"{settings.datapath} datapath, controller {controller}{bfd}.",
         f"{len(status.spans)} spans. Cut: {', '.join(cuts) or 'none'}.",
     ]
+    if status.failed_nodes:
+        lines.append(f"Failed nodes: {', '.join(status.failed_nodes)}.")
+    lost = ["-".join(each.ends) for each in status.connections if each.id in status.unrecoverable]
+    if lost:
+        lines.append(f"Unrecoverable now, by the plan: {', '.join(lost)}.")
+    if status.rates:
+        lines.append(f"Each connection is a circuit of {settings.unit_mbps:g} Mbit/s.")
     connections = _table("Connection", "End", "Address", "End", "Address")
     for each in status.connections:
         cells = (each.id, each.ends[0], each.addresses[0], each.ends[1], each.addresses[1])
@@ -31,7 +38,12 @@ def status_view(status: Status) -> RenderableType:
     agents.caption = "Each buffer shows its high-water mark/its predicted bound or limit."
     for agent in status.agents:
         agents.add_row(Text(printable(agent.node)), *_cells(agent, marks))
-    return Group(connections, "", agents, "", *(Text(printable(line, 10_000)) for line in lines))
+    rates = _table("From", "To", "Limit, Mbit/s", "Now, Mbit/s", "Dropped")
+    for use in status.rates:
+        figures = f"{use.limit_mbps:.2f}", f"{use.carried_mbps:.2f}", f"{use.dropped:,}"
+        rates.add_row(Text(printable(use.source)), Text(printable(use.target)), *figures)
+    tables = [connections, "", agents, "", *([rates, ""] if status.rates else [])]
+    return Group(*tables, *(Text(printable(line, 10_000)) for line in lines))
 
 
 def _table(*headers: str) -> Table:

@@ -25,10 +25,10 @@ def capture(lab: Lab, span: Ends, seconds: float) -> tuple[Frames, int]:
     network = lab.plan.network
     ends = network.span_named(*span)
     port = ports.span_port(network.span_index[span_key(*ends)])
-    userspace = lab.blueprint.settings.datapath != "kernel"
+    userspace = lab.deployment.settings.datapath != "kernel"
     frames: Frames = []
     with ExitStack() as stack:
-        with sockets.network_of(lab.rig.places().switches_pid):
+        with sockets.network_of(lab.runtime.places().switches_pid):
             taps = [stack.enter_context(_towards_switch(userspace)) for _ in ends]
             names = [ports.switch_interface(network.node_index[end], port) for end in ends]
         for tap, name in zip(taps, names, strict=True):

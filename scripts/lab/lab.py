@@ -1,5 +1,6 @@
 """The Python face of a lab."""
 
+import logging
 import os
 import random
 import secrets
@@ -8,30 +9,48 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
+from importlib import metadata
 from itertools import takewhile
+from types import SimpleNamespace
 from typing import Any, Self, cast
 
-from codedpath.controller.schemes import SCHEME_NAMES, Scheme, scheme_named
+from codedpath.controller.events import ControlEvent
+from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
+from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.planning.plan import Plan
 from codedpath.planning.verifier import verify_plan
-from codedpath.scripts.lab.blueprint import draw
-from codedpath.scripts.lab.experiment import run_trial
 from codedpath.scripts.lab.launch import connect, launch
-from codedpath.scripts.lab.probing import drain, streams_of
 from codedpath.scripts.lab.requirements import require_lab, require_root
 from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, RunDir
 from codedpath.scripts.lab.runtime import Runtime
 from codedpath.scripts.lab.status import Status
-from codedpath.scripts.measure.result import Result
-from codedpath.scripts.measure.trial import Cut, LabSettings, Trial, checked, flows_of
+from codedpath.scripts.measure.backend import ProbeControl, Snapshot
+from codedpath.scripts.measure.capacity import span_uses
+from codedpath.scripts.measure.deployment import Deployment, deploy
+from codedpath.scripts.measure.faults import NetworkChange, Cut, Damage
+from codedpath.scripts.measure.flows import flows_of
+from codedpath.scripts.measure.prediction import unrecoverable
+from codedpath.scripts.measure.probing import drain, streams_of
+from codedpath.scripts.measure.result import Result, software_versions, this_machine
+from codedpath.scripts.measure.settings import LabSettings, Trial, checked
+from codedpath.scripts.measure.slow import factor_for_bfd
+from codedpath.scripts.measure.trial import Cuts, measure
 from codedpath.scripts.measure.validity import DELAY_ERROR_LIMIT_MS
 from codedpath.topo.emulation.datapath import resolve
-from codedpath.topo.emulation.spans import Stamp
+from codedpath.topo.emulation.spans import sleep_until
+from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.linux.rpc import Remote
 from codedpath.topo.network import Ends, spans_of
 
+log = logging.getLogger(__name__)
+
+MAX_NODES, MAX_SPANS = 100, 250
+"""Beyond these, Mininet runs out of the descriptors that select() can watch."""
+_FIXED = ("datapath", "agent_processes", "ryu_manager", "app")
 _SAFE_BFD_MS, _BOLD_BFD_MS = (20, 30, 50, 100, 300, 1000), (15, 10, 7, 5, 3, 2, 1)
+_RATE_SAMPLE_S = 0.25
 
 
 class Lab:
@@ -44,17 +63,29 @@ class Lab:
     from the command line, by `--lab NAME`.
     """
 
-    rig: Runtime
+    simulated = False
+    runtime: Runtime
     """The running parts, for those who need more than the methods here."""
 
     def __init__(
         self, plan: Plan, scheme: str | Scheme = "cpp", *, name: str | None = None, **settings: Any
     ) -> None:
         verify_plan(plan)
+        network = plan.network
+        if len(network.nodes) > MAX_NODES or len(network.spans) > MAX_SPANS:
+            raise InputError(
+                f"A lab holds up to {MAX_NODES} nodes and {MAX_SPANS} spans, and {network.name} "
+                f"has {len(network.nodes)} and {len(network.spans)}. Use `codedpath simulate`."
+            )
         self.home = RunDir(f"run-{secrets.token_hex(4)}" if name is None else name)
         self._scheme: Scheme | None = scheme_named(scheme)
-        self._asked = checked(LabSettings, **settings)
-        self.blueprint = draw(plan, self._scheme, self._asked)
+        self._asked = settings
+        asked = checked(LabSettings, **settings)
+        # One core is left to the switches.
+        processes = asked.agent_processes or max(1, len(os.sched_getaffinity(0)) - 1)
+        chosen: dict[str, float] = {"agent_processes": min(processes, len(network.nodes))}
+        chosen |= {"slow": _resting_factor(asked, self._scheme)}
+        self.deployment = deploy(plan, self._scheme, asked.model_copy(update=chosen))
         self._undo = ExitStack()
 
     @classmethod
@@ -63,14 +94,15 @@ class Lab:
         require_root()
         lab = cls.__new__(cls)
         lab.home, lab._undo = RunDir(name), ExitStack()
-        lab.rig = cast(Runtime, Remote(lab._undo.enter_context(connect(lab.home)), lab._title, 600))
-        lab.blueprint = lab.rig.blueprint()
-        lab._asked, scheme = lab.blueprint.settings, lab.blueprint.scheme
-        lab._scheme = scheme_named(scheme) if scheme in SCHEME_NAMES else None
+        connection = lab._undo.enter_context(connect(lab.home))
+        lab.runtime = cast(Runtime, Remote(connection, lab._title, 600))
+        lab.deployment = lab.runtime.deployment()
+        lab._asked, scheme = dict(lab.deployment.settings), lab.deployment.scheme
+        lab._scheme = scheme_named(scheme) if scheme in scheme_names() else None
         return lab
 
     def __enter__(self) -> Self:
-        if not hasattr(self, "rig"):
+        if not hasattr(self, "runtime"):
             self.start()
         return self
 
@@ -79,7 +111,23 @@ class Lab:
 
     @property
     def plan(self) -> Plan:
-        return self.blueprint.plan
+        return self.deployment.plan
+
+    @property
+    def scheme(self) -> Scheme:
+        if self._scheme is None:
+            raise InputError(f"{self._title} runs a user's scheme. Name it to `reconfigure` first.")
+        return self._scheme
+
+    @property
+    def rig(self) -> Runtime:
+        """Another name for `runtime`."""
+        return self.runtime
+
+    @property
+    def blueprint(self) -> Deployment:
+        """Another name for `deployment`."""
+        return self.deployment
 
     @property
     def _title(self) -> str:
@@ -88,32 +136,32 @@ class Lab:
     def start(self) -> None:
         """Returns once traffic flows on every connection."""
         require_lab()
-        manager = self._asked.ryu_manager
+        settings = self.deployment.settings
+        manager = settings.ryu_manager
         if manager and not (os.path.isabs(manager) and os.access(manager, os.X_OK)):
             raise InputError(f"{manager} is not the full path of a ryu-manager program.")
-        settings = self.blueprint.settings.model_copy(
-            update={"datapath": resolve(self._asked.datapath)}
-        )
+        settings = settings.model_copy(update={"datapath": resolve(settings.datapath)})
+        log.info("Starting on the %s datapath, with logs in %s", settings.datapath, self.home.folder)
         with ExitStack() as undo, ExitStack() as briefly:
             lock = self.home.claim()
             briefly.callback(os.close, lock)
             processes: list[subprocess.Popen[bytes]] = []
             undo.callback(lambda: [process.poll() for process in processes])
             undo.callback(self.home.remove, self.home.token)
-            log = undo.enter_context((self.home.folder / "keeper.log").open("a+b"))
-            process, connection = launch(self.home, lock, log)
+            output = undo.enter_context((self.home.folder / "daemon.log").open("a+b"))
+            process, connection = launch(self.home, lock, output)
             processes.append(process)
-            patience_s = 120 * self._asked.slow
-            self._keeper = Remote(
+            self._daemon = Remote(
                 undo.enter_context(connection),
                 self._title,
-                patience_s,
-                lambda: os.pread(log.fileno(), 1 << 20, 0),
+                max(600, 120 * settings.factor),
+                lambda: os.pread(output.fileno(), 1 << 20, 0),
             )
-            self.rig = cast(Runtime, self._keeper)
-            undo.callback(delattr, self, "rig")
-            self._keeper.build(replace(self.blueprint, settings=settings))
-            self.blueprint = self.rig.blueprint()
+            self.runtime = cast(Runtime, self._daemon)
+            undo.callback(delattr, self, "runtime")
+            self._daemon.build(replace(self.deployment, settings=settings))
+            self.deployment = self.runtime.deployment()
+            log.info("Switches, controller and agents run. Probing every flow")
             self.check()
             self._undo = undo.pop_all()
 
@@ -123,93 +171,96 @@ class Lab:
 
     def detach(self) -> None:
         """Leave the lab up after this program ends, until `codedpath down`."""
-        self._keeper.detach()
+        self._real_time()
+        self._daemon.detach()
         self._undo.pop_all()
 
     def reconfigure(self, scheme: str | Scheme | None = None, **settings: Any) -> None:
         """Change the scheme or settings without a restart. The agents start afresh."""
-        chosen = self._known_scheme() if scheme is None else scheme_named(scheme)
-        asked = checked(LabSettings, **(dict(self._asked) | settings))
-        for fixed in ("slow", "datapath", "agent_processes", "ryu_manager"):
-            if getattr(asked, fixed) != getattr(self._asked, fixed):
+        chosen = self.scheme if scheme is None else scheme_named(scheme)
+        asked, before = checked(LabSettings, **self._asked | settings), LabSettings(**self._asked)
+        for fixed in _FIXED:
+            if getattr(asked, fixed) != getattr(before, fixed):
                 raise InputError(f"{fixed} cannot change while a lab is up. Start another lab.")
-        datapath = self.blueprint.settings.datapath
-        blueprint = draw(self.plan, chosen, asked.model_copy(update={"datapath": datapath}))
-        self.rig.reconfigure(blueprint)
-        self._scheme, self._asked, self.blueprint = chosen, asked, blueprint
+        last = self.deployment.settings.factor if asked.slow == "auto" else 1
+        self._deploy(chosen, asked, max(last, _resting_factor(asked, chosen)))
+        self._asked |= settings
 
     def check(self) -> None:
         """Return once every process lives and every flow with a whole primary carries a probe."""
-        rig, slow = self.rig, self.blueprint.settings.slow
-        rig.require_alive()
-        rig.settle()
-        cut_spans, index = rig.cut_spans(), self.plan.network.span_index
-        flows = [
-            flow
-            for flow in flows_of(self.plan, Trial(background_rate_pps=50), None)
-            if cut_spans.isdisjoint(index[key] for key in spans_of(flow.primary))
-        ]
+        self.runtime.require_alive()
+        self.settle()
+        down = self.damage().spans(self.plan.network).keys()
+        trial = Trial(background_rate_pps=50, size_bytes=48, before_s=0.02)
+        flows = flows_of(self.plan, trial, None, self._scheme)
+        flows = [flow for flow in flows if down.isdisjoint(spans_of(flow.primary))]
         # A switch confirms its rules a moment before its cache of flows follows them.
-        for wait_s in (0.25, 0.5, 1, 4):
-            streams = streams_of(self.blueprint, flows, time.monotonic_ns(), 0.02, random.Random(0))
-            rig.start_probes(streams, Trial().size_bytes)
-            if drain(rig, wait_s * slow):
+        for wait_ms in (250, 500, 1000, 4000):
+            self.probes.start(
+                streams_of(self.deployment, flows, trial, self.now_ns(), random.Random(0))
+            )
+            if drain(self, wait_ms):
                 return
-            rig.require_alive()
-        silent = [f for f, got in zip(flows, rig.take_probes(), strict=True) if not got.arrived]
+            self.runtime.require_alive()
+        silent = [f for f, got in zip(flows, self.probes.take(), strict=True) if not got.arrived]
         names = ", ".join(f"{flow.source} to {flow.target}" for flow in silent[:3])
         raise JobError(f"{self._title} carries no traffic on {len(silent)} flows, such as {names}.")
 
     def status(self) -> Status:
-        return self.rig.status()
+        found, known = self.runtime.status(), {}
+        if self._scheme:
+            lost = unrecoverable(self.deployment, self._scheme, self.damage())
+            known["unrecoverable"] = tuple(sorted(lost))
+        return found.model_copy(update=known | ({} if found.faults else self._rates()))
 
     def addresses(self, connection: int) -> Ends:
         """The addresses of a connection's ends. Traffic between them uses that connection."""
-        return self.blueprint.addresses(self.plan.connection_by_id[connection])
+        return self.deployment.addresses(self.plan.connection_by_id[connection])
 
     def cut(self, a: str, b: str, *, silent: bool = False, one_way: bool = False) -> Stamp:
-        return self.rig.cut(Cut(ends=self._span(a, b), silent=silent, one_way=one_way))
+        ends = self.plan.network.span_named(a, b)
+        return self.apply(NetworkChange(cut=(Cut(ends=ends, silent=silent, one_way=one_way),)))
 
     def repair(self, a: str, b: str) -> Stamp:
-        return self.rig.repair(self._span(a, b))
+        return self.apply(NetworkChange(repair=(self.plan.network.span_named(a, b),)))
+
+    def fail(self, node: str) -> Stamp:
+        """Stop a node's agent, and take the carrier from all its spans."""
+        return self.apply(NetworkChange(fail=self.plan.network.node_named(node)))
+
+    def restore(self, node: str) -> Stamp:
+        """Bring a failed node back. Spans that were cut one by one stay cut."""
+        return self.apply(NetworkChange(restore=self.plan.network.node_named(node)))
 
     def command(self, node: str, command: Sequence[str]) -> list[str]:
         """`command`, made to run on a node's host and to end with the lab. For `subprocess`."""
-        pid = self.rig.places().host_pids[self.plan.network.node_named(node)]
+        pid = self.runtime.places().host_pids[self.plan.network.node_named(node)]
+        self._real_time()
         token = f"{TOKEN_VARIABLE}={self.home.token}"
         return ["env", token, "nsenter", f"--net=/proc/{pid}/ns/net", "--", *command]
 
     def measure(
-        self,
-        cut: Ends | Cut | None,
-        *,
-        silent: bool = False,
-        one_way: bool = False,
-        **trial: Any,
+        self, cut: Cuts = None, *, silent: bool = False, one_way: bool = False, **trial: Any
     ) -> Result:
-        """Probe every flow across a cut and its repair. With no cut, measure the noise floor.
+        """Probe every flow across one or more cuts and their repair.
 
-        The other keywords are the fields of `Trial`.
+        The other keywords are the fields of `Trial` and `Faults`. With nothing to break, this
+        measures the noise floor.
         """
-        if isinstance(cut, Cut):
-            cut = cut.model_copy(update={"ends": self._span(*cut.ends)})
-        elif cut is not None:
-            cut = Cut(ends=self._span(*cut), silent=silent, one_way=one_way)
-        return run_trial(
-            self.rig, self.blueprint, self._known_scheme(), cut, checked(Trial, **trial)
-        )
+        return measure(self, cut, silent=silent, one_way=one_way, **trial)
 
     def tune_bfd(self, **trial: Any) -> int:
         """Set and return the lowest BFD interval that raises no false alarm under load."""
-        scheme = self._known_scheme()
-        load: dict[str, Any] = {"background_rate_pps": 30, "before_s": 1, "after_s": 0} | trial
+        scheme = self.scheme
+        load: dict[str, Any] = {"background_rate_pps": 30, "before_s": 1, "cut_s": 1, "after_s": 0}
+        load |= trial
 
         def holds(interval_ms: int) -> bool:
             try:
                 self.reconfigure(scheme if scheme.needs_detection else "spp1", bfd_ms=interval_ms)
                 health = self.measure(None, **load).health
             except JobError:
-                self.rig.require_alive()
+                self.runtime.require_alive()
                 return False  # BFD never settled
             assert health
             # An interval whose own messages swamp the switches would slow the scheme down.
@@ -227,10 +278,98 @@ class Lab:
         self.reconfigure(scheme, bfd_ms=lowest_ms)
         return lowest_ms
 
-    def _span(self, a: str, b: str) -> Ends:
-        return self.plan.network.span_named(a, b)
+    # The rest of `Backend`, which says what each of these does.
 
-    def _known_scheme(self) -> Scheme:
-        if self._scheme is None:
-            raise InputError(f"{self._title} runs a user's scheme. Name it to `reconfigure` first.")
-        return self._scheme
+    @property
+    def probes(self) -> ProbeControl:
+        calls = ("start", "pace", "awaited", "take")
+        return cast(ProbeControl, SimpleNamespace(**{c: partial(self.runtime.probe, c) for c in calls}))
+
+    @property
+    def slow_auto(self) -> bool:
+        return bool(self._asked.get("slow", "auto") == "auto")
+
+    def set_slow(self, factor: float) -> None:
+        if factor != self.deployment.settings.slow:
+            stopped = self.damage().controller_stopped
+            self._deploy(self.scheme, LabSettings(**self._asked), factor)
+            if stopped:
+                self.apply(NetworkChange(controller=False))
+
+    def now_ns(self) -> int:
+        return time.monotonic_ns()
+
+    def wait(self, until_ns: int) -> None:
+        while until_ns - self.now_ns() > 1_500_000_000:
+            time.sleep(1)
+            self.runtime.require_alive()
+        sleep_until(until_ns)
+
+    def settle(self) -> None:
+        self.runtime.settle()
+
+    def apply(self, change: NetworkChange) -> Stamp:
+        return self.runtime.apply(change)
+
+    def book(self, changes: Sequence[tuple[int, NetworkChange]]) -> None:
+        self.runtime.book(changes)
+
+    def stamps(self) -> list[Stamp]:
+        return self.runtime.stamps()
+
+    def damage(self) -> Damage:
+        return self.runtime.damage()
+
+    def watch(self, period_ns: int) -> None:
+        self.runtime.watch(period_ns)
+
+    def snapshot(self) -> Snapshot:
+        return self.runtime.snapshot()
+
+    def control_events(self, since_ns: int) -> list[ControlEvent]:
+        return self.runtime.controller_events(since_ns)
+
+    def round_trace(self, node: str, group: int, round_: int | None) -> RoundTrace | None:
+        return self.runtime.trace(node, group, round_)
+
+    def provenance(self) -> tuple[dict[str, str | int], dict[str, str]]:
+        version, real_time = self.runtime.facts()
+        machine = this_machine() | {
+            "priority": "real-time" if real_time else "ordinary",
+            "data_plane": "compiled" if self.runtime.compiled() else "interpreted",
+        }
+        names = ["mininet"] if self.deployment.settings.ryu_manager else ["mininet", "os-ken"]
+        versions = {name: metadata.version(name) for name in names} | {"openvswitch": version}
+        return machine, software_versions() | versions
+
+    def _deploy(self, scheme: Scheme, asked: LabSettings, factor: float) -> None:
+        kept = {name: getattr(self.deployment.settings, name) for name in _FIXED}
+        settings = asked.model_copy(update=kept | {"slow": factor})
+        log.info("Setting up %s at slow %g", scheme.name, settings.slow)
+        deployment = deploy(self.plan, scheme, settings)
+        self.runtime.reconfigure(deployment)
+        self._scheme, self.deployment = scheme, deployment
+
+    def _real_time(self) -> None:
+        """Undo a trial's choice of slow factor, before the user's own traffic meets it."""
+        if self.slow_auto:
+            self.set_slow(_resting_factor(LabSettings(**self._asked), self.scheme))
+
+    def _rates(self) -> dict[str, Any]:
+        if not self.deployment.limits_mbps:
+            return {}
+        start_ns, before = self.now_ns(), self.snapshot().traffic
+        time.sleep(_RATE_SAMPLE_S)
+        seconds = (self.now_ns() - start_ns) / 1e9 / self.deployment.settings.factor
+        gains = {
+            hop: replace(each - before[hop], dropped=each.dropped)
+            for hop, each in self.snapshot().traffic.items()
+        }
+        return {"rates": span_uses(self.deployment, gains, seconds)}
+
+
+def _resting_factor(asked: LabSettings, scheme: Scheme) -> float:
+    """The slow factor outside a trial. Under `auto` it is 1, unless BFD would not hold at that."""
+    if asked.slow != "auto":
+        return asked.slow
+    return factor_for_bfd(asked.bfd_ms if scheme.needs_detection else None)

@@ -1,4 +1,4 @@
-"""Starting a lab's keeper, and reaching one that runs."""
+"""Starting a lab's daemon, and reaching one that runs."""
 
 import os
 import socket
@@ -12,17 +12,17 @@ from codedpath.topo.linux.children import python_module
 
 
 def launch(home: RunDir, lock: int, log: BinaryIO) -> tuple["subprocess.Popen[bytes]", Connection]:
-    """Start the keeper in namespaces of its own. The connection is its owner's."""
+    """Start the daemon in namespaces of its own. The connection is its owner's."""
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(str(home.socket))
         home.socket.chmod(0o600)
         listener.listen()
-        # Connected before the keeper exists, so that it can never wait for an owner who died.
+        # Connected before the daemon exists, so that it can never wait for an owner who died.
         connection = connect(home)
         handed = (lock, listener.fileno())
-        keeper = [*python_module("codedpath.scripts.lab.daemon"), home.name, *map(str, handed)]
+        daemon = [*python_module("codedpath.scripts.lab.daemon"), home.name, *map(str, handed)]
         process = subprocess.Popen(
-            ["unshare", "--net", "--mount", *keeper],
+            ["unshare", "--net", "--mount", *daemon],
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,

@@ -63,7 +63,7 @@ class LabView(Mininet):  # type: ignore[misc]
         Mininet.inited = True  # Mininet.init would rewrite sysctls of the whole machine
         super().__init__(controller=None, link=LabLink, build=False)
         self.lab = lab
-        network, pids = lab.plan.network, lab.rig.places().host_pids
+        network, pids = lab.plan.network, lab.runtime.places().host_pids
         self.addController("c0", LabController, ip="127.0.0.1", port=CONTROLLER_PORT)
         untouched = {"addr1": None, "addr2": None, "up": None}
         for node, index in network.node_index.items():
@@ -72,7 +72,7 @@ class LabView(Mininet):  # type: ignore[misc]
                 ports.switch_name(index),
                 LabSwitch,
                 dpid=f"{ports.datapath_id(index):016x}",
-                datapath="kernel" if lab.blueprint.settings.datapath == "kernel" else "user",
+                datapath="kernel" if lab.deployment.settings.datapath == "kernel" else "user",
                 protocols="OpenFlow13",
             )
             self.addLink(switch, host, ports.HOST_PORT, 0, **untouched)
@@ -156,7 +156,7 @@ class LabView(Mininet):  # type: ignore[misc]
         connected = [(host, peer) for host, peer in pairs if peer.node in host.peers]
         if not connected:
             raise InputError("The plan has no connection between these hosts.")
-        wait_s = (timeout or "").strip() or f"{self.lab.blueprint.settings.slow:g}"
+        wait_s = (timeout or "").strip() or f"{self.lab.deployment.settings.factor:g}"
         for host, peer in connected:
             reply = host.cmd(f"LC_ALL=C ping -c1 -W {wait_s} {host.address_of(peer)}")
             yield host, peer, self._parsePingFull(reply)

@@ -23,7 +23,7 @@ def prompt_command(lab: Lab) -> list[str]:
         f"{TOKEN_VARIABLE}={lab.home.token}",
         *(f"{name}={lab.home.folder}" for name in FOLDER_VARIABLES),
         "nsenter",
-        f"--net=/proc/{lab.rig.places().switches_pid}/ns/net",
+        f"--net=/proc/{lab.runtime.places().switches_pid}/ns/net",
         *python_module(__name__),
         lab.home.name,
     ]

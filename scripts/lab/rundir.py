@@ -77,7 +77,7 @@ class RunDir:
         existed = self.folder.exists()
         with _turn():
             if only_token in (None, self.token):
-                # Asked first, the keeper collects its children and leaves no zombies.
+                # Asked first, the daemon collects its children and leaves no zombies.
                 _signal_all(self.token, signal.SIGTERM, wait_s=2)
                 self.clear()
         return existed

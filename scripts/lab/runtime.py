@@ -1,43 +1,43 @@
-"""A lab's running parts. The keeper holds the one `Runtime`, and serves its methods to `Lab`s."""
+"""A lab's running parts. The lab's daemon holds the one `Runtime`, and serves its methods to `Lab`s."""
 
+import logging
 import os
 import socket
-from collections.abc import Callable, Sequence
+import time
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from codedpath.controller.events import ControlEvent
-from codedpath.hosts.probes.prober import Events, Prober, Stream
+from codedpath.hosts.probes.prober import Prober
 from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.scripts.lab.agents import Agents
-from codedpath.scripts.lab.blueprint import Blueprint
 from codedpath.scripts.lab.compiled import find_build
 from codedpath.scripts.lab.controller_process import ControllerProcess
 from codedpath.scripts.lab.rundir import RunDir, processes_of
 from codedpath.scripts.lab.scheduling import Scheduling
 from codedpath.scripts.lab.status import ConnectionStatus, SpanStatus, Status
 from codedpath.scripts.lab.worker import worker_command
-from codedpath.scripts.measure.trial import Cut
+from codedpath.scripts.measure.backend import Snapshot
+from codedpath.scripts.measure.deployment import Deployment
+from codedpath.scripts.measure.faults import NetworkChange, Damage
 from codedpath.topo.emulation import ports
 from codedpath.topo.emulation.dataplane.delay_line import DelayLine
 from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.emulation.netem import Netem
 from codedpath.topo.emulation.openvswitch import OpenVSwitch
-from codedpath.topo.emulation.spans import Spans, Stamp
+from codedpath.topo.emulation.spans import Spans
+from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.emulation.taps import TapCarriers
-from codedpath.topo.errors import JobError
+from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.linux.children import Child
 from codedpath.topo.linux.sockets import set_interface_up
 from codedpath.topo.network import Ends, span_key
 
+log = logging.getLogger(__name__)
 
-@dataclass(frozen=True)
-class Snapshot:
-    """Running totals. Subtract two to get those of a trial."""
-
-    loads: dict[str, Load]
-    cpu_s: dict[str, float]
-    counters: dict[str, dict[str, int]]
-    """Each agent's, by node."""
+_NOTICE_NS = 20_000_000
+"""How far ahead the fibres are told of a cut, so that it takes effect on time."""
 
 
 @dataclass(frozen=True)
@@ -50,26 +50,28 @@ class Places:
 
 
 class Runtime:
-    def __init__(self, home: RunDir, blueprint: Blueprint) -> None:
-        self._home, self._blueprint = home, blueprint
-        self._network = blueprint.plan.network
-        self._patience_s = 10 + 10 * blueprint.settings.slow
+    """The switches, spans, controller, agents and probes of one lab."""
+
+    def __init__(self, rundir: RunDir, deployment: Deployment) -> None:
+        self._rundir, self._deployment = rundir, deployment
+        self._network = deployment.plan.network
+        self._patience_s = 30 + 10 * deployment.settings.factor
         self._build = find_build()
         self._bfd_ms: int | None = None
         self._stamps: list[Stamp] = []
-        self.booked: tuple[int, Callable[[], None]] | None = None
-        """What the keeper must call a little before that instant."""
-        self._excused: Child | None = None
+        self._booked: deque[tuple[int, NetworkChange]] = deque()
+        self._booking_error: Exception | None = None
+        self._damage = Damage()
         with socket.socket() as sock:
             set_interface_up(sock, "lo", True)
-        self.steering = ControllerProcess(
-            home.folder, blueprint.program, blueprint.settings.ryu_manager
+        self.controller = ControllerProcess(
+            rundir.folder, deployment.program, deployment.settings.ryu_manager
         )
-        kernel = blueprint.settings.datapath == "kernel"
-        self._switches = OpenVSwitch(home.folder, self._patience_s, kernel_datapath=kernel)
+        kernel = deployment.settings.datapath == "kernel"
+        self._switches = OpenVSwitch(rundir.folder, self._patience_s, kernel_datapath=kernel)
         self._switches.forgo_snooping(map(ports.switch_name, range(len(self._network.nodes))))
         from codedpath.topo.emulation.mininet_network import (
-            MininetNetwork,  # slow, and only the keeper needs Mininet
+            MininetNetwork,  # slow, and only the daemon needs Mininet
         )
 
         self._fabric = MininetNetwork(self._network, kernel_datapath=kernel)
@@ -87,24 +89,24 @@ class Runtime:
             carriers = TapCarriers(span_ports, self._switches.link_news)
             self._spans = Spans(line, fibres_pid, span_ports, carriers)
         self._probes = self._start("The probe process", "hosts.probes.prober", os.getpid())
-        self._prober: Prober = self._probes.remote(self._patience_s)
+        self.prober: Prober = self._probes.remote(self._patience_s)
         for node, index in self._network.node_index.items():
-            ends = blueprint.wiring.nodes[node].ends
+            ends = deployment.wiring.nodes[node].ends
             self._fabric.add_addresses(index, [pair for end in ends for pair in end.address_pairs])
-        assert blueprint.settings.agent_processes
+        assert deployment.settings.agent_processes
         self._agents = Agents(
-            home.folder,
+            rundir.folder,
             self.places().host_pids,
-            blueprint.wiring,
-            blueprint.settings.agent_processes,
+            deployment.wiring,
+            deployment.settings.agent_processes,
             self._patience_s,
             self._build,
         )
-        self._prober.open(self._fabric.host_pids)
+        self.prober.open(self._fabric.host_pids)
         self.settle()
-        self._scheduling = Scheduling(home.older_labs())
+        self._scheduling = Scheduling(rundir.older_labs())
         self._scheduling.punctual(os.getpid())
-        self._scheduling.punctual(self.steering.child.pid, "hosts")
+        self._scheduling.punctual(self.controller.child.pid, "hosts")
         self._scheduling.punctual(self._probes.pid, "hosts")
         if self._line:
             self._scheduling.punctual(self._line.pid, "switches")
@@ -114,8 +116,8 @@ class Runtime:
         self._configure()
         self.settle()
 
-    def blueprint(self) -> Blueprint:
-        return self._blueprint
+    def deployment(self) -> Deployment:
+        return self._deployment
 
     def places(self) -> Places:
         hosts = dict(zip(self._network.node_index, self._fabric.host_pids, strict=True))
@@ -129,15 +131,16 @@ class Runtime:
         """Whether the agents, the probes and the delay line run as machine code."""
         return self._build is not None
 
-    def reconfigure(self, blueprint: Blueprint) -> None:
+    def reconfigure(self, deployment: Deployment) -> None:
         """Run another scheme, or other settings, on the same plan."""
-        before, self._blueprint = self._blueprint, blueprint
+        before, self._deployment = self._deployment, deployment
+        self._patience_s = 30 + 10 * deployment.settings.factor
         self._configure()
-        if not self.steering.child.alive:
-            self.start_controller()
-            self.steering.send(blueprint.program)  # a new controller alone keeps the old rules
-        elif blueprint.program != before.program:
-            self.steering.send(blueprint.program)
+        if not self.controller.child.alive:
+            self.apply(NetworkChange(controller=True))
+            self.controller.send(deployment.program)  # a new controller alone keeps the old rules
+        elif deployment.program != before.program:
+            self.controller.send(deployment.program)
         self.settle()
 
     def settle(self) -> None:
@@ -146,115 +149,139 @@ class Runtime:
             spans = enumerate(self._fabric.span_ports)
             whole = [name for span, pair in spans if span not in self._spans.dark for name in pair]
             self._switches.await_bfd(whole, self._bfd_ms)
-        if self.steering.child.alive:
-            self.steering.settle(self._spans.dark, self._patience_s)
+        if self.controller.child.alive:
+            self.controller.settle(self._spans.dark, self._patience_s)
 
-    def cut(self, cut: Cut, at_ns: int = 0) -> Stamp:
-        span = self._network.span_index[span_key(*cut.ends)]
-        sides = [self._network.spans[span].ends.index(cut.ends[0])] if cut.one_way else [0, 1]
-        return self._spans.cut(span, sides, carrier=cut.drops_carrier, at_ns=at_ns)
+    def apply(self, change: NetworkChange, at_ns: int = 0) -> Stamp:
+        """Make a change at `at_ns`, or now if that is past. Returns once it has happened."""
+        log.info("%s", change)
+        network, later = self._network, self._damage.after(change)
+        repairs, cuts = self._damage.span_changes(later, network)
+        if change.loss:
+            self._spans.fibres.set_loss(self._index(change.loss[0]), change.loss[1])
+        if change.jitter_ms is not None:
+            self._spans.fibres.set_jitter(self._wall_ns(change.jitter_ms))
+        if change.restore in self._damage.nodes and change.restore:
+            self.restart_agent(change.restore)  # a little early, while its spans are still dark
+        self._damage = later
+        darkened = {
+            self._index(cut.ends): (
+                [self._direction(cut.ends)[1]] if cut.one_way else [0, 1],
+                cut.drops_carrier,
+            )
+            for cut in cuts
+        }
+        stamp = self._spans.change(darkened, [self._index(ends) for ends in repairs], at_ns)
+        if change.fail:
+            self._agents.stop(change.fail)
+        if change.stall:
+            self._agents.stall(change.stall[0], self._wall_ns(change.stall[1]))
+        if change.restart:
+            self.restart_agent(change.restart)
+        if change.controller:
+            self._start_controller()
+        elif change.controller is not None:
+            self.controller.stop()
+        return stamp
 
-    def repair(self, ends: Ends, at_ns: int = 0) -> Stamp:
-        return self._spans.repair(self._network.span_index[span_key(*ends)], at_ns)
+    def book(self, changes: Sequence[tuple[int, NetworkChange]]) -> None:
+        """Have the daemon make each change on time, however busy the caller's process is."""
+        self._stamps, self._booked = [], deque(changes)
 
-    def book_cut(self, cut: Cut, at_ns: int, lasts_ns: int) -> None:
-        """Have the keeper cut and repair on time, however busy the caller's process is."""
-
-        def do_cut() -> None:
-            self._stamps.append(self.cut(cut, at_ns))
-            until_ns = self._stamps[0].at_ns + lasts_ns
-            self.booked = until_ns, lambda: self._stamps.append(self.repair(cut.ends, until_ns))
-
-        self._stamps, self.booked = [], (at_ns, do_cut)
+    def keep_bookings(self) -> float | None:
+        """Do what is booked for now. Returns the seconds until the next booking."""
+        while self._booked:
+            at_ns, change = self._booked[0]
+            if (wait_ns := at_ns - _NOTICE_NS - time.monotonic_ns()) > 0:
+                return wait_ns / 1e9
+            self._booked.popleft()
+            try:
+                self._stamps.append(self.apply(change, at_ns))
+            except (InputError, JobError) as error:
+                self._booked.clear()
+                self._booking_error = error
+        return None
 
     def stamps(self) -> list[Stamp]:
-        """Those of the booked cut and its repair, as far as they have happened."""
+        """Those of the booked changes, as far as they have happened."""
+        error, self._booking_error = self._booking_error, None
+        if error:
+            raise error
         return self._stamps
+
+    def damage(self) -> Damage:
+        return self._damage
 
     def cut_spans(self) -> set[int]:
         return set(self._spans.dark)
 
-    def stop_controller(self, *, excused: bool = False) -> None:
-        """Unless it is `excused`, a scheme that uses the controller cannot be measured without."""
-        self.steering.stop()
-        self._excused = self.steering.child if excused else None
-
-    def start_controller(self) -> None:
-        if not self.steering.child.alive:
-            self.steering.stop()
-            program, settings = self._blueprint.program, self._blueprint.settings
-            self.steering = ControllerProcess(self._home.folder, program, settings.ryu_manager)
-            self.settle()
-            self._scheduling.punctual(self.steering.child.pid, "hosts")
+    def watch(self, period_ns: int) -> None:
+        self._agents.watch(period_ns)
+        if self.controller.child.alive:
+            self.controller.watch(period_ns)
 
     def controller_events(self, since_ns: int) -> list[ControlEvent]:
-        self.steering.read()
-        return [event for event in self.steering.events if event.at_ns >= since_ns]
+        self.controller.read()
+        return [event for event in self.controller.events if event.at_ns >= since_ns]
 
     def restart_agent(self, node: str) -> None:
         self._agents.restart(node)
         for child in self._agents.children:
             self._scheduling.busy(child.pid, "hosts")
 
-    def start_probes(self, streams: Sequence[Stream], size_bytes: int) -> None:
-        self._prober.start(streams, size_bytes)
-
-    def pace_probes(self, intervals_ns: Sequence[int], until_ns: int) -> None:
-        self._prober.pace(intervals_ns, until_ns)
-
-    def awaited_probes(self) -> int:
-        return self._prober.awaited()
-
-    def take_probes(self) -> list[Events]:
-        return self._prober.take()
-
-    def decoded_packets(self) -> int:
-        return sum(each["decoded_packets"] for each in self._agents.counters().values())
+    def probe(self, method: str, *args: object) -> object:
+        """Pass a call on to the probes' process."""
+        return getattr(self.prober, method)(*args)
 
     def trace(self, node: str, group: int, round_: int | None) -> RoundTrace | None:
         return self._agents.trace(node, group, round_)
 
     def require_alive(self) -> None:
         """Fail if a process that the scheme needs has died."""
-        for child in self._children():
-            optional = child is self.steering.child and not self._blueprint.uses_controller
-            if not (child.alive or optional or child is self._excused):
-                raise JobError(f"{child.exit_message} Nothing was measured. Start the lab again.")
+        for child in self._dead():
+            raise JobError(f"{child.exit_message} Nothing was measured. Start the lab again.")
 
     def snapshot(self) -> Snapshot:
         self.require_alive()
+        traffic = self._spans.fibres.traffic()
+        hops = [hop for span in self._network.spans for hop in (span.ends, span.ends[::-1])]
+        loads = {"switches": Load(), **self.controller.loads()}
+        loads["switches"] += Load(drops=self._switches.drops())
         return Snapshot(
+            traffic={hop: traffic[self._direction(hop)] for hop in hops},
+            shaped=self._agents.shaped(),
             loads={
                 "agents": self._agents.load(),
-                "probes": self._prober.load(),
+                "probes": self.prober.load(),
                 "delay_line": self._spans.fibres.load(),
-                "switches": Load(drops=self._switches.drops()),
+                **loads,
             },
             cpu_s={
                 "agents": sum(child.cpu_s() for child in self._agents.children),
                 "probes": self._probes.cpu_s(),
                 **({"delay_line": self._line.cpu_s()} if self._line else {}),
                 "switches": self._switches.daemon.cpu_s(),
-                "controller": self.steering.child.cpu_s(),
+                "controller": self.controller.child.cpu_s(),
             },
             counters=self._agents.counters(),
         )
 
     def status(self) -> Status:
-        blueprint, controller = self._blueprint, self.steering.child
-        faults = [c.exit_message for c in self._children() if not c.alive and c is not controller]
+        deployment, controller = self._deployment, self.controller.child
+        faults = [child.exit_message for child in self._dead()]
         agents, stalled = self._agents.status()
         return Status(
-            lab=self._home.name,
+            lab=self._rundir.name,
             network=self._network.name,
-            scheme=blueprint.scheme,
-            settings=blueprint.settings,
+            scheme=deployment.scheme,
+            settings=deployment.settings,
             controller_pid=controller.pid if controller.alive else None,
-            pids=tuple(sorted(processes_of(self._home.token))),
+            pids=tuple(sorted(processes_of(self._rundir.token))),
             faults=(*faults, *stalled),
+            failed_nodes=self._damage.nodes,
             connections=tuple(
-                ConnectionStatus(id=c.id, ends=c.ends, addresses=blueprint.addresses(c))
-                for c in blueprint.plan.connections
+                ConnectionStatus(id=c.id, ends=c.ends, addresses=deployment.addresses(c))
+                for c in deployment.plan.connections
             ),
             spans=tuple(self._span_status(span) for span in range(len(self._network.spans))),
             agents=tuple(agents),
@@ -269,21 +296,46 @@ class Runtime:
             one_way=None if len(dark) != 1 else ends if 0 in dark else ends[::-1],
         )
 
-    def _children(self) -> list[Child]:
+    def _dead(self) -> list[Child]:
+        """The processes that the scheme needs, and that have died."""
+        needed = self._deployment.uses_controller and not self._damage.controller_stopped
         switches = [self._switches.database, self._switches.daemon]
-        line = [self._line] if self._line else []
-        return [*switches, self.steering.child, *line, self._probes, *self._agents.children]
+        others = [self.controller.child if needed else None, self._line, self._probes]
+        return [c for c in (*switches, *others, *self._agents.children) if c and not c.alive]
+
+    def _index(self, span: Ends) -> int:
+        return self._network.span_index[span_key(*span)]
+
+    def _direction(self, hop: Ends) -> tuple[int, int]:
+        """A hop's span, and the side of it that the hop starts at."""
+        span = self._index(hop)
+        return span, self._network.spans[span].ends.index(hop[0])
+
+    def _wall_ns(self, network_ms: float) -> int:
+        return round(network_ms * self._deployment.settings.factor * 1e6)
+
+    def _start_controller(self) -> None:
+        if not self.controller.child.alive:
+            self.controller.stop()
+            program, settings = self._deployment.program, self._deployment.settings
+            self.controller = ControllerProcess(self._rundir.folder, program, settings.ryu_manager)
+            self.settle()
+            self._scheduling.punctual(self.controller.child.pid, "hosts")
 
     def _start(self, title: str, module: str, network_pid: int) -> Child:
-        log = self._home.folder / f"{module}-{network_pid}.log"
-        return Child(title, worker_command(module, self._build), log, network_pid=network_pid)
+        path = self._rundir.folder / f"{module}-{network_pid}.log"
+        return Child(title, worker_command(module, self._build), path, network_pid=network_pid)
 
     def _configure(self) -> None:
-        settings, spans = self._blueprint.settings, self._network.spans
-        self._spans.fibres.set_delays([round(s.delay_ms * settings.slow * 1e6) for s in spans])
-        self._agents.configure(self._blueprint.wiring)
-        self._switches.set_flow_cache(not self._blueprint.needs_detection)
-        bfd_ms = settings.bfd_ms and round(settings.bfd_ms * settings.slow)
+        settings, spans = self._deployment.settings, self._network.spans
+        self._spans.fibres.set_delays([self._wall_ns(span.delay_ms) for span in spans])
+        limits = self._deployment.span_limits()
+        self._spans.fibres.set_limits({self._direction(hop): each for hop, each in limits.items()})
+        self._agents.configure(self._deployment.wiring)
+        for node in self._damage.nodes:
+            self._agents.stop(node)
+        self._switches.set_flow_cache(not self._deployment.needs_detection)
+        bfd_ms = settings.bfd_ms and round(settings.bfd_ms * settings.factor)
         if bfd_ms != self._bfd_ms:
             interfaces = [name for pair in self._fabric.span_ports for name in pair]
             self._switches.set_bfd(interfaces, bfd_ms)

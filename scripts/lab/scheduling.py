@@ -17,7 +17,7 @@ NICE = -15
 
 class Scheduling:
     def __init__(self, older_labs: int) -> None:
-        """Make it in the keeper, which leads the lab's session."""
+        """Make it in the daemon, which leads the lab's session."""
         self.real_time = True
         """Whether every process that asked for real-time priority has it."""
         cores = sorted(os.sched_getaffinity(0))

@@ -2,18 +2,23 @@
 
 from typing import Literal
 
-from codedpath.scripts.measure.trial import LabSettings
+from codedpath.scripts.measure.result import SpanUse
+from codedpath.scripts.measure.settings import LabSettings
 from codedpath.topo.network import Ends
 from codedpath.topo.storage import Record
 
 
 class ConnectionStatus(Record):
+    """A connection, and the address of each of its ends."""
+
     id: int
     ends: Ends
     addresses: Ends
 
 
 class SpanStatus(Record):
+    """Whether a span is cut, and how."""
+
     ends: Ends
     state: Literal["up", "cut"]
     silent: bool = False
@@ -23,6 +28,8 @@ class SpanStatus(Record):
 
 
 class AgentStatus(Record):
+    """A node's agent: its process and its counters."""
+
     node: str
     pid: int
     memory_kb: int
@@ -33,6 +40,8 @@ class AgentStatus(Record):
 
 
 class Status(Record):
+    """The state of a lab that is up."""
+
     lab: str
     network: str
     scheme: str
@@ -41,6 +50,11 @@ class Status(Record):
     pids: tuple[int, ...]
     faults: tuple[str, ...]
     """One sentence for each process that has died or is stalled."""
+    failed_nodes: tuple[str, ...] = ()
+    unrecoverable: tuple[int, ...] = ()
+    """The connections that the scheme cannot carry under the faults in force, by the plan."""
+    rates: tuple[SpanUse, ...] = ()
+    """Under a unit rate: each direction's limit, its load just now, and its drops so far."""
     connections: tuple[ConnectionStatus, ...]
     spans: tuple[SpanStatus, ...]
     agents: tuple[AgentStatus, ...]

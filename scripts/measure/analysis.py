@@ -7,7 +7,7 @@ from statistics import median
 
 from codedpath.scripts.measure.records import Packets
 from codedpath.scripts.measure.result import FlowResult
-from codedpath.scripts.measure.trial import Flow
+from codedpath.scripts.measure.flows import Flow
 
 
 def analyse_flow(
@@ -17,6 +17,8 @@ def analyse_flow(
     repair_us: int | None,
     path_delay_ms: float,
     predicted_gap_ms: float | None,
+    shaped: int = 0,
+    end_failed: bool = False,
 ) -> FlowResult:
     """Measure one flow across a cut at time 0. `repair_us` is None if there was no repair."""
     repair = math.inf if repair_us is None else repair_us
@@ -39,6 +41,13 @@ def analyse_flow(
     if recovered is not None:
         pause = _longest([(a, b) for a, b in pairwise(times) if 0 < b <= recovered])
     missing = [at for number, at in enumerate(sent_us) if number not in first]
+    during_ms, at_repair = median_delay(0, repair), 0
+    if recovered is not None:
+        # A packet that was still on the backup can be lost to the repair too.
+        since = repair - 1000 * (during_ms or 0)
+        since = max(since, next(sent_us[n] for n, at in first.items() if sent_us[n] >= 0))
+        at_repair = sum(at >= since for at in missing)
+    shaped = min(shaped, len(missing))
     return FlowResult(
         connection=flow.connection.id,
         source=flow.source,
@@ -47,7 +56,9 @@ def analyse_flow(
         rate_pps=flow.rate_pps,
         sent=len(sent_us),
         lost=len(missing),
-        lost_at_repair=0 if recovered is None else sum(at >= repair for at in missing),
+        lost_at_repair=0 if shaped else at_repair,  # a record does not tell which loss is which
+        shaped=shaped,
+        end_failed=end_failed,
         duplicated=len(packets.arrived) - len(first),
         reordered=_overtaken(list(first)),
         corrupted=packets.corrupted,
@@ -57,7 +68,7 @@ def analyse_flow(
         longest_pause_ms=less_interval(_longest(list(pairwise(times)))),
         path_delay_ms=path_delay_ms,
         delay_before_ms=median_delay(-math.inf, 0),
-        delay_during_ms=median_delay(0, repair),
+        delay_during_ms=during_ms,
         delay_after_ms=median_delay(repair, math.inf),
         packets=packets,
     )

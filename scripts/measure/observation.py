@@ -1,71 +1,157 @@
-"""All that was seen around one cut, and the figures that follow from it."""
+"""All that was seen in one trial, and the figures that follow from it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
 
-from codedpath.controller.program import Program
+from codedpath.controller.events import ControlEvent
 from codedpath.controller.schemes import Scheme
-from codedpath.planning.plan import Plan
-from codedpath.scripts.measure.outcome import flow_results
+from codedpath.scripts.measure.analysis import analyse_flow
+from codedpath.scripts.measure.backend import Snapshot
+from codedpath.scripts.measure.deployment import Deployment
+from codedpath.scripts.measure.faults import Cut, Damage, Faults
+from codedpath.scripts.measure.flows import Flow
+from codedpath.scripts.measure.prediction import predicted_gap_ms
 from codedpath.scripts.measure.records import Packets
-from codedpath.scripts.measure.result import FlowResult, Timeline
-from codedpath.scripts.measure.trial import Cut, Flow, Settings
-
-
-class Event(Protocol):
-    """Something that the controller saw or did."""
-
-    @property
-    def kind(self) -> str: ...
-    @property
-    def at_ns(self) -> int: ...
-    @property
-    def span(self) -> int | None: ...
+from codedpath.scripts.measure.result import FlowResult, Health, Lateness, Timeline, TrialEvent
+from codedpath.scripts.measure.settings import Settings
+from codedpath.scripts.measure.validity import lateness_of
+from codedpath.topo.emulation.stamp import Stamp
+from codedpath.topo.network import Ends, span_key, spans_of
 
 
 @dataclass(frozen=True)
 class Observation:
-    """Times in `_ns` are on the lab's clock, where the cut is at `zero_ns`."""
+    """A trial's raw records. Times in `_ns` are on the back end's clock."""
 
-    cut: Cut | None
+    deployment: Deployment
+    scheme: Scheme
     settings: Settings
-    started: str
-    zero_ns: int
-    carrier_ns: int | None
-    repair_ns: int | None
-    wall_s: float
-    cut_spans: set[int]
-    """This cut's span, and those that were cut already."""
+    faults: Faults
+    earlier: Damage
+    """What was broken before the trial."""
+    strike: Stamp
+    repair: Stamp | None
+    late_ns: int
+    """How far any change missed the instant that was planned for it."""
     records: Sequence[tuple[Flow, Packets]]
-    events: Sequence[Event]
-    late_ns: int = 0
-    """How far the cut or the repair missed the instant that was planned for it."""
+    control: Sequence[ControlEvent]
+    before: Snapshot
+    after: Snapshot
 
-    def timeline(self) -> Timeline:
-        during = [
-            event
-            for event in (self.events if self.cut else ())
-            if self.zero_ns <= event.at_ns
-            and not (self.repair_ns and event.at_ns >= self.repair_ns)
-        ]
-        return Timeline(
-            carrier_down_ms=self._network_ms(self.carrier_ns),
-            port_status_ms=self._network_ms(
-                min((e.at_ns for e in during if e.kind == "port-down"), default=None)
-            ),
-            flows_installed_ms=self._network_ms(
-                max((e.at_ns for e in during if e.kind == "installed"), default=None)
-            ),
-            repair_ms=self._network_ms(self.repair_ns),
+    @cached_property
+    def cuts(self) -> dict[Ends, Cut]:
+        """The spans that this trial took down at its cut."""
+        return Damage().after(self.faults.strike()).spans(self.deployment.plan.network)
+
+    def events(self) -> tuple[TrialEvent, ...]:
+        network = self.deployment.plan.network
+        return tuple(
+            TrialEvent(
+                kind=event.kind,
+                ms=self._ms(event.at_ns),
+                span=None if event.span is None else network.spans[event.span].ends,
+            )
+            for event in self.control
         )
 
-    def flows(self, plan: Plan, scheme: Scheme, program: Program) -> tuple[FlowResult, ...]:
-        repair_ms = self._network_ms(self.repair_ns)
-        repair_us = None if repair_ms is None else round(repair_ms * 1000)
-        return flow_results(plan, scheme, program, self.settings, self.cut, self.records, repair_us)
+    def timeline(self) -> Timeline:
+        repair_ms = self.repair and self._ms(self.repair.at_ns)
+        during = [e for e in self.events() if 0 <= e.ms < (repair_ms or float("inf")) and self.cuts]
+        carrier_ns = self.strike.carrier_ns
+        return Timeline(
+            carrier_down_ms=None if carrier_ns is None else self._ms(carrier_ns),
+            port_status_ms=min((e.ms for e in during if e.kind == "port-down"), default=None),
+            flows_installed_ms=max((e.ms for e in during if e.kind == "installed"), default=None),
+            repair_ms=repair_ms,
+        )
 
-    def _network_ms(self, at_ns: int | None) -> float | None:
-        if at_ns is None:
-            return None
-        return round((at_ns - self.zero_ns) / self.settings.slow / 1e6, 3)
+    def flows(self) -> tuple[FlowResult, ...]:
+        network = self.deployment.plan.network
+        down = [*self.cuts.values(), *self.earlier.spans(network).values()]
+        results = []
+        for flow, packets in self.records:
+            end = flow.source, flow.connection.id
+            end_failed = bool({self.faults.fail_node, *self.earlier.nodes} & {*flow.connection.ends})
+            blind = self.earlier.controller_stopped and self.scheme.uses_controller
+            gap_ms = predicted_gap_ms(self.deployment, self.scheme, down, flow)
+            results.append(
+                analyse_flow(
+                    flow,
+                    packets,
+                    repair_us=self.repair and round(1000 * self._ms(self.repair.at_ns)),
+                    path_delay_ms=round(network.delay_ms(flow.primary), 3),
+                    predicted_gap_ms=None if end_failed or blind else gap_ms,
+                    shaped=self.after.shaped.get(end, 0) - self.before.shaped.get(end, 0),
+                    end_failed=end_failed,
+                )
+            )
+        return tuple(results)
+
+    def counters(self) -> dict[str, int]:
+        """The agents' counters over the trial, summed."""
+        totals: dict[str, int] = {}
+        for node, counters in self.after.counters.items():
+            for name, value in counters.items():
+                if name.endswith("_high_water"):
+                    totals[name] = max(totals.get(name, 0), value)
+                else:
+                    gain = max(0, value - self.before.counters[node][name])
+                    totals[name] = totals.get(name, 0) + gain
+        return totals
+
+    def health(self) -> Health:
+        slow, before, after = self.settings.slow, self.before, self.after
+        loads = {part: load - before.loads[part] for part, load in after.loads.items()}
+
+        def lateness(part: str) -> Lateness | None:
+            if part not in loads or not loads[part].late:
+                return None
+            middle, p99, most = (round(loads[part].quantile_ms(q) / slow, 3) for q in (0.5, 0.99, 1))
+            return Lateness(median_ms=middle, p99_ms=p99, max_ms=most)
+
+        return Health(
+            delay_line=lateness("delay_line"),
+            agents=lateness("agents") or Lateness(),
+            probes=lateness("probes") or Lateness(),
+            controller=lateness("controller") if self.scheme.uses_controller else None,
+            switches=lateness("switches"),
+            delay_error=self._delay_error(),
+            drops={part: load.drops for part, load in loads.items()},
+            cut_late_ms=round(self.late_ns / slow / 1e6, 3),
+            false_alarms=self._false_alarms(),
+            cpu_s={p: round(max(0, s - before.cpu_s[p]), 3) for p, s in after.cpu_s.items()},
+        )
+
+    def _false_alarms(self) -> int:
+        earlier = self.earlier.spans(self.deployment.plan.network).keys()
+        ours = {*self.cuts, *([span_key(*self.faults.then_cut)] if self.faults.then_cut else [])}
+        lossy = self.faults.lossy_span and span_key(*self.faults.lossy_span)  # it loses BFD too
+        downs = [(span_key(*e.span), e.ms) for e in self.events() if e.kind == "port-down" and e.span]
+        return len({key for key, ms in downs if key not in ours or ms < 0} - {*earlier, lossy})
+
+    def _delay_error(self) -> Lateness:
+        """How much longer than their fibre the packets took that no fault could touch."""
+        deployment, faults = self.deployment, self.faults
+        network = deployment.plan.network
+        if self.settings.unit_mbps or self.settings.app or faults.jitter_ms or faults.lossy_span:
+            return Lateness()  # queues, the app's own routes and these faults are no error
+        earlier, errors_ms = self.earlier.spans(network), []
+        only_cuts = not (faults.stall or faults.restart or faults.then_cut)
+        for flow, packets in self.records:
+            if not earlier.keys().isdisjoint(spans_of(flow.primary)):
+                continue
+            planned_ms = network.delay_ms(flow.primary)
+            if self.settings.hitless:
+                held_ms = deployment.wiring.hitless_delay_ms(flow.connection.id, flow.target)
+                planned_ms = max(planned_ms, held_ms)
+            spared = only_cuts and self.cuts.keys().isdisjoint(spans_of(flow.primary))
+            errors_ms += [
+                (at_us - packets.sent_us[number]) / 1000 - planned_ms
+                for number, at_us in packets.first_arrivals().items()
+                if at_us < 0 or spared
+            ]
+        return lateness_of(errors_ms)
+
+    def _ms(self, at_ns: int) -> float:
+        return round((at_ns - self.strike.at_ns) / self.settings.slow / 1e6, 3)

@@ -9,7 +9,9 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.records import Packets
-from codedpath.scripts.measure.trial import Cut, Settings
+from codedpath.scripts.measure.faults import Cut, Faults
+from codedpath.scripts.measure.settings import Settings
+from codedpath.topo.network import Ends
 from codedpath.topo.storage import Record, read_record, write_record
 
 RESULT_FORMAT = 1
@@ -22,11 +24,16 @@ class FlowResult(Record):
     source: str = Field(validation_alias="from", serialization_alias="from")
     target: str = Field(validation_alias="to", serialization_alias="to")
     affected: bool
+    end_failed: bool = False
+    """Whether one of its own ends failed, against which nothing protects."""
     rate_pps: float | None = None
     sent: NonNegativeInt
     lost: NonNegativeInt
     lost_at_repair: NonNegativeInt = 0
-    """The part of `lost` that was sent after the flow had recovered and the span was repaired."""
+    """The part of `lost` that was under way at the repair, or sent later, once the flow had
+    recovered."""
+    shaped: NonNegativeInt = 0
+    """The part of `lost` that the flow's own source dropped, for exceeding the unit rate."""
     duplicated: NonNegativeInt
     reordered: NonNegativeInt
     corrupted: NonNegativeInt
@@ -42,6 +49,32 @@ class FlowResult(Record):
     delay_after_ms: float | None = None
     packets: Packets = Packets()
 
+    @property
+    def lost_at_cut(self) -> int:
+        return self.lost - self.lost_at_repair - self.shaped
+
+
+class SpanUse(Record):
+    """What one direction of a span carried in a trial, headers included."""
+
+    source: str = Field(validation_alias="from", serialization_alias="from")
+    target: str = Field(validation_alias="to", serialization_alias="to")
+    limit_mbps: float
+    carried_mbps: float
+    protection_mbps: float | None = None
+    """The part of `carried_mbps` on trees and backups. The kernel datapath cannot tell."""
+    dropped: NonNegativeInt
+    """Frames that found the span's queue full."""
+
+
+class TrialEvent(Record):
+    """Something that the controller saw or did, at milliseconds of network time after the cut."""
+
+    kind: str
+    ms: float
+    span: Ends | None = None
+    node: str | None = None
+
 
 class Timeline(Record):
     """Milliseconds of network time after the cut. None is something that did not happen."""
@@ -54,6 +87,8 @@ class Timeline(Record):
 
 
 class Lateness(Record):
+    """How late a kind of event came, in network time."""
+
     median_ms: float = 0
     p99_ms: float = 0
     max_ms: float = 0
@@ -66,6 +101,9 @@ class Health(Record):
     """None on the kernel datapath, where netem does not tell how late it is."""
     agents: Lateness = Lateness()
     probes: Lateness = Lateness()
+    controller: Lateness | None = None
+    """None under a scheme that does not use it."""
+    switches: Lateness | None = None
     delay_error: Lateness = Lateness()
     """One-way delay less the path's modelled delay, of packets that the cut could not touch."""
     drops: dict[str, int] = Field(default_factory=dict)
@@ -77,27 +115,55 @@ class Health(Record):
     cpu_s: dict[str, float] = Field(default_factory=dict)
 
 
+class Attempt(Record):
+    """A run that was thrown away, because the lab did not keep up."""
+
+    slow: float
+    invalid_because: tuple[str, ...]
+
+
 class Result(Record):
+    """One trial: what was broken, what each flow saw, and whether the figures can be trusted."""
+
     format: int = RESULT_FORMAT
     scheme: str
     simulated: bool = False
     valid: bool = True
     invalid_because: tuple[str, ...] = ()
     advice: str | None = None
+    discarded: tuple[Attempt, ...] = ()
+    """The invalid attempts before this one, under `--slow auto`."""
+    slow_auto: bool = False
+    """Whether the lab chose `settings.slow`."""
     cut: Cut | None
-    """None is a calibration run: the same measures, with no cut."""
+    """The first span that went down. None is a calibration run: the same measures, with no cut."""
+    faults: Faults | None = None
+    """All that the trial broke."""
     spare: float | None = None
     """The scheme's planned spare capacity."""
+    measured_spare: float | None = None
+    """Under a unit rate: km times bytes carried for protection, over km times the bytes that the
+    shortest primaries would carry at the full rate."""
+    spans: tuple[SpanUse, ...] = ()
+    """Only under a unit rate."""
     settings: Settings
     machine: dict[str, str | int] = Field(default_factory=dict)
     versions: dict[str, str] = Field(default_factory=dict)
     started: str | None = None
     timeline: Timeline = Timeline()
+    events: tuple[TrialEvent, ...] = ()
     health: Health | None = None
     agents: dict[str, int] = Field(default_factory=dict)
     """The agents' counters over the trial, summed."""
     flows: tuple[FlowResult, ...]
     plan: Plan | None = None
+    plan_point: str | None = None
+    """In a comparison: which of the scheme's plans this is, such as its cheapest."""
+    plan_seed: int | None = None
+
+    @property
+    def resolution_ms(self) -> float:
+        return self.settings.resolution_ms
 
     @property
     def affected(self) -> list[FlowResult]:
@@ -126,6 +192,7 @@ def this_machine() -> dict[str, str | int]:
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
     models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     return {
+        "name": platform.node(),
         "cpu": models[0] if models else platform.machine(),
         "cores": os.cpu_count() or 0,
         "system": f"{platform.system()} {platform.release()}",

@@ -1,146 +1,261 @@
-"""What a trial is given: the lab's settings, the probes' load and the cut.
+"""The one trial: load, cut, repair and a result, in a lab or in the simulator."""
 
-Every time and rate here is in network time. Under `slow`, the wall clock takes that much longer.
-"""
+import logging
+import random
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from typing import Any
 
-from collections.abc import Sequence
-from itertools import pairwise
-from typing import Any, Literal, TypeVar
-
-from pydantic import ConfigDict, Field, ValidationError
-
-from codedpath.planning.plan import Connection, Plan
+from codedpath.hosts.configuration.records import HISTORY_MS
+from codedpath.scripts.measure import slow, validity
+from codedpath.scripts.measure.backend import Backend
+from codedpath.scripts.measure.capacity import measured_spare, span_uses
+from codedpath.scripts.measure.faults import NetworkChange, Cut, Damage, Faults
+from codedpath.scripts.measure.flows import (
+    MAX_PACKETS,
+    Flow,
+    flows_of,
+    require_time_to_measure,
+    with_rates,
+)
+from codedpath.scripts.measure.observation import Observation
+from codedpath.scripts.measure.prediction import slowest_recovery_ms, with_windows
+from codedpath.scripts.measure.probing import drain, packets_of, streams_of
+from codedpath.scripts.measure.result import Attempt, Result
+from codedpath.scripts.measure.settings import Datapath, LabSettings, Settings, Trial, checked
+from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.errors import InputError
-from codedpath.topo.network import Ends, Route
-from codedpath.topo.storage import Record, first_problem
+from codedpath.topo.network import Ends
 
-MAX_PACKETS = 10_000_000
-"""The most probe packets that one trial may send."""
+__all__ = [
+    "MAX_PACKETS", "Cut", "Datapath", "Flow", "LabSettings", "Settings", "Trial", "checked",
+    "Cuts", "faults_of", "flows_of", "measure", "require_time_to_measure", "run_trial",
+]  # fmt: skip
 
-Datapath = Literal["auto", "userspace", "kernel"]
+log = logging.getLogger(__name__)
 
+MAX_ATTEMPTS = 4
+_NOTICE_NS = 50_000_000
+"""How far ahead a lab is told of a trial, so that it starts on time."""
+_NOTICE_PER_PACKET_NS = 2000
+_STEP_NS = 2_000_000
 
-class Cut(Record):
-    """A cut span. A one-way cut takes `ends[0]` to `ends[1]` only, and keeps the carrier up."""
-
-    ends: Ends
-    silent: bool = False
-    one_way: bool = False
-
-    @property
-    def drops_carrier(self) -> bool:
-        return not (self.silent or self.one_way)
-
-    def takes(self, route: Route) -> bool:
-        """Whether packets that follow `route` run into this cut."""
-        hops = set(pairwise(route))
-        return self.ends in hops or (not self.one_way and self.ends[::-1] in hops)
+Cuts = Ends | Cut | Sequence[Ends | Cut] | None
+"""One span or several, each as its two ends or as a `Cut`."""
 
 
-class LabSettings(Record):
-    round_ms: float = Field(default=5.0, ge=0.2, le=1000)
-    x_ms: float = Field(default=1.0, ge=0, le=10_000)
-    """Modelled: the time that a switch takes to configure."""
-    controller_at: str | None = None
-    """The controller's node. None is the most central one."""
-    control_delay: bool = True
-    """Modelled: whether control messages take the time of their shortest surviving path."""
-    bfd_ms: int | None = Field(default=None, ge=1, le=10_000)
-    """BFD's interval, for schemes that must detect a cut. None turns BFD off."""
-    ambulance: bool = False
-    hitless: bool = False
-    slow: float = Field(default=1.0, ge=1, le=1000)
-    datapath: Datapath = "auto"
-    agent_processes: int | None = Field(default=None, ge=1)
-    """How many processes the agents are shared among. None is one for each spare core."""
-    ryu_manager: str | None = None
-    """The path of a stock `ryu-manager` to run the controller. None runs it on os-ken."""
+def faults_of(cut: Cuts, *, silent: bool = False, one_way: bool = False, **others: Any) -> Faults:
+    """Faults from a user's values. The other keywords are the fields of `Faults`."""
+    single = isinstance(cut, Cut) or (cut and isinstance(cut[0], str))
+    given: Any = [cut] if single else cut or []
+    cuts = [c if isinstance(c, Cut) else checked(Cut, ends=c) for c in given]
+    if (silent or one_way) and not cuts:
+        raise InputError("--silent and --one-way do nothing without --cut.")
+    kinds = {name: True for name, on in (("silent", silent), ("one_way", one_way)) if on}
+    return checked(Faults, cuts=[each.model_copy(update=kinds) for each in cuts], **others)
 
 
-class Trial(Record):
-    """The probes' load, and how long they run before the cut, during it and after the repair."""
-
-    rate_pps: float = Field(default=200, gt=0, le=100_000)
-    background_rate_pps: float = Field(default=10, ge=0, le=100_000)
-    size_bytes: int = Field(default=200, ge=48, le=1500)
-    """The size of a probe's whole IP packet."""
-    before_s: float = Field(default=0.5, gt=0, le=3600)
-    cut_s: float = Field(default=1.0, gt=0, le=3600)
-    after_s: float = Field(default=0.5, ge=0, le=3600)
-    seed: int = 0
-
-    @property
-    def duration_s(self) -> float:
-        return self.before_s + self.cut_s + self.after_s
+def measure(backend: Backend, cut: Cuts, **values: Any) -> Result:
+    """`run_trial` from a user's keywords, which are those of `faults_of` and `Trial`."""
+    kinds = values.keys() & {"silent", "one_way", *Faults.model_fields} - {"cuts"}
+    faults = faults_of(cut, **{name: values.pop(name) for name in kinds})
+    return run_trial(backend, checked(Trial, **values), faults)
 
 
-class Settings(LabSettings, Trial):
-    """Everything that a result was run with."""
+def run_trial(
+    backend: Backend,
+    trial: Trial,
+    faults: Faults,
+    *,
+    repair: bool = True,
+    on_cut: Callable[[], None] | None = None,
+) -> Result:
+    """Probe every flow across `faults`. With none, that measures the lab's noise floor.
 
-    model_config = ConfigDict(extra="allow")
+    Without `repair`, the trial ends with its faults still in force. `on_cut` is called once they
+    have struck. Under `--slow auto`, an invalid run is thrown away and made again, slower.
+    """
+    deployment, scheme = backend.deployment, backend.scheme
+    plan = deployment.plan
+    faults = faults.spelled(plan.network)
+    _require_whole(backend, faults)
+    cuts = Damage().after(faults.strike()).spans(plan.network).values()
+    trial = with_rates(trial, deployment.settings)
+    if not repair:
+        trial = trial.model_copy(update={"after_s": 0})
+    flows = flows_of(plan, trial, cuts, scheme)
+    require_time_to_measure(plan, trial, flows)
+    recovery_ms = slowest_recovery_ms(deployment, scheme, cuts, flows)
+    trial = with_windows(trial, deployment, flows, faults, recovery_ms)
+    flows = flows_of(plan, trial, cuts, scheme)  # which now knows how many packets that makes
 
-
-class Flow(Record):
-    """One direction of one connection, with the rate at which it is probed."""
-
-    connection: Connection
-    primary: Route
-    rate_pps: float
-    affected: bool
-
-    @property
-    def source(self) -> str:
-        return self.primary[0]
-
-    @property
-    def target(self) -> str:
-        return self.primary[-1]
-
-
-def flows_of(plan: Plan, trial: Trial, cut: Cut | None) -> list[Flow]:
-    """Both directions of every connection. With no cut, all run at the background rate."""
-    flows = [
-        Flow(
-            connection=connection,
-            primary=primary,
-            rate_pps=trial.rate_pps
-            if cut and connection.crosses(cut.ends)
-            else trial.background_rate_pps,
-            affected=cut is not None and cut.takes(primary),
-        )
-        for connection in plan.connections
-        for primary in (connection.primary, connection.primary[::-1])
-    ]
-    packets = sum(flow.rate_pps for flow in flows) * trial.duration_s
-    if packets > MAX_PACKETS:
-        raise InputError(
-            f"This trial would send {packets:,.0f} packets, and the limit is {MAX_PACKETS:,}. "
-            "Lower the rates or shorten it."
-        )
-    return flows
-
-
-def require_time_to_measure(plan: Plan, trial: Trial, flows: Sequence[Flow]) -> None:
-    """A gap needs a delivery on each side of it."""
-    delays_ms = [plan.network.delay_ms(flow.primary) for flow in flows if flow.affected]
-    least_s = 1 / trial.rate_pps + max(delays_ms, default=0) / 1000
-    if delays_ms and min(trial.before_s, trial.cut_s) < least_s:
-        raise InputError(
-            f"At {trial.rate_pps:g} packets/s, a flow may deliver nothing for {least_s:.3g} s. "
-            "Raise --rate, or make --before-s and --cut-s longer than that."
-        )
+    cores = slow.asked_cores(deployment, scheme, flows)
+    tolerance_ms = validity.tolerance_ms(max((flow.rate_pps for flow in flows), default=0) or 1)
+    factor = slow.first_factor(deployment, cores, tolerance_ms)
+    discarded: list[Attempt] = []
+    while True:
+        if backend.slow_auto:
+            backend.set_slow(factor)
+        started = datetime.now(UTC).isoformat(timespec="seconds")
+        seen = _observe(backend, trial, faults, flows, recovery_ms, tolerance_ms, repair, on_cut)
+        result = _result(backend, seen, started, tolerance_ms, cores)
+        last = len(discarded) + 1 == MAX_ATTEMPTS or factor == slow.FACTORS[-1]
+        if result.valid or not backend.slow_auto or last:
+            return result.model_copy(update={"discarded": tuple(discarded)})
+        log.info("Discarding the run at slow %g: %s", factor, "; ".join(result.invalid_because))
+        discarded.append(Attempt(slow=factor, invalid_because=result.invalid_because))
+        factor = slow.at_least(2 * factor)
+        if not repair:
+            backend.apply(faults.repair())
 
 
-R = TypeVar("R", bound=Record)
+def _require_whole(backend: Backend, faults: Faults) -> None:
+    damage = backend.damage()
+    later = [Cut(ends=faults.then_cut)] if faults.then_cut else []
+    for cut in (*faults.strike().cut, *later):
+        if cut.key in damage.spans(backend.deployment.plan.network):
+            raise InputError(f"{'-'.join(cut.ends)} is cut already. Repair it first.")
+    if faults.fail_node in damage.nodes:
+        raise InputError(f"{faults.fail_node} has failed already. Restore it first.")
 
 
-def checked(kind: type[R], **values: Any) -> R:
-    """Build settings from a user's values, refusing a bad one with an InputError."""
-    if unknown := values.keys() - kind.model_fields.keys():
-        raise InputError(
-            f"Unknown setting {min(unknown)!r}. Choose from: {', '.join(kind.model_fields)}."
-        )
+def _observe(
+    backend: Backend,
+    trial: Trial,
+    faults: Faults,
+    flows: Sequence[Flow],
+    recovery_ms: float,
+    tolerance_ms: float,
+    repair: bool,
+    on_cut: Callable[[], None] | None,
+) -> Observation:
+    """Run the load and the faults once."""
+    deployment, earlier = backend.deployment, backend.damage()
+    network = deployment.plan.network
+    values = dict(deployment.settings) | dict(trial) | _unusual(faults, earlier, backend)
+    settings = Settings.model_validate(values)
+
+    def clock_ns(network_ms: float) -> int:
+        return round(network_ms * settings.slow * 1e6)
+
+    # Every draw comes before any clock is read, so a seed means the same in both back ends.
+    rng = random.Random(trial.seed)
+    cut_ms = 1000 * settings.before_s + rng.random() * settings.round_ms
+    streams = streams_of(deployment, flows, trial, 0, rng)
+    schedule = faults.schedule(cut_ms, 1000 * settings.cut_s, 1000 * settings.after_s)
+    if not repair:
+        schedule = [each for each in schedule if each[0] < 1000 * settings.cut_s]
+
+    log.info("A trial of %s for %g s at slow %g", deployment.scheme, trial.duration_s, settings.slow)
+    backend.settle()
+    before, round_ns = backend.snapshot(), clock_ns(settings.round_ms)
+    notice_ns = _NOTICE_NS + _NOTICE_PER_PACKET_NS * sum(len(each.gaps) for each in streams)
+    start_ns = (backend.now_ns() + (0 if backend.simulated else notice_ns)) // round_ns * round_ns
+    start_ns += round_ns
+    zero_ns = start_ns + clock_ns(cut_ms)
+    booked = [(zero_ns + clock_ns(ms), change) for ms, change in schedule]
+    backend.probes.start([stream.later(start_ns) for stream in streams])
+    backend.book(booked)
+    backend.watch(clock_ns(tolerance_ms / 2))
     try:
-        return kind(**values)
-    except ValidationError as error:
-        raise InputError(f"Bad setting {first_problem(error)}.") from None
+        if on_cut:
+            _await_stamps(backend, zero_ns, sum(at_ns <= zero_ns for at_ns, _ in booked))
+            on_cut()
+        # The agents are left in peace to finish the last rounds, before arrivals are read.
+        longest_ms = max((network.delay_ms(flow.primary) for flow in flows), default=0)
+        tail_ms = longest_ms + (0 if settings.after_s else recovery_ms)
+        end_ns = start_ns + clock_ns(1000 * trial.duration_s + tail_ms)
+        stamps = _await_stamps(backend, max(end_ns, booked[-1][0]), len(booked))
+    finally:
+        backend.watch(0)
+    drain(backend, _patience_ms(backend, faults, longest_ms + recovery_ms, repair))
+    after, control = backend.snapshot(), backend.control_events(start_ns)
+    probes = backend.probes.take()
+    backend.probes.start([])
+    if faults.clean_up() != NetworkChange():
+        backend.apply(faults.clean_up())
+
+    at = {ms: stamp for (ms, _), stamp in zip(schedule, stamps, strict=True)}
+    return Observation(
+        deployment=deployment,
+        scheme=backend.scheme,
+        settings=settings,
+        faults=faults,
+        earlier=earlier,
+        strike=at[0],
+        repair=at.get(1000 * settings.cut_s) if faults.repair() != NetworkChange() else None,
+        late_ns=max(
+            (stamp.carrier_ns or stamp.at_ns) - planned_ns
+            for (planned_ns, _), stamp in zip(booked, stamps, strict=True)
+        ),
+        records=[
+            (flow, packets_of(events, at[0].at_ns, settings.slow))
+            for flow, events in zip(flows, probes, strict=True)
+        ],
+        control=control,
+        before=before,
+        after=after,
+    )
+
+
+def _await_stamps(backend: Backend, until_ns: int, count: int) -> list[Stamp]:
+    backend.wait(until_ns)
+    while len(stamps := backend.stamps()) < count:
+        backend.wait(backend.now_ns() + _STEP_NS)
+    return stamps
+
+
+def _patience_ms(backend: Backend, faults: Faults, way_ms: float, repaired: bool) -> float:
+    """The longest that a packet can still be on its way, or held behind a lost one."""
+    deployment = backend.deployment
+    jitter_ms = faults.jitter_ms * len(deployment.plan.network.spans)
+    held = deployment.settings.unit_mbps or (repaired and backend.scheme.protection != "none")
+    stall_ms = faults.stall_ms if faults.stall else 0
+    return 4 * (way_ms + jitter_ms) + stall_ms + (2 * HISTORY_MS if held else 10)
+
+
+def _unusual(faults: Faults, earlier: Damage, backend: Backend) -> dict[str, Any]:
+    """What sets a trial apart from a plain cut. A report pools only equal settings."""
+    plain = {"cuts"} if len(faults.cuts) < 2 else set()
+    down = earlier.spans(backend.deployment.plan.network).values()
+    unusual = {
+        "faults": faults.model_dump(mode="json", exclude_defaults=True, exclude=plain),
+        "already_cut": ", ".join(sorted("-".join(cut.ends) for cut in down)),
+        "controller": "stopped" * earlier.controller_stopped,
+    }
+    return {name: value for name, value in unusual.items() if value}
+
+
+def _result(
+    backend: Backend, seen: Observation, started: str, tolerance_ms: float, cores: float
+) -> Result:
+    deployment, settings = seen.deployment, seen.settings
+    health = None if backend.simulated else seen.health()
+    reasons = validity.faults(health, tolerance_ms) if health else ()
+    traffic = {ends: each - seen.before.traffic[ends] for ends, each in seen.after.traffic.items()}
+    uses = span_uses(deployment, traffic, settings.duration_s)
+    machine, versions = backend.provenance()
+    advice = validity.advice(health, settings, cores / settings.slow) if health and reasons else None
+    return Result(
+        scheme=seen.scheme.name,
+        simulated=backend.simulated,
+        valid=not reasons,
+        invalid_because=reasons,
+        advice=advice,
+        slow_auto=backend.slow_auto,
+        cut=next(iter(seen.cuts.values()), None),
+        faults=seen.faults,
+        spare=seen.scheme.spare(deployment.plan),
+        measured_spare=measured_spare(deployment, uses),
+        spans=uses,
+        settings=settings,
+        machine=machine,
+        versions=versions,
+        started=None if backend.simulated else started,
+        timeline=seen.timeline(),
+        events=seen.events(),
+        health=health,
+        agents=seen.counters(),
+        flows=seen.flows(),
+        plan=deployment.plan,
+    )

@@ -5,13 +5,18 @@ from collections.abc import Sequence
 from statistics import median
 
 from codedpath.scripts.measure.result import Health, Lateness
-from codedpath.scripts.measure.trial import Settings
+from codedpath.scripts.measure.settings import Settings
 
-P99_LIMIT_MS = 5.0
-MAX_LIMIT_MS = 25.0
+FINEST_MS, COARSEST_MS = 0.5, 5.0
 DELAY_ERROR_LIMIT_MS = 3.0
+"""For the median, where the tolerance is coarser than this."""
 COMFORTABLE_CORES = 0.6
 """The CPU use that advice aims at."""
+
+
+def tolerance_ms(rate_pps: float) -> float:
+    """How late any part of the lab may be: one probe interval, which is the trial's resolution."""
+    return min(max(1000 / rate_pps, FINEST_MS), COARSEST_MS)
 
 
 def lateness_of(values_ms: Sequence[float]) -> Lateness:
@@ -25,24 +30,23 @@ def lateness_of(values_ms: Sequence[float]) -> Lateness:
     )
 
 
-def faults(health: Health) -> tuple[str, ...]:
+def faults(health: Health, limit_ms: float = COARSEST_MS) -> tuple[str, ...]:
     """Why a run is invalid. Empty if it is valid."""
     reasons = [
         f"a full queue of the {part.replace('_', ' ')} dropped {count} packets"
         for part, count in health.drops.items()
         if count
     ]
-    parts = {"delay line": health.delay_line, "agents": health.agents, "probes": health.probes}
-    for part, late in parts.items():
-        if late and late.p99_ms > P99_LIMIT_MS:
-            reasons.append(f"the {part} ran {late.p99_ms:.1f} ms late at the 99th percentile")
-        elif late and late.max_ms > MAX_LIMIT_MS:
-            reasons.append(f"the {part} stalled for {late.max_ms:.0f} ms")
-    if health.delay_error.median_ms > DELAY_ERROR_LIMIT_MS:
-        reasons.append(
-            f"packets took {health.delay_error.median_ms:.1f} ms longer than their fibre"
-        )
-    if health.cut_late_ms > P99_LIMIT_MS:
+    for part in ("delay_line", "agents", "probes", "controller", "switches"):
+        if (late := getattr(health, part)) and late.max_ms > limit_ms:
+            reasons.append(f"the {part.replace('_', ' ')} ran up to {late.max_ms:.1f} ms late")
+    error = health.delay_error
+    if error.median_ms > min(limit_ms, DELAY_ERROR_LIMIT_MS):
+        reasons.append(f"packets took {error.median_ms:.1f} ms longer than their fibre")
+    # A packet meets several processes on its way, and each may be a little late.
+    elif error.max_ms > 2 * limit_ms:
+        reasons.append(f"some packets took {error.max_ms:.1f} ms longer than their fibre")
+    if health.cut_late_ms > limit_ms:
         reasons.append(f"the cut or its repair came {health.cut_late_ms:.1f} ms late")
     if health.false_alarms:
         reasons.append(f"{health.false_alarms} whole spans were reported down")
@@ -52,10 +56,7 @@ def faults(health: Health) -> tuple[str, ...]:
 def advice(health: Health, settings: Settings, asked_cores: float) -> str:
     """What to change after an invalid run. `asked_cores` is the CPU use that its load needs."""
     factor = max(2, math.ceil(asked_cores / COMFORTABLE_CORES))
-    text = (
-        f"Try --slow {settings.slow * factor:g}, or --rate {settings.rate_pps / factor:.4g} "
-        f"--background-rate {settings.background_rate_pps / factor:.4g}."
-    )
+    text = f"Try --slow auto, or --slow {settings.slow * factor:g}."
     if health.false_alarms and settings.bfd_ms:
         return f"{text} For the false alarms, try --bfd-ms {2 * settings.bfd_ms}."
     if asked_cores < COMFORTABLE_CORES:

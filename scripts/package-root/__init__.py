@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from codedpath.scripts.measure.result import Result as Result
     from codedpath.scripts.measure.result import load_result as load_result
     from codedpath.scripts.measure.result import save_result as save_result
-    from codedpath.scripts.measure.trial import Cut as Cut
+    from codedpath.scripts.measure.faults import Cut as Cut
     from codedpath.topo.errors import InputError as InputError
     from codedpath.topo.errors import JobError as JobError
     from codedpath.topo.readers import load_demands as load_demands
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 sys.meta_path.insert(0, OldPathFinder())
 
 _MODULES = {
-    "Cut": "scripts.measure.trial",
+    "Cut": "scripts.measure.faults",
     "Equipment": "planning.restoration",
     "InputError": "topo.errors",
     "JobError": "topo.errors",

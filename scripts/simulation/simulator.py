@@ -6,29 +6,41 @@ import socket
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import count
+from typing import Any
 
-from codedpath.controller.schemes import Scheme, compile_program, controller_node, scheme_named
-from codedpath.hosts.configuration.records import CodingSettings
-from codedpath.hosts.configuration.wiring import wire
-from codedpath.hosts.protocol.core import RoundTrace
+from codedpath.controller.events import ControlEvent
+from codedpath.controller.schemes import Scheme, scheme_named
+from codedpath.hosts.probes.streams import Stream
+from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.planning.plan import Plan
-from codedpath.scripts.measure.trial import Cut, LabSettings
+from codedpath.scripts.measure.backend import Snapshot
+from codedpath.scripts.measure.deployment import deploy
+from codedpath.scripts.measure.faults import NetworkChange, Cut, Damage
+from codedpath.scripts.measure.result import Result, software_versions
+from codedpath.scripts.measure.settings import LabSettings, checked
+from codedpath.scripts.measure.trial import Cuts, measure
 from codedpath.scripts.simulation.agent import SimulatedAgent, merged
 from codedpath.scripts.simulation.clock import Clock, ns
-from codedpath.scripts.simulation.probes import Stream
-from codedpath.scripts.simulation.spans import SpanDirection
+from codedpath.scripts.simulation.probes import SimulatedProbes, SimulatedStream
 from codedpath.scripts.simulation.switches import SimulatedNetwork
+from codedpath.topo.emulation.dataplane.load import SpanCounters
+from codedpath.topo.emulation.dataplane.shaper import Shaper
 from codedpath.topo.emulation.ports import HOST_PORT
+from codedpath.topo.emulation.stamp import Stamp
+from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends
 
 _DRAIN_STEP_MS = 5.0
+_SETTLE_MS = 1000.0
 
 Delivered = tuple[int, str, bytes]
 """When an IP packet came out, in nanoseconds, at which node, and the packet."""
 
 
 class Simulator:
-    """Time is network time, starts at 0, and moves only in `advance_to` and `drain`.
+    """The back end that needs no root: the agents' real core and the real rules, in one process.
+
+    Time is network time, starts at 0, and moves only in `advance_to` and `drain`.
 
     The same calls with the same seed always give the same events.
 
@@ -40,6 +52,9 @@ class Simulator:
         events = stream.take()
     """
 
+    simulated = True
+    slow_auto = False
+
     def __init__(
         self,
         plan: Plan,
@@ -50,24 +65,29 @@ class Simulator:
         clocks_ns: Mapping[str, int] | None = None,
     ) -> None:
         """`clocks_ns` is what agents' own clocks read at the start, by node. The default is 0."""
-        self.plan, self.scheme = plan, scheme_named(scheme)
-        settings = settings or LabSettings()
-        self.settings = settings = settings.model_copy(
-            update={
-                "controller_at": controller_node(plan, settings.controller_at),
-                "bfd_ms": settings.bfd_ms if self.scheme.needs_detection else None,
-                "slow": 1.0,  # a virtual clock always keeps up
-            }
-        )
-        coding = self.scheme.protection, settings.round_ms, settings.ambulance, settings.hitless
-        self.wiring = wire(plan, CodingSettings(*coding))
-        self.program = compile_program(plan, self.scheme, settings, self.wiring.lanes)
+        self.plan, self._seed, self._clocks_ns = plan, seed, clocks_ns or {}
+        self._build(scheme_named(scheme), settings or LabSettings())
+
+    def _build(self, scheme: Scheme, asked: LabSettings) -> None:
+        if asked.app:
+            raise InputError("--app needs a live lab. The simulator runs no Ryu app.")
+        plan = self.plan
+        # A virtual clock always keeps up.
+        self.deployment = deploy(plan, scheme, asked.model_copy(update={"slow": 1.0}))
+        self.scheme, self._asked = scheme, asked
+        self.settings = settings = self.deployment.settings
+        self.wiring, self.program = self.deployment.wiring, self.deployment.program
         self.clock = Clock()
         self._index = plan.network.node_index
         self.fabric = SimulatedNetwork(
-            self.program, self.clock, random.Random(seed), settings.bfd_ms, self._to_host
+            self.program, self.clock, random.Random(self._seed), settings.bfd_ms, self._to_host
         )
-        self._streams: list[dict[bytes, Stream]] = [{} for _ in self._index]
+        for (a, b), limit in self.deployment.span_limits().items():
+            self.fabric.strands[self._index[a], self._index[b]].shaper = Shaper(limit)
+        self.probes = SimulatedProbes(self.clock, self._open_stream)
+        self._damage = Damage()
+        self._stamps: list[Stamp] = []
+        self._streams: list[dict[bytes, SimulatedStream]] = [{} for _ in self._index]
         """For each node, by the address at which they arrive."""
         self._serials = count()
         self._deliveries: list[Delivered] = []
@@ -75,7 +95,7 @@ class Simulator:
             SimulatedAgent(
                 self.wiring.nodes[node],
                 self.clock,
-                (clocks_ns or {}).get(node, 0),
+                self._clocks_ns.get(node, 0),
                 partial(self.fabric.forward, index, HOST_PORT),
                 partial(self._deliver, index),
             )
@@ -114,7 +134,7 @@ class Simulator:
         size_bytes: int | Sequence[int] = 200,
         phase: float = 0.0,
         seconds: float | None = None,
-    ) -> Stream:
+    ) -> SimulatedStream:
         """Send from one end of a connection, in place of whatever that end was sending.
 
         The first packet leaves `phase` of an interval from now, or from the end of the first
@@ -122,17 +142,9 @@ class Simulator:
         """
         end = self.wiring.end(connection, source)
         target = next(e for e in self.plan.connection_by_id[connection].ends if e != source)
-        stream = Stream(
-            next(self._serials),
-            (end.address, end.peer_address),
-            [size_bytes] if isinstance(size_bytes, int) else size_bytes,
-            self.clock,
-            self.station(source).on_packet,
-        )
-        here, address = self._streams[self._index[target]], socket.inet_aton(end.peer_address)
-        if address in here:
-            here[address].stop()
-        here[address] = stream
+        sizes = [size_bytes] if isinstance(size_bytes, int) else size_bytes
+        ends = self._index[source], self._index[target], end.address, end.peer_address
+        stream = self._open_stream(Stream(*ends, start_ns=0, interval_ns=0, count=0, sizes=sizes))
         if rate_pps:
             interval_ns = max(1, round(1e9 / rate_pps))
             stream.start(
@@ -151,20 +163,21 @@ class Simulator:
         deliveries, self._deliveries = self._deliveries, []
         return deliveries
 
+    def measure(self, cut: Cuts = None, **trial: Any) -> Result:
+        """As `Lab.measure`."""
+        return measure(self, cut, **trial)
+
     def cut(self, cut: Cut) -> None:
-        there = self._strands(cut.ends)[0]
-        self.fabric.cut(
-            there.source, there.target, one_way=cut.one_way, drops_carrier=cut.drops_carrier
-        )
+        ends = self.plan.network.span_named(*cut.ends)
+        self.apply(NetworkChange(cut=(cut.model_copy(update={"ends": ends}),)))
 
     def repair(self, span: Ends) -> None:
-        there = self._strands(span)[0]
-        self.fabric.repair(there.source, there.target)
+        self.apply(NetworkChange(repair=(self.plan.network.span_named(*span),)))
 
     def lose(self, span: Ends, fraction: float) -> None:
         """Drop this fraction of a span's frames at random, in both directions."""
-        for strand in self._strands(span):
-            strand.loss = fraction
+        a, b = (self._index[end] for end in self.plan.network.span_named(*span))
+        self.fabric.strands[a, b].loss = self.fabric.strands[b, a].loss = fraction
 
     def jitter(self, most_ms: float, *, reorder: bool = False) -> None:
         """Delay each frame on each span by a further random time."""
@@ -179,14 +192,10 @@ class Simulator:
 
     def fail_node(self, node: str) -> None:
         """Stop a node's agent and cut all its spans."""
-        self.station(node).stop()
-        for span in self._spans_at(node):
-            self.cut(Cut(ends=span))
+        self.apply(NetworkChange(fail=self.plan.network.node_named(node)))
 
     def repair_node(self, node: str) -> None:
-        self.restart(node)
-        for span in self._spans_at(node):
-            self.repair(span)
+        self.apply(NetworkChange(restore=self.plan.network.node_named(node)))
 
     def station(self, node: str) -> SimulatedAgent:
         return self._stations[self._index[self.plan.network.node_named(node)]]
@@ -203,13 +212,103 @@ class Simulator:
         traces = (station.core.trace(group, picked.round) for station in self._stations)
         return [trace for trace in traces if trace]
 
-    def _spans_at(self, node: str) -> list[Ends]:
-        node = self.plan.network.node_named(node)
-        return [span.ends for span in self.plan.network.spans if node in span.ends]
+    # The rest of `Backend`, which says what each of these does.
 
-    def _strands(self, span: Ends) -> tuple[SpanDirection, SpanDirection]:
-        a, b = (self._index[end] for end in self.plan.network.span_named(*span))
-        return self.fabric.strands[a, b], self.fabric.strands[b, a]
+    def reconfigure(self, scheme: str | Scheme | None = None, **settings: Any) -> None:
+        """The clock starts at 0 again. Cuts and failed nodes stay."""
+        damage = self._damage
+        asked = {name: getattr(self._asked, name) for name in LabSettings.model_fields}
+        self._build(scheme_named(scheme or self.scheme), checked(LabSettings, **asked | settings))
+        self.apply(NetworkChange(cut=damage.cuts))
+        for node in damage.nodes:
+            self.fail_node(node)
+
+    def set_slow(self, factor: float) -> None:
+        """A virtual clock needs none."""
+
+    def watch(self, period_ns: int) -> None:
+        """Nothing here can run late."""
+
+    def now_ns(self) -> int:
+        return self.clock.now_ns
+
+    def wait(self, until_ns: int) -> None:
+        self.clock.advance_to(until_ns)
+
+    def settle(self) -> None:
+        if self._damage != Damage() and self.scheme.needs_detection:
+            self.advance_to(self.now_ms + _SETTLE_MS + 4 * (self.settings.bfd_ms or 0))
+
+    def apply(self, change: NetworkChange) -> Stamp:
+        earlier, self._damage = self._damage, self._damage.after(change)
+        if change.fail:
+            self.station(change.fail).stop()
+        for node in (change.restart, change.restore if change.restore in earlier.nodes else None):
+            if node:
+                self.restart(node)
+        repairs, cuts = earlier.span_changes(self._damage, self.plan.network)
+        recut = {cut.key: cut for cut in cuts if cut.drops_carrier}
+        for a, b in repairs:
+            if (a, b) not in recut:  # or its ports would be seen to come up
+                self.fabric.repair(self._index[a], self._index[b])
+        for cut in cuts:
+            ends = self._index[cut.ends[0]], self._index[cut.ends[1]]
+            self.fabric.cut(*ends, one_way=cut.one_way, drops_carrier=cut.drops_carrier)
+        if change.stall:
+            self.stall(*change.stall)
+        if change.loss:
+            self.lose(*change.loss)
+        if change.jitter_ms is not None:
+            self.jitter(change.jitter_ms)
+        if change.controller is not None:
+            (self.fabric.start_controller if change.controller else self.fabric.stop_controller)()
+        return Stamp(self.now_ns(), self.now_ns() if recut else None)
+
+    def book(self, changes: Sequence[tuple[int, NetworkChange]]) -> None:
+        self._stamps = []
+        for at_ns, change in changes:
+            self.clock.at(at_ns, lambda change: self._stamps.append(self.apply(change)), change)
+
+    def stamps(self) -> list[Stamp]:
+        return self._stamps
+
+    def damage(self) -> Damage:
+        return self._damage
+
+    def snapshot(self) -> Snapshot:
+        names, agents = list(self._index), dict(zip(self._index, self._stations, strict=True))
+        return Snapshot(
+            counters={node: agent.counters() for node, agent in agents.items()},
+            traffic={
+                (names[a], names[b]): SpanCounters(s.frames, s.carried_bytes, s.protection_bytes, s.dropped)
+                for (a, b), s in self.fabric.strands.items()
+            },
+            shaped={
+                (node, connection): count
+                for node, agent in agents.items()
+                for connection, count in agent.core.shaped().items()
+            },
+        )
+
+    def control_events(self, since_ns: int) -> list[ControlEvent]:
+        return [event for event in self.fabric.events if event.at_ns >= since_ns]
+
+    def round_trace(self, node: str, group: int, round_: int | None) -> RoundTrace | None:
+        return self.station(node).core.trace(group, round_)
+
+    def provenance(self) -> tuple[dict[str, str | int], dict[str, str]]:
+        return {}, software_versions()
+
+    def _open_stream(self, stream: Stream) -> SimulatedStream:
+        """In place of whatever that end was sending."""
+        addresses = stream.source_address, stream.target_address
+        send = self._stations[stream.source].on_packet
+        opened = SimulatedStream(next(self._serials), addresses, stream.sizes, self.clock, send)
+        here, address = self._streams[stream.target], socket.inet_aton(stream.target_address)
+        if address in here:
+            here[address].stop()
+        here[address] = opened
+        return opened
 
     def _to_host(self, node: int, frame: bytes) -> None:
         self._stations[node].on_frame(frame)

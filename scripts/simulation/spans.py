@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from codedpath.controller.program import Fibre
-from codedpath.scripts.measure.outcome import BFD_INTERVALS
+from codedpath.scripts.measure.prediction import BFD_INTERVALS
 from codedpath.scripts.simulation.clock import Clock, ns
+from codedpath.topo.emulation.dataplane.shaper import DROPPED, Shaper
 
 Tap = Callable[[int, int, bytes], None]
 """Takes the switch that a frame left, the one that it reached, and the frame."""
@@ -30,6 +31,11 @@ class SpanDirection:
     jitter_ns: int = 0
     reorders: bool = False
     last_arrival_ns: int = 0
+    shaper: Shaper | None = None
+    frames: int = 0
+    carried_bytes: int = 0
+    protection_bytes: int = 0
+    dropped: int = 0
 
 
 class SimulatedSpans(ABC):
@@ -55,9 +61,18 @@ class SimulatedSpans(ABC):
         """The switch at `strand.source` has noticed that its port is up or down."""
 
     def _carry(self, strand: SpanDirection, frame: bytes) -> None:
+        due_ns = self._clock.now_ns
+        if strand.shaper:
+            protection = strand.shaper.is_protection(frame)
+            if (due_ns := strand.shaper.admit(due_ns, frame, protection)) == DROPPED:
+                strand.dropped += 1
+                return
+            strand.protection_bytes += protection * len(frame)
+        strand.frames += 1
+        strand.carried_bytes += len(frame)
         if not strand.whole or (strand.loss and self._rng.random() < strand.loss):
             return
-        due_ns = self._clock.now_ns + strand.delay_ns
+        due_ns += strand.delay_ns
         if strand.jitter_ns:
             due_ns += self._rng.randrange(strand.jitter_ns)
             if not strand.reorders:

@@ -132,11 +132,11 @@ def test_after_every_process_is_killed_up_works_and_spares_strangers(name, plan_
 
 
 @pytest.mark.parametrize("processes", [1, 4, 15])
-def test_down_clears_a_lab_whose_keeper_was_killed_while_it_started(name, plan_file, processes):
+def test_down_clears_a_lab_whose_daemon_was_killed_while_it_started(name, plan_file, processes):
     with start("up", plan_file, "--lab", name, *OPTIONS) as process:
         witness = Witness(RunDir(name), processes)
         process.kill()
-        witness.kill(lambda command: "keeper" in command)
+        witness.kill(lambda command: "daemon" in command)
     codedpath("down", "--lab", name)
     witness.assert_gone()
 
@@ -156,7 +156,7 @@ def test_an_interrupted_run_leaves_nothing(plan_file, tmp_path, number, started)
         process.send_signal(number)
         assert "Traceback" not in process.stderr.read()
     if number == signal.SIGKILL:
-        until(lambda: not processes_of(witness.token), "the keeper to clear up")
+        until(lambda: not processes_of(witness.token), "the daemon to clear up")
     witness.assert_gone()
     assert process.returncode
     assert not list(tmp_path.iterdir())

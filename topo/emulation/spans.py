@@ -2,12 +2,13 @@
 
 import socket
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
 
 from codedpath.topo.emulation import ports
-from codedpath.topo.emulation.dataplane.load import Load
+from codedpath.topo.emulation.dataplane.load import Load, SpanCounters
+from codedpath.topo.emulation.dataplane.shaper import SpanLimit
+from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.linux import sockets
 
 
@@ -15,6 +16,15 @@ class Fibres(Protocol):
     """What delays the frames of every span. Times are on the monotonic clock."""
 
     def set_delays(self, delays_ns: Sequence[int]) -> None: ...
+
+    def set_limits(self, limits: Mapping[tuple[int, int], SpanLimit]) -> None:
+        """Limit these directions and no others. Each is a span, and the side that it starts at."""
+
+    def set_loss(self, span: int, fraction: float) -> None: ...
+
+    def set_jitter(self, most_ns: int) -> None: ...
+
+    def traffic(self) -> dict[tuple[int, int], SpanCounters]: ...
 
     def darken(self, span: int, sides: Sequence[int], at_ns: int) -> int:
         """Drop all that is in flight from `sides` or enters later. Returns the true instant."""
@@ -24,16 +34,9 @@ class Fibres(Protocol):
     def load(self) -> Load: ...
 
 
-@dataclass(frozen=True)
-class Stamp:
-    """When a cut or repair really happened, on the monotonic clock."""
-
-    at_ns: int
-    carrier_ns: int | None = None
-    """When the carrier had changed at both ends, if it did."""
-
-
 class Carriers(Protocol):
+    """What makes a switch see its port to a span go down and up."""
+
     def set(self, span: int, up: bool) -> int:
         """Give or take the carrier at both switches. Returns when it had changed."""
 
@@ -57,6 +60,8 @@ class VethCarriers:
 
 
 class Spans:
+    """The fibres and carriers of a lab, and which of them are down."""
+
     def __init__(
         self,
         fibres: Fibres,
@@ -75,23 +80,33 @@ class Spans:
         self.no_carrier: set[int] = set()
 
     def cut(self, span: int, sides: Sequence[int], *, carrier: bool, at_ns: int) -> Stamp:
-        """Cut at `at_ns`, or now if that is past. Returns once it has happened."""
-        at_ns = self.fibres.darken(span, sides, max(at_ns, time.monotonic_ns()))
-        self.dark.setdefault(span, set()).update(sides)
-        sleep_until(at_ns)
-        if not carrier:
-            return Stamp(at_ns)
-        self.no_carrier.add(span)
-        return Stamp(at_ns, self._carriers.set(span, False))
+        return self.change({span: (sides, carrier)}, (), at_ns)
 
     def repair(self, span: int, at_ns: int) -> Stamp:
-        at_ns = self.fibres.light(span, max(at_ns, time.monotonic_ns()))
-        self.dark.pop(span, None)
+        return self.change({}, (span,), at_ns)
+
+    def change(
+        self, cuts: Mapping[int, tuple[Sequence[int], bool]], repairs: Collection[int], at_ns: int
+    ) -> Stamp:
+        """Repair and cut at `at_ns`, or now if that is past. Returns once it has happened.
+
+        A cut gives the sides from which nothing gets through, and whether the carrier drops.
+        """
+        at_ns, had_none = max(at_ns, time.monotonic_ns()), set(self.no_carrier)
+        instants_ns = [self.fibres.light(span, at_ns) for span in repairs]
+        for span in repairs:
+            self.dark.pop(span, None)
+            self.no_carrier.discard(span)
+        for span, (sides, carrier) in cuts.items():
+            instants_ns.append(self.fibres.darken(span, sides, at_ns))
+            self.dark.setdefault(span, set()).update(sides)
+            if carrier:
+                self.no_carrier.add(span)
+        at_ns = max(instants_ns, default=at_ns)
         sleep_until(at_ns)
-        if span not in self.no_carrier:
-            return Stamp(at_ns)
-        self.no_carrier.remove(span)
-        return Stamp(at_ns, self._carriers.set(span, True))
+        changed = sorted(had_none ^ self.no_carrier)
+        carriers_ns = [self._carriers.set(span, span in had_none) for span in changed]
+        return Stamp(at_ns, max(carriers_ns, default=None))
 
 
 def sleep_until(at_ns: int) -> None:

@@ -9,6 +9,27 @@ BIN_SHIFT: Final = 14
 LAST_BIN: Final = 1 << 17
 
 
+@dataclass(frozen=True)
+class SpanCounters:
+    """What one direction of a span has carried since the lab started."""
+
+    frames: int = 0
+    carried_bytes: int = 0
+    protection_bytes: int | None = 0
+    """The part of `carried_bytes` on trees and backups. None if that is not known."""
+    dropped: int = 0
+    """Frames that found the queue of a limited span full."""
+
+    def __sub__(self, other: "SpanCounters") -> "SpanCounters":
+        mine, theirs = self.protection_bytes, other.protection_bytes
+        return SpanCounters(
+            self.frames - other.frames,
+            self.carried_bytes - other.carried_bytes,
+            None if mine is None or theirs is None else mine - theirs,
+            self.dropped - other.dropped,
+        )
+
+
 @dataclass
 class Load:
     """Counts since the process started. Subtract two to get those of a trial."""

@@ -1,0 +1,80 @@
+"""All that a lab or the simulator is told to run, worked out before anything starts."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+
+from codedpath.controller.program import Program
+from codedpath.controller.schemes import Scheme, compile_program, controller_node
+from codedpath.hosts.configuration.records import CodingSettings
+from codedpath.hosts.configuration.wiring import Wiring, wire
+from codedpath.planning.plan import Connection, Plan
+from codedpath.scripts.measure.settings import LabSettings
+from codedpath.topo.emulation.dataplane.shaper import SpanLimit
+from codedpath.topo.network import Ends
+
+SPAN_QUEUE_MS = 50
+"""The longest that a frame may wait for a limited span."""
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """A plan under one scheme: each agent's configuration, and the controller's program.
+
+    It holds the scheme's name and not its class, so that it can go to another process.
+    """
+
+    plan: Plan
+    scheme: str
+    uses_controller: bool
+    needs_detection: bool
+    settings: LabSettings
+    """With no choice left open: `slow` is a number, and the controller has a place."""
+    wiring: Wiring
+    program: Program
+    limits_mbps: dict[Ends, float]
+    """For each direction of each span, headers included. Empty without a unit rate."""
+
+    def span_limits(self) -> dict[Ends, SpanLimit]:
+        working, slow = defaultdict(set), self.settings.factor
+        for lane in self.wiring.lanes:
+            for hop in pairwise(lane.route if lane.kind == "primary" else ()):
+                working[hop].add(lane.mac)
+        queue_ns = round(SPAN_QUEUE_MS * slow * 1e6)
+        return {
+            hop: SpanLimit(mbps * 1e6 / 8 / slow, queue_ns, frozenset(working[hop]))
+            for hop, mbps in self.limits_mbps.items()
+        }
+
+    def addresses(self, connection: Connection) -> Ends:
+        """The addresses of a connection's ends, in their order."""
+        end = self.wiring.end(connection.id, connection.ends[0])
+        return end.address, end.peer_address
+
+
+def deploy(plan: Plan, scheme: Scheme, settings: LabSettings) -> Deployment:
+    scheme.require(plan)
+    settings = settings.model_copy(
+        update={
+            "controller_at": controller_node(plan, settings.controller_at),
+            "bfd_ms": settings.bfd_ms if scheme.needs_detection else None,
+            "slow": settings.factor,
+        }
+    )
+    coding = CodingSettings(
+        protection=scheme.protection,
+        round_ms=settings.round_ms,
+        ambulance=settings.ambulance,
+        hitless=settings.hitless,
+        slow=settings.factor,
+        unit_mbps=settings.unit_mbps,
+    )
+    wiring = wire(plan, coding)
+    program = compile_program(plan, scheme, settings, wiring.lanes)
+    limits_mbps = {}
+    if settings.unit_mbps:
+        units, mbps = scheme.reserved_units(plan), settings.unit_mbps * (1 + wiring.header_allowance)
+        hops = [hop for span in plan.network.spans for hop in (span.ends, span.ends[::-1])]
+        limits_mbps = {hop: units[hop] * mbps for hop in hops}
+    needs = scheme.uses_controller, scheme.needs_detection
+    return Deployment(plan, scheme.name, *needs, settings, wiring, program, limits_mbps)

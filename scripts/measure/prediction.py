@@ -1,0 +1,98 @@
+"""The modelled gap of each flow, and the windows that a trial needs in order to see it."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from codedpath.controller.schemes import Outage, Scheme
+from codedpath.controller.signalling import DRAIN_MS
+from codedpath.scripts.measure.deployment import Deployment
+from codedpath.scripts.measure.faults import Cut, Damage, Faults
+from codedpath.scripts.measure.flows import Flow
+from codedpath.scripts.measure.settings import Trial
+from codedpath.topo.network import spans_of
+
+BFD_INTERVALS = 2.5
+"""BFD gives up three intervals after the last message, which is half an interval old on average."""
+MARGIN_MS = 10
+UNKNOWN_RECOVERY_MS = 300
+"""What is allowed to a scheme that must detect a cut and predicts nothing, such as a user's app."""
+_SPLIT_TREE_PASSES = 3
+"""Under the extended rule a cut may split a tree, which predictions leave out. The spoilt sum, the
+notice of it and the blocks sent again then each cross the tree."""
+
+
+def predicted_gap_ms(
+    deployment: Deployment, scheme: Scheme, cuts: Collection[Cut], flow: Flow
+) -> float | None:
+    """None if the flow is not cut, or is not expected to recover."""
+    cut = next((each for each in cuts if each.takes(flow.primary)), None)
+    if cut is None or not flow.affected:
+        return None
+    settings = deployment.settings
+    gap_ms = scheme.predict_gap_ms(
+        Outage(
+            plan=deployment.plan,
+            program=deployment.program,
+            connection=flow.connection,
+            primary=flow.primary,
+            span=cut.ends,
+            detection_ms=0 if cut.drops_carrier else BFD_INTERVALS * (settings.bfd_ms or math.inf),
+            round_ms=settings.round_ms,
+            hitless=settings.hitless,
+            also_down=frozenset(each.key for each in cuts) - {cut.key},
+        )
+    )
+    return None if gap_ms is None else round(gap_ms, 3)
+
+
+def unrecoverable(deployment: Deployment, scheme: Scheme, damage: Damage) -> set[int]:
+    """The connections that the plan and the scheme cannot carry under these faults."""
+    plan = deployment.plan
+    down = damage.spans(plan.network)
+    lost = scheme.unrecoverable(plan, down.keys(), damage.nodes)
+    if scheme.needs_detection and not deployment.settings.bfd_ms:
+        unnoticed = {key for key, cut in down.items() if not cut.drops_carrier}
+        lost |= {c.id for c in plan.connections if unnoticed & {*spans_of(c.primary)}}
+    return lost
+
+
+def slowest_recovery_ms(
+    deployment: Deployment, scheme: Scheme, cuts: Collection[Cut], flows: Sequence[Flow]
+) -> float:
+    """The latest predicted restoration of any flow."""
+    # Hitless delivery has no gap, but its packets take as long as the gap would have.
+    plain = replace(deployment, settings=deployment.settings.model_copy(update={"hitless": False}))
+    network, affected = deployment.plan.network, [flow for flow in flows if flow.affected]
+    times_ms = [
+        gap_ms + network.delay_ms(flow.primary)
+        for flow in affected
+        if (gap_ms := predicted_gap_ms(plain, scheme, cuts, flow)) is not None
+    ]
+    if affected and not times_ms and scheme.needs_detection:
+        return UNKNOWN_RECOVERY_MS
+    may_split = scheme.coded and deployment.plan.rule == "extended"
+    return max(times_ms, default=0) * (_SPLIT_TREE_PASSES if may_split else 1)
+
+
+def with_windows(
+    trial: Trial, deployment: Deployment, flows: Sequence[Flow], faults: Faults, recovery_ms: float
+) -> Trial:
+    """The trial with each window that it leaves open sized to hold the predicted recovery."""
+    settings, network = deployment.settings, deployment.plan.network
+    timed = [flow for flow in flows if flow.affected] or [flow for flow in flows if flow.rate_pps]
+    interval_ms = 1000 / min((flow.rate_pps for flow in timed), default=trial.rate_pps)
+    longest_ms = max((network.delay_ms(flow.primary) for flow in flows), default=0)
+    # Every timed flow needs deliveries on each side of the cut, or it has no pause to measure.
+    delivery_ms = (10 if trial.arrivals == "poisson" else 2) * interval_ms + longest_ms + MARGIN_MS
+    outage_ms = 1.5 * recovery_ms + delivery_ms
+    # After the repair, BFD shakes hands and the controller lets the backup drain.
+    revert_ms = 4 * (settings.bfd_ms or 0) + (DRAIN_MS if deployment.uses_controller else 0)
+    windows_ms = {
+        "before_s": delivery_ms + (recovery_ms if settings.hitless else 0),
+        "cut_s": outage_ms * (2 * faults.flaps + 1) * (2 if faults.restart else 1)
+        + (faults.stall_ms if faults.stall else 0),
+        "after_s": (revert_ms + recovery_ms + delivery_ms) * (3 if faults.then_cut else 1),
+    }
+    open_ms = {name: ms for name, ms in windows_ms.items() if getattr(trial, name) is None}
+    return trial.model_copy(update={name: math.ceil(ms / 5) / 200 for name, ms in open_ms.items()})
