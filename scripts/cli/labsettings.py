@@ -48,7 +48,9 @@ def started_lab(
 
     # At a fixed pace the machine decides how fast BFD can run, so the interval is searched for.
     search = silent_cuts and "bfd_ms" not in settings and settings.get("slow", "auto") != "auto"
-    lab = Lab(plan, scheme, name=name, **lab_keywords(settings, silent_cuts=silent_cuts and not search))
+    lab = Lab(
+        plan, scheme, name=name, **lab_keywords(settings, silent_cuts=silent_cuts and not search)
+    )
     with ExitStack() as stack:
         with progress(f"Starting a lab of {len(plan.network.nodes)} switches") as tell:
             stack.enter_context(lab)

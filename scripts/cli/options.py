@@ -94,7 +94,9 @@ def _option(name: str, field: FieldInfo, panel: str, default: Any) -> inspect.Pa
         rich_help_panel=panel,
     )
     annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
 
 
 RoundMs = Annotated[float, Option(help="The length of a coding round.", rich_help_panel=_LAB)]

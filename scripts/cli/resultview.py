@@ -57,5 +57,7 @@ def _notes(result: "Result") -> list[str]:
         notes.append(f"Notices and packets sent again took {extra} extra frames.")
     held = [flow.delay_before_ms for flow in result.flows if flow.delay_before_ms is not None]
     if result.agents.get("hitless_packets_high_water") and held:
-        notes.append(f"Hitless delivery makes one-way delays {min(held):.1f} to {max(held):.1f} ms.")
+        notes.append(
+            f"Hitless delivery makes one-way delays {min(held):.1f} to {max(held):.1f} ms."
+        )
     return notes

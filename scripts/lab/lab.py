@@ -28,7 +28,7 @@ from codedpath.scripts.lab.status import Status
 from codedpath.scripts.measure.backend import ProbeControl, Snapshot
 from codedpath.scripts.measure.capacity import span_uses
 from codedpath.scripts.measure.deployment import Deployment, deploy
-from codedpath.scripts.measure.faults import NetworkChange, Cut, Damage
+from codedpath.scripts.measure.faults import Cut, Damage, NetworkChange
 from codedpath.scripts.measure.flows import flows_of
 from codedpath.scripts.measure.prediction import unrecoverable
 from codedpath.scripts.measure.probing import drain, streams_of
@@ -141,7 +141,9 @@ class Lab:
         if manager and not (os.path.isabs(manager) and os.access(manager, os.X_OK)):
             raise InputError(f"{manager} is not the full path of a ryu-manager program.")
         settings = settings.model_copy(update={"datapath": resolve(settings.datapath)})
-        log.info("Starting on the %s datapath, with logs in %s", settings.datapath, self.home.folder)
+        log.info(
+            "Starting on the %s datapath, with logs in %s", settings.datapath, self.home.folder
+        )
         with ExitStack() as undo, ExitStack() as briefly:
             lock = self.home.claim()
             briefly.callback(os.close, lock)
@@ -283,7 +285,9 @@ class Lab:
     @property
     def probes(self) -> ProbeControl:
         calls = ("start", "pace", "awaited", "take")
-        return cast(ProbeControl, SimpleNamespace(**{c: partial(self.runtime.probe, c) for c in calls}))
+        return cast(
+            ProbeControl, SimpleNamespace(**{c: partial(self.runtime.probe, c) for c in calls})
+        )
 
     @property
     def slow_auto(self) -> bool:

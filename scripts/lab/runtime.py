@@ -1,4 +1,4 @@
-"""A lab's running parts. The lab's daemon holds the one `Runtime`, and serves its methods to `Lab`s."""
+"""A lab's running parts. Its daemon holds the one `Runtime`, and serves its methods to `Lab`s."""
 
 import logging
 import os
@@ -17,10 +17,11 @@ from codedpath.scripts.lab.controller_process import ControllerProcess
 from codedpath.scripts.lab.rundir import RunDir, processes_of
 from codedpath.scripts.lab.scheduling import Scheduling
 from codedpath.scripts.lab.status import ConnectionStatus, SpanStatus, Status
+from codedpath.scripts.lab.switch_monitor import SwitchMonitor
 from codedpath.scripts.lab.worker import worker_command
 from codedpath.scripts.measure.backend import Snapshot
 from codedpath.scripts.measure.deployment import Deployment
-from codedpath.scripts.measure.faults import NetworkChange, Damage
+from codedpath.scripts.measure.faults import Damage, NetworkChange
 from codedpath.topo.emulation import ports
 from codedpath.topo.emulation.dataplane.delay_line import DelayLine
 from codedpath.topo.emulation.dataplane.load import Load
@@ -88,6 +89,10 @@ class Runtime:
             line.join(span_ports)
             carriers = TapCarriers(span_ports, self._switches.link_news)
             self._spans = Spans(line, fibres_pid, span_ports, carriers)
+        self._monitor_process = self._start(
+            "The switches' monitor", "scripts.lab.switch_monitor", os.getpid()
+        )
+        self._monitor: SwitchMonitor = self._monitor_process.remote(self._patience_s)
         self._probes = self._start("The probe process", "hosts.probes.prober", os.getpid())
         self.prober: Prober = self._probes.remote(self._patience_s)
         for node, index in self._network.node_index.items():
@@ -108,6 +113,7 @@ class Runtime:
         self._scheduling.punctual(os.getpid())
         self._scheduling.punctual(self.controller.child.pid, "hosts")
         self._scheduling.punctual(self._probes.pid, "hosts")
+        self._scheduling.punctual(self._monitor_process.pid, "switches")
         if self._line:
             self._scheduling.punctual(self._line.pid, "switches")
         self._scheduling.busy(self._switches.daemon.pid, "switches")
@@ -217,8 +223,8 @@ class Runtime:
 
     def watch(self, period_ns: int) -> None:
         self._agents.watch(period_ns)
-        if self.controller.child.alive:
-            self.controller.watch(period_ns)
+        self.controller.watch(period_ns)
+        self._monitor.watch(self._rundir.folder / f"{ports.switch_name(0)}.mgmt", period_ns)
 
     def controller_events(self, since_ns: int) -> list[ControlEvent]:
         self.controller.read()
@@ -245,8 +251,6 @@ class Runtime:
         self.require_alive()
         traffic = self._spans.fibres.traffic()
         hops = [hop for span in self._network.spans for hop in (span.ends, span.ends[::-1])]
-        loads = {"switches": Load(), **self.controller.loads()}
-        loads["switches"] += Load(drops=self._switches.drops())
         return Snapshot(
             traffic={hop: traffic[self._direction(hop)] for hop in hops},
             shaped=self._agents.shaped(),
@@ -254,7 +258,8 @@ class Runtime:
                 "agents": self._agents.load(),
                 "probes": self.prober.load(),
                 "delay_line": self._spans.fibres.load(),
-                **loads,
+                "controller": sum(self.controller.loads().values(), Load()),
+                "switches": self._monitor.load() + Load(drops=self._switches.drops()),
             },
             cpu_s={
                 "agents": sum(child.cpu_s() for child in self._agents.children),
@@ -299,7 +304,7 @@ class Runtime:
     def _dead(self) -> list[Child]:
         """The processes that the scheme needs, and that have died."""
         needed = self._deployment.uses_controller and not self._damage.controller_stopped
-        switches = [self._switches.database, self._switches.daemon]
+        switches = [self._switches.database, self._switches.daemon, self._monitor_process]
         others = [self.controller.child if needed else None, self._line, self._probes]
         return [c for c in (*switches, *others, *self._agents.children) if c and not c.alive]
 

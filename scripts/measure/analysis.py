@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
+from codedpath.scripts.measure.flows import Flow
 from codedpath.scripts.measure.records import Packets
 from codedpath.scripts.measure.result import FlowResult
-from codedpath.scripts.measure.flows import Flow
 
 
 def analyse_flow(

@@ -9,7 +9,7 @@ from codedpath.controller.schemes import Scheme
 from codedpath.hosts.probes.streams import Events, Stream
 from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.scripts.measure.deployment import Deployment
-from codedpath.scripts.measure.faults import NetworkChange, Damage
+from codedpath.scripts.measure.faults import Damage, NetworkChange
 from codedpath.topo.emulation.dataplane.load import Load, SpanCounters
 from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.network import Ends
@@ -23,8 +23,8 @@ class Snapshot:
     """Each agent's, by node."""
     traffic: dict[Ends, SpanCounters]
     """By (from, to), for each direction of each span."""
-    shaped: dict[tuple[str, int], int]
-    """What each end has dropped for exceeding the unit rate, by its node and connection."""
+    shaped: dict[tuple[int, str], int]
+    """What each end has dropped for exceeding the unit rate, by its connection and node."""
     loads: dict[str, Load] = field(default_factory=dict)
     """How late each kind of process ran. The simulator has none."""
     cpu_s: dict[str, float] = field(default_factory=dict)

@@ -73,7 +73,10 @@ def deploy(plan: Plan, scheme: Scheme, settings: LabSettings) -> Deployment:
     program = compile_program(plan, scheme, settings, wiring.lanes)
     limits_mbps = {}
     if settings.unit_mbps:
-        units, mbps = scheme.reserved_units(plan), settings.unit_mbps * (1 + wiring.header_allowance)
+        units, mbps = (
+            scheme.reserved_units(plan),
+            settings.unit_mbps * (1 + wiring.header_allowance),
+        )
         hops = [hop for span in plan.network.spans for hop in (span.ends, span.ends[::-1])]
         limits_mbps = {hop: units[hop] * mbps for hop in hops}
     needs = scheme.uses_controller, scheme.needs_detection

@@ -162,12 +162,16 @@ class Faults(Record):
         if self.restart is not None:
             changes.append((cut_ms / 2, NetworkChange(restart=self.restart)))
         if self.then_cut:
-            changes.append((cut_ms + after_ms / 2, NetworkChange(cut=self._like_first(self.then_cut))))
+            changes.append(
+                (cut_ms + after_ms / 2, NetworkChange(cut=self._like_first(self.then_cut)))
+            )
         return sorted(changes, key=lambda each: each[0])
 
     def repair(self) -> NetworkChange:
         """What ends the faults of `strike`."""
-        return NetworkChange(repair=tuple(cut.ends for cut in self.strike().cut), restore=self.fail_node)
+        return NetworkChange(
+            repair=tuple(cut.ends for cut in self.strike().cut), restore=self.fail_node
+        )
 
     def clean_up(self) -> NetworkChange:
         """What ends the faults that last to the end of a trial."""

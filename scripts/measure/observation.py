@@ -71,8 +71,10 @@ class Observation:
         down = [*self.cuts.values(), *self.earlier.spans(network).values()]
         results = []
         for flow, packets in self.records:
-            end = flow.source, flow.connection.id
-            end_failed = bool({self.faults.fail_node, *self.earlier.nodes} & {*flow.connection.ends})
+            end = flow.connection.id, flow.source
+            end_failed = bool(
+                {self.faults.fail_node, *self.earlier.nodes} & {*flow.connection.ends}
+            )
             blind = self.earlier.controller_stopped and self.scheme.uses_controller
             gap_ms = predicted_gap_ms(self.deployment, self.scheme, down, flow)
             results.append(
@@ -107,7 +109,9 @@ class Observation:
         def lateness(part: str) -> Lateness | None:
             if part not in loads or not loads[part].late:
                 return None
-            middle, p99, most = (round(loads[part].quantile_ms(q) / slow, 3) for q in (0.5, 0.99, 1))
+            middle, p99, most = (
+                round(loads[part].quantile_ms(q) / slow, 3) for q in (0.5, 0.99, 1)
+            )
             return Lateness(median_ms=middle, p99_ms=p99, max_ms=most)
 
         return Health(
@@ -127,7 +131,9 @@ class Observation:
         earlier = self.earlier.spans(self.deployment.plan.network).keys()
         ours = {*self.cuts, *([span_key(*self.faults.then_cut)] if self.faults.then_cut else [])}
         lossy = self.faults.lossy_span and span_key(*self.faults.lossy_span)  # it loses BFD too
-        downs = [(span_key(*e.span), e.ms) for e in self.events() if e.kind == "port-down" and e.span]
+        downs = [
+            (span_key(*e.span), e.ms) for e in self.events() if e.kind == "port-down" and e.span
+        ]
         return len({key for key, ms in downs if key not in ours or ms < 0} - {*earlier, lossy})
 
     def _delay_error(self) -> Lateness:

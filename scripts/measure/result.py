@@ -8,8 +8,8 @@ from pathlib import Path
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from codedpath.planning.plan import Plan
-from codedpath.scripts.measure.records import Packets
 from codedpath.scripts.measure.faults import Cut, Faults
+from codedpath.scripts.measure.records import Packets
 from codedpath.scripts.measure.settings import Settings
 from codedpath.topo.network import Ends
 from codedpath.topo.storage import Record, read_record, write_record

@@ -1,16 +1,18 @@
 """The one trial: load, cut, repair and a result, in a lab or in the simulator."""
 
 import logging
+import math
 import random
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+from codedpath.hosts.configuration.circuit import ready_ms
 from codedpath.hosts.configuration.records import HISTORY_MS
 from codedpath.scripts.measure import slow, validity
 from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.capacity import measured_spare, span_uses
-from codedpath.scripts.measure.faults import NetworkChange, Cut, Damage, Faults
+from codedpath.scripts.measure.faults import Cut, Damage, Faults, NetworkChange
 from codedpath.scripts.measure.flows import (
     MAX_PACKETS,
     Flow,
@@ -28,8 +30,20 @@ from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends
 
 __all__ = [
-    "MAX_PACKETS", "Cut", "Datapath", "Flow", "LabSettings", "Settings", "Trial", "checked",
-    "Cuts", "faults_of", "flows_of", "measure", "require_time_to_measure", "run_trial",
+    "MAX_PACKETS",
+    "Cut",
+    "Cuts",
+    "Datapath",
+    "Flow",
+    "LabSettings",
+    "Settings",
+    "Trial",
+    "checked",
+    "faults_of",
+    "flows_of",
+    "measure",
+    "require_time_to_measure",
+    "run_trial",
 ]  # fmt: skip
 
 log = logging.getLogger(__name__)
@@ -89,7 +103,7 @@ def run_trial(
     trial = with_windows(trial, deployment, flows, faults, recovery_ms)
     flows = flows_of(plan, trial, cuts, scheme)  # which now knows how many packets that makes
 
-    cores = slow.asked_cores(deployment, scheme, flows)
+    cores = slow.asked_cores(deployment, flows)
     tolerance_ms = validity.tolerance_ms(max((flow.rate_pps for flow in flows), default=0) or 1)
     factor = slow.first_factor(deployment, cores, tolerance_ms)
     discarded: list[Attempt] = []
@@ -146,12 +160,16 @@ def _observe(
     if not repair:
         schedule = [each for each in schedule if each[0] < 1000 * settings.cut_s]
 
-    log.info("A trial of %s for %g s at slow %g", deployment.scheme, trial.duration_s, settings.slow)
+    log.info(
+        "A trial of %s for %g s at slow %g", deployment.scheme, trial.duration_s, settings.slow
+    )
     backend.settle()
     before, round_ns = backend.snapshot(), clock_ns(settings.round_ms)
     notice_ns = _NOTICE_NS + _NOTICE_PER_PACKET_NS * sum(len(each.gaps) for each in streams)
-    start_ns = (backend.now_ns() + (0 if backend.simulated else notice_ns)) // round_ns * round_ns
-    start_ns += round_ns
+    ready_ns = max(
+        clock_ns(ready_ms(deployment.wiring.settings)), notice_ns * (not backend.simulated)
+    )
+    start_ns = math.ceil((backend.now_ns() + ready_ns) / round_ns) * round_ns
     zero_ns = start_ns + clock_ns(cut_ms)
     booked = [(zero_ns + clock_ns(ms), change) for ms, change in schedule]
     backend.probes.start([stream.later(start_ns) for stream in streams])
@@ -235,7 +253,9 @@ def _result(
     traffic = {ends: each - seen.before.traffic[ends] for ends, each in seen.after.traffic.items()}
     uses = span_uses(deployment, traffic, settings.duration_s)
     machine, versions = backend.provenance()
-    advice = validity.advice(health, settings, cores / settings.slow) if health and reasons else None
+    advice = (
+        validity.advice(health, settings, cores / settings.slow) if health and reasons else None
+    )
     return Result(
         scheme=seen.scheme.name,
         simulated=backend.simulated,

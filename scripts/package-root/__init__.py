@@ -26,10 +26,10 @@ if TYPE_CHECKING:
     from codedpath.planning.verifier import double_cuts as double_cuts
     from codedpath.planning.verifier import verify_plan as verify_plan
     from codedpath.scripts.lab.lab import Lab as Lab
+    from codedpath.scripts.measure.faults import Cut as Cut
     from codedpath.scripts.measure.result import Result as Result
     from codedpath.scripts.measure.result import load_result as load_result
     from codedpath.scripts.measure.result import save_result as save_result
-    from codedpath.scripts.measure.faults import Cut as Cut
     from codedpath.topo.errors import InputError as InputError
     from codedpath.topo.errors import JobError as JobError
     from codedpath.topo.readers import load_demands as load_demands

@@ -10,12 +10,13 @@ from typing import Any
 
 from codedpath.controller.events import ControlEvent
 from codedpath.controller.schemes import Scheme, scheme_named
+from codedpath.hosts.configuration.circuit import ready_ms
 from codedpath.hosts.probes.streams import Stream
 from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.backend import Snapshot
 from codedpath.scripts.measure.deployment import deploy
-from codedpath.scripts.measure.faults import NetworkChange, Cut, Damage
+from codedpath.scripts.measure.faults import Cut, Damage, NetworkChange
 from codedpath.scripts.measure.result import Result, software_versions
 from codedpath.scripts.measure.settings import LabSettings, checked
 from codedpath.scripts.measure.trial import Cuts, measure
@@ -101,8 +102,7 @@ class Simulator:
             )
             for node, index in self._index.items()
         ]
-        # Agents code nothing in the round in which they start.
-        self._ready_ns = ns(settings.round_ms)
+        self._ready_ns = ns(ready_ms(self.wiring.settings))
 
     @property
     def now_ms(self) -> float:
@@ -280,13 +280,15 @@ class Simulator:
         return Snapshot(
             counters={node: agent.counters() for node, agent in agents.items()},
             traffic={
-                (names[a], names[b]): SpanCounters(s.frames, s.carried_bytes, s.protection_bytes, s.dropped)
+                (names[a], names[b]): SpanCounters(
+                    s.frames, s.carried_bytes, s.protection_bytes, s.dropped
+                )
                 for (a, b), s in self.fabric.strands.items()
             },
             shaped={
-                (node, connection): count
+                (connection, node): count
                 for node, agent in agents.items()
-                for connection, count in agent.core.shaped().items()
+                for connection, count in agent.shaped().items()
             },
         )
 
