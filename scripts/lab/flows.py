@@ -3,8 +3,8 @@
 import re
 from collections import defaultdict
 
-from codedpath.scripts.lab.blueprint import Blueprint
 from codedpath.scripts.lab.lab import Lab
+from codedpath.scripts.measure.deployment import Deployment
 from codedpath.topo.emulation import ports
 from codedpath.topo.linux.children import run
 from codedpath.topo.network import Ends
@@ -48,23 +48,23 @@ def flow_table(lab: Lab, node: str) -> list[FlowEntry]:
         )
         for what in ("dump-flows", "dump-groups")
     )
-    return explain(lab.blueprint, node, flows, groups)
+    return explain(lab.deployment, node, flows, groups)
 
 
-def explain(blueprint: Blueprint, node: str, flows: str, groups: str) -> list[FlowEntry]:
+def explain(deployment: Deployment, node: str, flows: str, groups: str) -> list[FlowEntry]:
     """Translate the listings of ovs-ofctl."""
     neighbours = {str(ports.HOST_PORT): "host"} | {
         str(ports.span_port(index)): span.ends[span.ends[0] == node]
-        for index, span in enumerate(blueprint.plan.network.spans)
+        for index, span in enumerate(deployment.plan.network.spans)
         if node in span.ends
     }
     buckets = {
         group: re.findall(r"watch_port:(\d+)", rest)
         for group, rest in re.findall(r"group_id=(\d+)(.*)", groups)
     }
-    lanes = {lane.mac.hex(":"): lane for lane in blueprint.wiring.lanes}
+    lanes = {lane.mac.hex(":"): lane for lane in deployment.wiring.lanes}
     users = defaultdict(list)
-    for config in blueprint.wiring.nodes.values():
+    for config in deployment.wiring.nodes.values():
         for group in config.groups:
             for link in group.links:
                 users[link.send_mac].append(group.group)

@@ -51,6 +51,7 @@ class Observation:
                 kind=event.kind,
                 ms=self._ms(event.at_ns),
                 span=None if event.span is None else network.spans[event.span].ends,
+                node=None if event.switch is None else network.nodes[event.switch].name,
             )
             for event in self.control
         )

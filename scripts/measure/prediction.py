@@ -40,6 +40,7 @@ def predicted_gap_ms(
             detection_ms=0 if cut.drops_carrier else BFD_INTERVALS * (settings.bfd_ms or math.inf),
             round_ms=settings.round_ms,
             hitless=settings.hitless,
+            one_way=cut.one_way,
             also_down=frozenset(each.key for each in cuts) - {cut.key},
         )
     )

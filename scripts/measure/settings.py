@@ -68,7 +68,7 @@ class LabSettings(Record):
         "Stretch every delay and timer by this factor. auto picks it for each trial.",
         "--slow FACTOR|auto",
     )
-    datapath: Datapath = setting("auto", "Open vSwitch's datapath.")
+    datapath: Datapath = setting("auto", "Open vSwitch's datapath. auto is the userspace one.")
     agent_processes: int | None = setting(
         None,
         "Share the agents among this many processes.",

@@ -12,7 +12,7 @@ from codedpath.controller.labels import is_protection, working_macs
 from codedpath.controller.schemes import Outage, scheme_named, scheme_names
 from codedpath.planning.plan import Risk
 from codedpath.planning.tilfa import repair_paths
-from codedpath.scripts.lab.blueprint import draw
+from codedpath.scripts.measure.deployment import deploy
 from codedpath.scripts.measure.trial import LabSettings
 from codedpath.scripts.simulation.clock import Clock, ns
 from codedpath.scripts.simulation.switches import SimulatedNetwork
@@ -32,8 +32,8 @@ class Switches:
 
     def __init__(self, name, plan=PLAN):
         self.scheme = scheme_named(name)
-        blueprint = draw(plan, self.scheme, LabSettings(slow=1))
-        self.program, self.lanes = blueprint.program, blueprint.wiring.lanes
+        deployment = deploy(plan, self.scheme, LabSettings(slow=1))
+        self.program, self.lanes = deployment.program, deployment.wiring.lanes
         self.fail([])
 
     def fail(self, spans):
@@ -162,7 +162,7 @@ def test_a_plan_without_a_schemes_part_names_the_option(name):
     plan = stored("cost239-strict")
     assert name not in scheme_names(plan) and name in scheme_names(PLAN)
     with pytest.raises(InputError, match=f"--with {name}"):
-        draw(plan, scheme_named(name), LabSettings())
+        deploy(plan, scheme_named(name), LabSettings())
 
 
 def test_ti_lfa_protects_the_span_or_with_risks_the_next_node():

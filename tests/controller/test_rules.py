@@ -9,7 +9,7 @@ from codedpath.controller import schemes
 from codedpath.controller.program import Program
 from codedpath.controller.schemes import SCHEME_NAMES, scheme_named
 from codedpath.controller.signalling import Signalling
-from codedpath.scripts.lab.blueprint import draw
+from codedpath.scripts.measure.deployment import deploy
 from codedpath.scripts.measure.trial import LabSettings
 from codedpath.topo.emulation.ports import HOST_PORT, span_port
 from codedpath.topo.errors import InputError
@@ -20,7 +20,7 @@ NAMES = list(PLAN.network.node_index)
 
 
 def drawn(scheme):
-    return draw(PLAN, scheme_named(scheme), LabSettings())
+    return deploy(PLAN, scheme_named(scheme), LabSettings())
 
 
 def table_of(*rule_sets):
@@ -52,10 +52,10 @@ def backup_of(lane):
 
 @pytest.mark.parametrize("scheme", SCHEME_NAMES)
 def test_each_lane_follows_its_route_and_the_program_survives_json(scheme):
-    blueprint = drawn(scheme)
-    program, table = blueprint.program, table_of(blueprint.program.rules)
+    deployment = drawn(scheme)
+    program, table = deployment.program, table_of(deployment.program.rules)
     assert len(table) == len(program.rules)
-    for lane in blueprint.wiring.lanes:
+    for lane in deployment.wiring.lanes:
         assert follow(program, table, lane) == lane.route
     assert Program.from_json(json.loads(json.dumps(asdict(program)))) == program
     assert bool(program.detours) == (scheme in ("spp1", "spp2"))
@@ -67,14 +67,14 @@ def test_spp_starts_with_primaries_only():
 
 @pytest.mark.parametrize("scheme", ["spp1", "spp2"])
 def test_spp_moves_just_the_cut_flows_and_reverts_on_repair(scheme):
-    blueprint = drawn(scheme)
-    program = blueprint.program
+    deployment = drawn(scheme)
+    program = deployment.program
     for index, span in enumerate(PLAN.network.spans):
         signalling, switch = Signalling(program), program.fibres[index].ends[0]
         signalling.on_port(0, switch, index, False)
         added = [rule for change in signalling.due(1000) for rule in change.rules]
         table = table_of(program.rules, added)
-        for lane in blueprint.wiring.lanes:
+        for lane in deployment.wiring.lanes:
             cut = PLAN.connection_by_id[lane.connection].crosses(span.ends)
             route = follow(program, table, lane, span_port(index))
             assert route == (backup_of(lane) if cut else lane.route)
@@ -85,13 +85,13 @@ def test_spp_moves_just_the_cut_flows_and_reverts_on_repair(scheme):
 
 
 def test_fast_failover_cranks_back_to_the_source_and_takes_the_backup():
-    blueprint = drawn("fast-failover")
-    table = table_of(blueprint.program.rules)
-    for lane in blueprint.wiring.lanes:
+    deployment = drawn("fast-failover")
+    table = table_of(deployment.program.rules)
+    for lane in deployment.wiring.lanes:
         for hop in range(len(lane.route) - 1):
             span = PLAN.network.span_index[tuple(sorted(lane.route[hop : hop + 2]))]
             there_and_back = lane.route[:hop] + lane.route[hop:0:-1]
-            route = follow(blueprint.program, table, lane, span_port(span))
+            route = follow(deployment.program, table, lane, span_port(span))
             assert route == there_and_back + backup_of(lane)
 
 

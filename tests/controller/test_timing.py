@@ -8,8 +8,8 @@ import pytest
 from codedpath.controller.schemes import scheme_named
 from codedpath.controller.signalling import Signalling
 from codedpath.scripts.benchmarks.butterfly import butterfly
-from codedpath.scripts.lab.blueprint import draw
-from codedpath.scripts.measure.outcome import predicted_gap_ms
+from codedpath.scripts.measure.deployment import deploy
+from codedpath.scripts.measure.prediction import predicted_gap_ms
 from codedpath.scripts.measure.trial import Cut, LabSettings, Trial, flows_of
 
 PLAN = butterfly()
@@ -17,7 +17,7 @@ INDEX = PLAN.network.node_index
 
 
 def drawn(scheme, **settings):
-    return draw(PLAN, scheme_named(scheme), LabSettings(controller_at="West", **settings))
+    return deploy(PLAN, scheme_named(scheme), LabSettings(controller_at="West", **settings))
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_when_each_switch_is_configured(scheme, settings, ready_ms):
     ],
 )
 def test_predicted_gaps(scheme, silent, bfd_ms, gaps_ms):
-    blueprint, cut = drawn(scheme, bfd_ms=bfd_ms), Cut(ends=("A1", "A2"), silent=silent)
-    given = PLAN, scheme_named(scheme), blueprint.program, blueprint.settings, cut
+    deployment, cut = drawn(scheme, bfd_ms=bfd_ms), Cut(ends=("A1", "A2"), silent=silent)
+    given = deployment, scheme_named(scheme), [cut]
     predicted = [predicted_gap_ms(*given, flow) for flow in flows_of(PLAN, Trial(), cut)]
     assert predicted == [*gaps_ms, None, None, None, None]

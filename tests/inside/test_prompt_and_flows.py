@@ -117,10 +117,10 @@ def test_flows_follow_the_controller(lab):
     }
     assert hops() == primaries
     cut_ns = lab.cut("Bern", "New York").at_ns
-    while not any(event.kind == "installed" for event in lab.rig.controller_events(cut_ns)):
+    while not any(event.kind == "installed" for event in lab.runtime.controller_events(cut_ns)):
         assert time.monotonic_ns() < cut_ns + TIMEOUT_S * 1e9
         time.sleep(0.01)
-    lab.rig.settle()
+    lab.runtime.settle()
     assert hops() - primaries == {
         ("backup", ("Bern", "New York"), "1", ("New York",)),
         ("backup", ("New York", "Bern"), "New York", ("1",)),

@@ -10,6 +10,7 @@ import networkx as nx
 import pytest
 
 from codedpath import make_plan
+from codedpath.scripts.measure.faults import NetworkChange
 from tests.live.labs import lab_of
 
 pytestmark = pytest.mark.live
@@ -44,7 +45,7 @@ def test_each_scheme_recovers(lab, scheme):
 
 def test_a_new_controller_takes_over(lab):
     lab.reconfigure("spp1")
-    lab.rig.stop_controller()
-    lab.rig.start_controller()
+    lab.apply(NetworkChange(controller=False))
+    lab.apply(NetworkChange(controller=True))
     result = lab.measure(("A", "B"), before_s=0.2, cut_s=0.5, after_s=0.2)
     assert result.lost and all(flow.gap_ms is not None for flow in result.affected)

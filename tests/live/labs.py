@@ -11,11 +11,15 @@ from codedpath import Lab, load_plan
 
 PLANS = Path(__file__).parent.parent / "plans"
 SLOW = float(os.getenv("CODEDPATH_TEST_SLOW", "1"))
-SETTINGS = {"slow": SLOW, "datapath": os.getenv("CODEDPATH_TEST_DATAPATH", "userspace")}
+SETTINGS = {
+    "slow": SLOW,
+    "round_ms": 5,
+    "datapath": os.getenv("CODEDPATH_TEST_DATAPATH", "userspace"),
+}
 if manager := os.getenv("CODEDPATH_TEST_RYU_MANAGER"):
     SETTINGS["ryu_manager"] = manager
 OPTIONS = [w for name, value in SETTINGS.items() for w in (f"--{name.replace('_', '-')}", value)]
-SHORT = {"before_s": 0.3, "cut_s": 0.5, "after_s": 0.3}
+SHORT = {"rate_pps": 200, "before_s": 0.3, "cut_s": 0.5, "after_s": 0.3}
 CODEDPATH = [sys.executable, "-P", "-c", "from codedpath.scripts.cli.main import main; main()"]
 
 

@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from codedpath import JobError
+from codedpath.scripts.measure.faults import NetworkChange
 from tests.live.labs import SHORT, assert_perfect, lab_of, stored, until
 
 pytestmark = pytest.mark.live
@@ -78,7 +79,7 @@ def test_cpp_needs_neither_controller_nor_new_flows(lab):
 def test_switching_schemes_recover_every_flow_with_loss(lab, scheme):
     lab.reconfigure(scheme)
     lab.check()
-    result = lab.measure(lab.plan.busiest_span(), before_s=0.3, cut_s=1, after_s=0.3)
+    result = lab.measure(lab.plan.busiest_span(), **SHORT | {"cut_s": 1})
     assert result.affected
     assert all(flow.restoration_ms is not None for flow in result.affected)
     assert 0 < result.lost == sum(flow.lost for flow in result.affected)
@@ -105,7 +106,8 @@ def test_none_does_not_recover(lab):
 
 def test_spp_without_its_controller_is_no_measurement(lab):
     lab.reconfigure("spp1")
-    lab.rig.stop_controller()
+    os.kill(lab.status().controller_pid, signal.SIGKILL)
+    until(lambda: lab.status().controller_pid is None, "the controller's death")
     with pytest.raises(JobError, match="The controller has died"):
         lab.measure(lab.plan.busiest_span(), **SHORT)
 
@@ -134,7 +136,7 @@ def test_the_extended_rule_loses_nothing_where_a_cut_also_splits_the_tree():
 @pytest.mark.parametrize("rule", ["strict", "extended"])
 def test_every_span_and_kind_of_cut_loses_nothing(rule):
     with lab_of(stored(f"cost239-{rule}")) as lab:
-        lab.rig.stop_controller()
+        lab.apply(NetworkChange(controller=False))
         for seed, span in enumerate(lab.plan.network.spans):
             for kind in ({}, {"silent": True}, {"one_way": True}):
                 assert_perfect(lab.measure(span.ends, seed=seed, **kind, **SHORT))

@@ -123,7 +123,7 @@ def test_no_packet_outruns_its_fibre(lab):
 
 @pytest.mark.parametrize("node", ["A1", "West"])
 def test_protection_returns_after_an_agent_restarts(lab, node):
-    lab.rig.restart_agent(node)
+    lab.runtime.restart_agent(node)
     lab.check()
     assert_perfect(lab.measure(PRIMARY, **BUSY, **SHORT))
 

@@ -24,8 +24,11 @@ def test_a_lab_that_kept_up_is_valid():
     ("fault", "reason"),
     [
         ({"drops": {"delay_line": 1}}, "delay line dropped 1"),
-        ({"agents": Lateness(p99_ms=6, max_ms=6)}, "agents ran 6.0 ms late"),
-        ({"probes": Lateness(max_ms=26)}, "probes stalled for 26 ms"),
+        ({"agents": Lateness(p99_ms=6, max_ms=6)}, "agents ran up to 6.0 ms late"),
+        ({"probes": Lateness(max_ms=26)}, "probes ran up to 26.0 ms late"),
+        ({"controller": Lateness(max_ms=6)}, "controller ran"),
+        ({"switches": Lateness(max_ms=6)}, "switches ran"),
+        ({"delay_error": Lateness(max_ms=11)}, "some packets took 11.0"),
         ({"delay_error": Lateness(median_ms=4)}, "4.0 ms longer"),
         ({"cut_late_ms": 6}, "came 6.0 ms late"),
         ({"false_alarms": 2}, "2 whole spans"),
@@ -38,7 +41,7 @@ def test_each_kind_of_overload_is_named(fault, reason):
 
 def test_advice_grows_with_the_load():
     advice = validity.advice(Health(), Settings(slow=2, rate_pps=1000), asked_cores=3)
-    assert advice == "Try --slow 10, or --rate 200 --background-rate 2."
+    assert advice == "Try --slow auto, or --slow 10."
 
 
 def test_lateness_is_that_of_the_trial_alone():
@@ -52,6 +55,6 @@ def test_lateness_is_that_of_the_trial_alone():
 
 
 def test_a_trial_too_short_for_its_rate_is_refused():
-    plan, trial = butterfly(), Trial(rate_pps=1)
+    plan, trial = butterfly(), Trial(rate_pps=1, cut_s=1)
     with pytest.raises(InputError, match="Raise --rate"):
         require_time_to_measure(plan, trial, flows_of(plan, trial, Cut(ends=("A1", "A2"))))

@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
+from codedpath.scripts.measure.faults import Faults
 from codedpath.scripts.measure.result import load_result
 from codedpath.scripts.measure.trial import Cut, Settings
-from codedpath.scripts.simulation.faults import Faults
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.scripts.simulation.trial import simulate
 from tests.simulation.loads import finish, load, lost
@@ -34,7 +34,7 @@ def test_each_baseline_s_gap_is_the_predicted_one(scheme, silent):
     plan = fixture("cost239-strict")
     cut = Cut(ends=plan.busiest_span(), silent=silent)
     result = simulate(plan, cut, scheme, Settings(rate_pps=1000, bfd_ms=10, **SHORT))
-    assert result.wrong == 0
+    assert not any(flow.duplicated or flow.corrupted for flow in result.flows)
     assert (result.lost == 0) == (scheme == "one-plus-one")
     for flow in result.affected:
         assert flow.gap_ms == pytest.approx(flow.predicted_gap_ms, abs=1.01)  # one probe interval
@@ -94,7 +94,7 @@ def test_the_command_writes_a_result_marked_as_simulated(tmp_path):
         "simulate", PLAN, "--cut", a.upper(), b, "-o", output, "--cut-s", 0.2, "--flaps", 1
     )
     assert done.returncode == 0, done.stderr
-    assert "In the simulator" in done.stdout
+    assert "are simulated" in done.stdout
     result = load_result(output)
     assert (result.simulated, result.cut.ends, len(result.flows)) == (True, (a, b), 110)
     assert (result.lost, result.wrong) == (0, 0)
