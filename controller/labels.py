@@ -29,11 +29,3 @@ def working_macs(lanes: Iterable[Lane]) -> dict[Ends, set[bytes]]:
         for hop in pairwise(lane.route) if lane.kind == "primary" else ():
             macs[hop].add(lane.mac)
     return macs
-
-
-def is_protection(frame: bytes, working: set[bytes]) -> bool:
-    """Whether a frame uses spare capacity, given the `working_macs` of the direction it takes.
-
-    The frame alone cannot tell: on a shared backup it looks just as it does on its primary.
-    """
-    return frame[12:14] == _TAG_TYPE or frame[:6] not in working

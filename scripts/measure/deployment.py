@@ -1,9 +1,8 @@
 """All that a lab or the simulator is told to run, worked out before anything starts."""
 
-from collections import defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
 
+from codedpath.controller.labels import working_macs
 from codedpath.controller.program import Program
 from codedpath.controller.schemes import Scheme, compile_program, controller_node
 from codedpath.hosts.configuration.records import CodingSettings
@@ -36,10 +35,7 @@ class Deployment:
     """For each direction of each span, headers included. Empty without a unit rate."""
 
     def span_limits(self) -> dict[Ends, SpanLimit]:
-        working, slow = defaultdict(set), self.settings.factor
-        for lane in self.wiring.lanes:
-            for hop in pairwise(lane.route if lane.kind == "primary" else ()):
-                working[hop].add(lane.mac)
+        working, slow = working_macs(self.wiring.lanes), self.settings.factor
         queue_ns = round(SPAN_QUEUE_MS * slow * 1e6)
         return {
             hop: SpanLimit(mbps * 1e6 / 8 / slow, queue_ns, frozenset(working[hop]))

@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 from codedpath import InputError, make_plan
-from codedpath.controller.labels import is_protection, working_macs
+from codedpath.controller.labels import working_macs
 from codedpath.controller.schemes import Outage, scheme_named, scheme_names
 from codedpath.planning.plan import Risk
 from codedpath.planning.tilfa import repair_paths
@@ -16,6 +16,7 @@ from codedpath.scripts.measure.deployment import deploy
 from codedpath.scripts.measure.trial import LabSettings
 from codedpath.scripts.simulation.clock import Clock, ns
 from codedpath.scripts.simulation.switches import SimulatedNetwork
+from codedpath.topo.emulation.dataplane.shaper import uses_spare
 from codedpath.topo.emulation.ports import HOST_PORT
 from codedpath.topo.network import span_key
 from tests.live.labs import stored
@@ -86,7 +87,7 @@ def test_each_cut_is_survived_on_the_stated_route_within_the_reserved_capacity(n
             taken = [hop for hop, frame in switches.hops if frame[:6] == lane.mac]
             assert taken == list(pairwise(route))
         assert Counter(hop for hop, _ in switches.hops) <= switches.scheme.reserved_units(PLAN)
-        peak |= Counter(hop for hop, frame in switches.hops if is_protection(frame, working[hop]))
+        peak |= Counter(hop for hop, frame in switches.hops if uses_spare(frame, working[hop]))
     spare = switches.scheme.spare_units(PLAN)
     if name == "p-cycle":  # a cycle is whole even where no cut needs all of it
         assert peak and peak <= spare

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Final
 
 DROPPED: Final = -1
+_LABELLED: Final = b"\x81\x00"
+"""The EtherType of a VLAN tag, which a frame wears on a local detour."""
 _NOT_TRAFFIC: Final = (b"\x08\x00", b"\x88\xcc")
 """The EtherTypes of BFD and LLDP, which belong to the span itself."""
 
@@ -19,6 +21,15 @@ class SpanLimit:
     """The destination addresses of the primaries that run this way. All else is protection."""
 
 
+def uses_spare(frame: bytes, working: frozenset[bytes]) -> bool:
+    """Whether a frame is protection traffic, given the primaries of the direction that it takes.
+
+    The frame alone cannot tell: on a shared backup it looks just as it does on its primary.
+    """
+    kind = frame[12:14]
+    return kind == _LABELLED or (frame[:6] not in working and kind not in _NOT_TRAFFIC)
+
+
 class Shaper:
     """Tells when each frame may enter the fibre. Working frames never wait for protection."""
 
@@ -27,7 +38,7 @@ class Shaper:
         self._working_free_ns = self._all_free_ns = 0
 
     def is_protection(self, frame: bytes) -> bool:
-        return frame[:6] not in self._limit.working and frame[12:14] not in _NOT_TRAFFIC
+        return uses_spare(frame, self._limit.working)
 
     def admit(self, now_ns: int, frame: bytes, protection: bool) -> int:
         """When the frame enters the fibre, or `DROPPED` if the queue is full."""
