@@ -118,6 +118,8 @@ MOVED = {
     "scripts.web.views:Live": "scripts.web.views:LiveView",
     "scripts.web.views:Step": "scripts.web.views:RoundStep",
     "scripts.web.worker:Worker": "scripts.web.worker:PanelThread",
+    "scripts.sweep.design:Probes": "scripts.measure.settings:Trial",
+    "scripts.sweep.runner:Bench": "scripts.sweep.tasks:SweepLab",
     "topo.channel:obituary": "topo.linux.rpc:exit_message",
     "topo.fabric:Fabric": "topo.emulation.mininet_network:MininetNetwork",
     "topo.linknews:LinkNews": "topo.emulation.link_events:LinkEvents",

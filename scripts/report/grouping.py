@@ -16,7 +16,7 @@ from typing import Literal, TypeVar
 
 from codedpath.controller.schemes import scheme_names
 from codedpath.planning.plan import Plan
-from codedpath.scripts.measure.trial import Settings
+from codedpath.scripts.measure.settings import Settings
 from codedpath.scripts.report.estimates import Estimate, covering, pooled_median
 from codedpath.scripts.report.summary import Summary
 from codedpath.scripts.report.wording import printable, setting

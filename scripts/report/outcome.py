@@ -28,15 +28,15 @@ def resolution_ms(result: Result) -> float | None:
 
 
 def outcomes(result: Result) -> list[Outcome]:
-    """The affected flows that carried probes."""
+    """The affected flows that carried probes, apart from those whose own end failed."""
     return [
         Outcome(
             math.inf if flow.gap_ms is None else flow.gap_ms,
             math.inf if flow.restoration_ms is None else flow.restoration_ms,
-            flow.lost,
+            flow.lost - flow.shaped,
             flow.predicted_gap_ms,
             flow.delay_during_ms,
         )
         for flow in result.affected
-        if flow.sent
+        if flow.sent and not flow.end_failed
     ]

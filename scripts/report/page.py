@@ -6,12 +6,12 @@ from importlib import resources
 from pathlib import Path
 
 from codedpath.scripts.measure.result import Result
-from codedpath.scripts.report import charts, maps, tables
+from codedpath.scripts.report import capacity, charts, maps, tables
 from codedpath.scripts.report.calibration import calibration_section, invalid_section
 from codedpath.scripts.report.claims import far_from_model
 from codedpath.scripts.report.figures import delay_figure
 from codedpath.scripts.report.gallery import Gallery
-from codedpath.scripts.report.grouping import Experiment, values_of
+from codedpath.scripts.report.grouping import Experiment, basis_of, values_of
 from codedpath.scripts.report.markup import Html, joined, tag
 from codedpath.scripts.report.method import method_section
 from codedpath.scripts.report.study import Study
@@ -23,7 +23,7 @@ from codedpath.topo.storage import make_folder, write_file
 
 _TITLE = "Coded Path Protection: recovery from a cut"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_MAX_DELAY_PANELS = 8
+_MAX_DELAY_PANELS = 10
 
 
 def files_folder(page: Path) -> Path:
@@ -44,8 +44,12 @@ def save_report(study: Study, page: Path, tell: Callable[[str], None] = lambda n
         ]
         for number, experiment in enumerate(study.experiments, 1):
             tell(f"drawing {experiment.title}")
-            parts = _experiment(experiment, number, gallery)
+            earlier = [each.plan for each in study.experiments[: number - 1]]
+            parts = _experiment(experiment, number, gallery, mapped=experiment.plan not in earlier)
             sections.append((f"experiment-{number}", experiment.title, parts))
+        for number, (title, experiments) in enumerate(capacity.by_load(study.experiments), 1):
+            parts = _capacity(experiments, number, gallery)
+            sections.insert(number - 1, (f"load-{number}", f"Capacity on the wire: {title}", parts))
     sections += [
         ("calibration", "Calibration", calibration_section(study.trials)),
         ("invalid", "Invalid runs", invalid_section(study.trials)),
@@ -122,7 +126,7 @@ def _opening(study: Study, gallery: Gallery) -> list[Html]:
     ]
 
 
-def _experiment(experiment: Experiment, number: int, gallery: Gallery) -> list[Html]:
+def _experiment(experiment: Experiment, number: int, gallery: Gallery, mapped: bool) -> list[Html]:
     spans = {trial.span for trial in experiment.trials}
     idle = spans - {trial.span for trial in experiment.trials if trial.outcomes}
     trials = counted(len(experiment.trials), f"{experiment.origin} trial")
@@ -199,7 +203,11 @@ def _experiment(experiment: Experiment, number: int, gallery: Gallery) -> list[H
                 "The model has no processing time, and a flow is seen only at its probes.",
             ),
         ),
-        *_under("The network and its groups", None, *_maps(experiment, number, gallery)),
+        *_under(
+            "The network and its groups",
+            None,
+            *_maps(experiment, number, gallery) if mapped else (),
+        ),
         tag("h3", "Details"),
         tag(
             "details",
@@ -211,6 +219,34 @@ def _experiment(experiment: Experiment, number: int, gallery: Gallery) -> list[H
             tag("summary", "Settings, machines and versions"),
             tables.settings_table(experiment),
             open="",
+        ),
+    ]
+
+
+def _capacity(experiments: list[Experiment], number: int, gallery: Gallery) -> list[Html]:
+    results, labels = _typical_results(heaviest := experiments[-1])
+    use = (
+        capacity.span_use_map(heaviest.plan, results, labels) if heaviest.plan and results else None
+    )
+    return [
+        tag(
+            "p",
+            "Each span is limited to what the plan reserves. Spare capacity on the wire is km "
+            "times the bytes carried for protection, over the same for the shortest primaries at "
+            "the full unit rate. A scheme that reroutes uses its spare capacity only during a cut.",
+        ),
+        *gallery.add(
+            f"{number}-load",
+            capacity.load_chart(experiments),
+            "Planned spare capacity against that on the wire. Bars span the trials.",
+        ),
+        capacity.load_table(experiments),
+        tag("p", basis_of([t for each in experiments for t in each.trials]), class_="basis"),
+        *gallery.add(
+            f"{number}-span-use",
+            use,
+            "The use of each span's fuller direction. It is the mean over one trial, at the "
+            "heaviest load, that cuts the busiest span.",
         ),
     ]
 
@@ -235,7 +271,7 @@ def _under(heading: str, lead: str | None, *parts: Html | None) -> list[Html]:
     return [tag("h3", heading), *([tag("p", lead)] if lead else []), *present]
 
 
-def _delay(experiment: Experiment, name: str, gallery: Gallery) -> list[Html]:
+def _typical_results(experiment: Experiment) -> tuple[list[Result], list[str]]:
     """The span is chosen by its load and the trial by its rank, so that neither is a best case."""
     samples = experiment.usual
     recorded = [
@@ -244,7 +280,7 @@ def _delay(experiment: Experiment, name: str, gallery: Gallery) -> list[Html]:
     ]
     flows = {trial.span: len(trial.outcomes) for trials in recorded for trial in trials}
     if not flows:
-        return []
+        return [], []
     schemes = Counter(span for trials in recorded for span in {trial.span for trial in trials})
     span = max(sorted(flows, key=str), key=lambda span: (schemes[span], flows[span]))
     results: list[Result] = []
@@ -255,9 +291,14 @@ def _delay(experiment: Experiment, name: str, gallery: Gallery) -> list[Html]:
             here.sort(key=lambda trial: max(values_of(trial, "restoration_ms")))
             results.append(here[len(here) // 2].source.load())
             labels.append(sample.label)
+    return results, labels
+
+
+def _delay(experiment: Experiment, name: str, gallery: Gallery) -> list[Html]:
+    results, labels = _typical_results(experiment)
     return gallery.add(
         name,
-        delay_figure(results, labels),
+        delay_figure(results, labels) if results else None,
         "One-way delay of each packet of the affected flows. The span is the busiest that the "
         "schemes have in common, and each panel is that scheme's median trial there.",
     )

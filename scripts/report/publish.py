@@ -11,7 +11,7 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from codedpath.scripts.report import tables
+from codedpath.scripts.report import capacity, tables
 from codedpath.scripts.report.grouping import Experiment, basis_of, experiments_of
 from codedpath.scripts.report.markup import Html, markdown_table, markdown_text
 from codedpath.scripts.report.style import house_style, rendered
@@ -41,6 +41,11 @@ def _agreement(experiments: list[Experiment]) -> Iterator[Table]:
         yield each.title, tables.agreement_table(labelled), basis_of(each.trials)
 
 
+def _load(experiments: list[Experiment]) -> Iterator[Table]:
+    for title, group in capacity.by_load(experiments):
+        yield title, capacity.load_table(group), basis_of([t for e in group for t in e.trials])
+
+
 def _each(make: Callable[[Experiment], Html | None]) -> Callable[..., Iterator[Table]]:
     return lambda experiments: ((e.title, make(e), e.basis) for e in experiments)
 
@@ -48,6 +53,7 @@ def _each(make: Callable[[Experiment], Html | None]) -> Callable[..., Iterator[T
 _TABLES: dict[str, Callable[[list[Experiment]], Iterator[Table]]] = {
     "schemes": _schemes,
     "agreement": _agreement,
+    "load": _load,
     "claims": _each(tables.claims_table),
     "outcomes": _each(tables.outcome_table),
     "against-x": _each(tables.paper_table),

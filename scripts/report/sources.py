@@ -11,7 +11,7 @@ from pathlib import Path, PurePath, PurePosixPath
 from typing import cast
 
 from codedpath.scripts.measure.result import RESULT_FORMAT, FlowResult, Result
-from codedpath.scripts.sweep.manifest import MANIFEST_NAME
+from codedpath.scripts.sweep.manifest import COMPARISON_NAME, MANIFEST_NAME, PLANS_FOLDER
 from codedpath.topo.errors import InputError
 from codedpath.topo.storage import MAX_RECORD_BYTES, read_record
 
@@ -68,6 +68,7 @@ class Found:
     sources: list[Source] = field(default_factory=list)
     sweeps: list[Path] = field(default_factory=list)
     """The folders that a sweep wrote."""
+    comparisons: list[Path] = field(default_factory=list)
     trial_files: list[Path] = field(default_factory=list)
     """CSV files of trials. They count only if the user names them."""
 
@@ -89,11 +90,18 @@ def find_sources(paths: Sequence[Path]) -> Iterator[Found]:
                     found.sources += _members(file, archives)
                 elif file.suffix.lower() == ".csv":
                     found.trial_files.append(file)
+                elif file != path and _is_a_comparisons_own(file):
+                    found.comparisons += [file.parent] * (file.name == COMPARISON_NAME)
                 elif file.name == MANIFEST_NAME and file != path:
                     found.sweeps.append(file.parent)
                 else:
                     found.sources.append(Source(file, named=file == path))
         yield found
+
+
+def _is_a_comparisons_own(file: Path) -> bool:
+    in_plans = file.parent.name == PLANS_FOLDER and (file.parents[1] / COMPARISON_NAME).exists()
+    return in_plans or file.name == COMPARISON_NAME
 
 
 def _wanted(path: PurePath, *suffixes: str) -> bool:

@@ -1,11 +1,12 @@
 """Reading any number of results into one study, with each trial counted once."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from codedpath.planning.plan import Plan
+from codedpath.scripts.measure.settings import LIVE_ONLY, Settings
 from codedpath.scripts.report.grouping import Experiment, experiments_of
 from codedpath.scripts.report.sources import Found
 from codedpath.scripts.report.summary import Summary, summarise
@@ -13,10 +14,14 @@ from codedpath.scripts.report.tidy import Tidy
 from codedpath.scripts.report.tradeoff import Tradeoff, tradeoffs_of
 from codedpath.scripts.report.trialfile import load_trials
 from codedpath.scripts.report.wording import counted, printable
-from codedpath.scripts.sweep.manifest import TRIALS_FOLDER, TWINS_FOLDER, load_manifest
+from codedpath.scripts.sweep.manifest import (
+    TRIALS_FOLDER,
+    TWINS_FOLDER,
+    Restart,
+    load_manifest,
+    stored_conditions,
+)
 from codedpath.topo.errors import InputError
-
-LIVE_ONLY = ("slow", "datapath", "agent_processes", "ryu_manager")
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,9 @@ def read_study(found: Found) -> Study:
         raise InputError("Found no results there. Name what `run`, `simulate` or `sweep` wrote.")
     folders = {folder.resolve(): folder for folder in found.sweeps}
     notes = [note for folder in folders.values() for note in _sweep_notes(folder)]
+    for folder in found.comparisons:
+        if conditions := stored_conditions(folder):
+            notes += _restart_notes(folder.resolve().name, conditions.restarts)
     notes += sorted({f"{t.network}: {t.length_note}" for t in trials.values() if t.length_note})
     if len(machines := {t.machine for t in trials.values() if not t.simulated}) > 1:
         notes.append(f"The trials ran on {len(machines)} machines: {'; '.join(sorted(machines))}.")
@@ -92,7 +100,9 @@ def read_study(found: Found) -> Study:
 
 def _twin_key(trial: Summary) -> Hashable:
     """Equal for one trial in the lab and in the simulator."""
-    settings = {(n, v) for n, v in trial.settings.items() if n not in LIVE_ONLY and v is not None}
+    # An older result lacks the newer settings, and ran as their defaults do.
+    recorded = Settings().model_dump() | trial.settings
+    settings = {(name, value) for name, value in recorded.items() if name not in LIVE_ONLY}
     return trial.plan_id, trial.scheme, trial.cut, frozenset(settings)
 
 
@@ -108,11 +118,14 @@ def _sweep_notes(folder: Path) -> list[str]:
         notes.append(
             f"The sweep {name} is unfinished: it has {done:,} of {sweep.planned:,} trials."
         )
-    if sweep.restarts:
-        schemes = ", ".join(sorted({restart.scheme for restart in sweep.restarts}))
-        notes.append(
-            f"In the sweep {name} the lab failed {counted(len(sweep.restarts), 'time')} (under "
-            f"{schemes}), and those attempts gave no result. The last cause: "
-            f"{sweep.restarts[-1].cause}"
-        )
-    return notes
+    return notes + _restart_notes(name, sweep.restarts)
+
+
+def _restart_notes(name: str, restarts: Sequence[Restart]) -> list[str]:
+    if not restarts:
+        return []
+    schemes = ", ".join(sorted({restart.scheme for restart in restarts}))
+    return [
+        f"In the sweep {name} the lab failed {counted(len(restarts), 'time')} (under {schemes}), "
+        f"and those attempts gave no result. The last cause: {restarts[-1].cause}"
+    ]

@@ -4,12 +4,13 @@ import hashlib
 import json
 import math
 from dataclasses import dataclass
+from statistics import median
 
 from pydantic import ConfigDict
 
 from codedpath.planning.plan import Plan
+from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.measure.result import Health, Result
-from codedpath.scripts.measure.trial import Cut
 from codedpath.scripts.report.outcome import Outcome, outcomes, resolution_ms
 from codedpath.scripts.report.sources import Source
 from codedpath.scripts.report.wording import counted
@@ -65,6 +66,10 @@ class Summary:
     discarded: int = 0
     measured_spare: float | None = None
     span_drops: int = 0
+    added_delay_ms: float | None = None
+    """The median flow's delay before the cut, less that of its fibre."""
+    slow_factor: float | None = None
+    """The factor that was used."""
     twin: tuple[Outcome, ...] = ()
     """The same flows in the same trial, simulated."""
 
@@ -96,9 +101,16 @@ class Summary:
 def summarise(result: Result, source: Source) -> Summary:
     bystanders = [flow for flow in result.flows if not flow.affected]
     pauses = [flow.longest_pause_ms for flow in bystanders if flow.longest_pause_ms is not None]
+    shaped = sum(flow.shaped for flow in result.flows)
+    added_ms = [
+        flow.delay_before_ms - flow.path_delay_ms
+        for flow in result.flows
+        if flow.delay_before_ms is not None and flow.path_delay_ms is not None
+    ]
     machine = {**result.machine}
     if "cores" in machine:
         machine["cores"] = f"{machine['cores']} cores"
+    names = sorted(machine, key=lambda name: (name != "name", name))
     return Summary(
         identity=_identity(result),
         source=source,
@@ -111,28 +123,39 @@ def summarise(result: Result, source: Source) -> Summary:
         advice=result.advice,
         cut=result.cut,
         spare=result.spare,
-        settings={
-            name: json.dumps(value, sort_keys=True) if isinstance(value, list | dict) else value
-            for name, value in result.settings.model_dump(exclude_unset=True).items()
-        },
-        machine=", ".join(str(machine[name]) for name in sorted(machine)) or "not recorded",
+        settings=_settings(result),
+        machine=", ".join(str(machine[name]) for name in names) or "not recorded",
         versions=", ".join(map(" ".join, sorted(result.versions.items()))) or "not recorded",
         health=result.health,
         outcomes=outcomes(result),
         bystander_gaps_ms=[flow.gap_ms for flow in bystanders if flow.gap_ms is not None],
         longest_bystander_pause_ms=max(pauses, default=None),
         sent=sum(flow.sent for flow in result.flows),
-        lost=result.lost,
-        bystanders_lost=sum(flow.lost for flow in bystanders),
+        lost=result.lost - shaped,
+        bystanders_lost=sum(flow.lost - flow.shaped for flow in bystanders),
         wrong=result.wrong,
         has_packets=any(flow.packets.sent_us for flow in result.affected),
         traffic=_traffic(result.plan) if result.plan else "",
         length_note=result.plan.network.length_note if result.plan else "",
-        plan_point=getattr(result, "plan_point", None),
-        plan_seed=getattr(result, "plan_seed", None),
+        plan_point=result.plan_point,
+        plan_seed=result.plan_seed,
         resolution_ms=resolution_ms(result),
         lost_at_repair=sum(flow.lost_at_repair for flow in result.flows),
+        shaped=shaped,
+        slow_factor=result.settings.slow,
+        discarded=len(result.discarded),
+        measured_spare=result.measured_spare,
+        span_drops=sum(use.dropped for use in result.spans),
+        added_delay_ms=round(median(added_ms), 3) if added_ms else None,
     )
+
+
+def _settings(result: Result) -> dict[str, object]:
+    """Under `--slow auto` the factor differs from trial to trial, and sets none of them apart."""
+    return {
+        name: json.dumps(value, sort_keys=True) if isinstance(value, list | dict) else value
+        for name, value in result.settings.model_dump(exclude_unset=True).items()
+    } | ({"slow": "auto"} if result.slow_auto else {})
 
 
 def _traffic(plan: Plan) -> str:

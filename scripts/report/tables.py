@@ -188,8 +188,12 @@ def settings_table(experiment: Experiment) -> Html:
             {t.settings.get(name) for t in trials},
             key=lambda v: (v if isinstance(v, float | int) else 0, str(v)),
         )
-        values = map(setting_value, used)
-        rows.append([name + " (modelled)" * (name in _MODELLED), ", ".join(values)])
+        values = [*map(setting_value, used)]
+        shown = f"{values[0]} to {values[-1]}" if len(values) > 8 else ", ".join(values)
+        rows.append([name + " (modelled)" * (name in _MODELLED), shown])
+    if any(trial.settings.get("slow") == "auto" for trial in trials):
+        factors = sorted({trial.slow_factor or 1 for trial in trials})
+        rows.append(["slow, as auto chose it", ", ".join(map(setting_value, factors))])
     for title, groups in (
         ("machine", grouped(trials, lambda trial: trial.machine)),
         ("versions", grouped(trials, lambda trial: trial.versions)),

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from codedpath.scripts.measure.result import Result
-from codedpath.scripts.report.grouping import basis_of
+from codedpath.scripts.report.grouping import Sample, basis_of
 from codedpath.scripts.report.outcome import outcomes
 from codedpath.scripts.report.sources import Source
 from codedpath.scripts.report.study import Study
@@ -23,6 +23,13 @@ from codedpath.scripts.report.wording import (
     ms,
     percent,
     printable,
+)
+
+_FIGURES = (
+    "Valid\ntrials",
+    "Lost at\ncut/repair",
+    "Restoration\nmedian/worst",
+    "Delay in cut\nmedian/worst",
 )
 
 
@@ -60,30 +67,49 @@ def comparison_table(results: Sequence[Result]) -> Table:
 def print_study(study: Study, console: Console) -> None:
     """A table for each experiment, with a row for each scheme and X, and then the answer."""
     for experiment in study.experiments:
-        table = _table(
-            "X,\nms",
-            "Spare",
-            "Valid\ntrials",
-            "Lost at\ncut/repair",
-            "Restoration, ms\nmedian/worst",
-            "Delay in cut, ms\nmedian/worst",
+        table = _table("X,\nms", "Spare", *_FIGURES)
+        table.title, table.caption = (
+            Text(experiment.title, style="bold"),
+            Text(f"Times are in ms. {experiment.basis}"),
         )
-        table.title, table.caption = Text(experiment.title, style="bold"), Text(experiment.basis)
         for sample in experiment.samples:
             table.add_row(
                 Text(sample.name),
                 NOTHING if sample.x_ms is None else f"{sample.x_ms:g}",
                 percent(sample.spare),
-                f"{len(sample.valid)}/{len(sample.trials)}",
-                " / ".join(loss_cells(sample)),
-                median_and_worst(sample.values("restoration_ms")),
-                median_and_worst(sample.values("delay_during_ms")),
+                *_figures(sample),
             )
         console.print(table, "")
+    _print_answers(study, console)
+
+
+def print_tradeoffs(study: Study, console: Console) -> None:
+    """A table for each kind of cut, with a row for each scheme and plan, and then the answer."""
     for tradeoff in study.tradeoffs:
-        console.print(
-            Text.assemble((f"{tradeoff.title}: ", "bold"), " ".join(answer(tradeoff))), ""
+        table = _table("Plan", "Spare", *_FIGURES)
+        table.title, table.caption = (
+            Text(tradeoff.title, style="bold"),
+            Text(f"Times are in ms. {tradeoff.basis}"),
         )
+        for sample in tradeoff.samples:
+            plan = Text(tradeoff.plan_name(sample))
+            table.add_row(Text(sample.name), plan, percent(sample.spare), *_figures(sample))
+        console.print(table, "")
+    _print_answers(study, console)
+
+
+def _figures(sample: Sample) -> list[str]:
+    return [
+        f"{len(sample.valid)}/{len(sample.trials)}",
+        " / ".join(loss_cells(sample)),
+        median_and_worst(sample.values("restoration_ms")),
+        median_and_worst(sample.values("delay_during_ms")),
+    ]
+
+
+def _print_answers(study: Study, console: Console) -> None:
+    for tradeoff in study.tradeoffs:
+        console.print(Text(f"{tradeoff.title}:", style="bold"), Text(" ".join(answer(tradeoff))))
 
 
 def _table(*headers: str) -> Table:

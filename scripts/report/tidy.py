@@ -7,7 +7,7 @@ from operator import attrgetter
 from pathlib import Path
 
 from codedpath.scripts.measure.result import FlowResult, Result
-from codedpath.scripts.measure.trial import Settings
+from codedpath.scripts.measure.settings import Settings
 from codedpath.scripts.report.summary import Summary
 from codedpath.topo.storage import write_file
 
@@ -86,7 +86,7 @@ class Tidy:
         self._trials.add(
             shared
             + inert(
-                *map(trial.settings.get, _MORE_SETTINGS),
+                *map((trial.settings | {"slow": trial.slow_factor}).get, _MORE_SETTINGS),
                 *(trial.spare, len(flows), never, trial.sent, trial.lost, trial.wrong),
                 max(flow.gap_ms for flow in flows) if timed else None,
                 max(flow.restoration_ms for flow in flows) if timed else None,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from codedpath.scripts.measure.trial import Cut
+from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.report.outcome import Outcome
 from codedpath.scripts.report.sources import Source
 from codedpath.scripts.report.summary import Summary
@@ -23,6 +23,7 @@ _OPTIONAL = [
     *("traffic", "plan_point", "plan_seed", "spare", "measured_spare", "resolution_ms"),
     *("lost_at_repair", "shaped", "span_drops", "discarded", "length_note"),
 ]
+_OPTIONAL += ["added_delay_ms", "slow_factor"]
 _FLOWS = [f"flows_{name}" for name in Outcome._fields]
 _TWIN = [f"twin_{name}" for name in Outcome._fields[:3]]
 _CUT = ["cut_kind", "cut_a", "cut_b"]

@@ -4,13 +4,14 @@ import random
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import Field
 
 from codedpath.controller.schemes import controller_node, scheme_named
 from codedpath.planning.plan import Plan
-from codedpath.scripts.measure.trial import Cut, LabSettings, checked
+from codedpath.scripts.measure.faults import Cut
+from codedpath.scripts.measure.settings import LabSettings, Trial, checked
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends
 from codedpath.topo.storage import Record
@@ -30,17 +31,7 @@ class Point(Record):
     x_ms: float
     round_ms: float
     controller_at: str
-
-
-class Probes(Record):
-    """The load. A length of None is worked out from the predicted recovery."""
-
-    rate_pps: float
-    background_rate_pps: float
-    size_bytes: int
-    before_s: float | None = None
-    cut_s: float | None = None
-    after_s: float | None = None
+    load: float | None = None
 
 
 class Design(Record):
@@ -53,7 +44,8 @@ class Design(Record):
     lab: LabSettings = LabSettings()
     """The settings that are not swept."""
     tune_bfd: bool = False
-    probes: Probes
+    probes: Trial
+    simulated: bool = False
     seed: int = 0
     trials: int = Field(default=3, ge=1)
 
@@ -63,12 +55,14 @@ class Design(Record):
     def settings(self, point: Point, bfd_ms: int | None) -> LabSettings:
         """BFD runs only under the schemes that need it, since it is load that others would bear."""
         bfd_ms = bfd_ms if scheme_named(point.scheme).needs_detection else None
-        swept = point.model_dump(exclude={"scheme"})
+        swept = point.model_dump(exclude={"scheme", "load"})
         return self.lab.model_copy(update={**swept, "bfd_ms": bfd_ms})
 
 
 @dataclass(frozen=True)
 class Job:
+    """One trial of a design."""
+
     name: str
     """The stem of its result file. It is made of indexes, so no user's text reaches a path."""
     point: Point
@@ -83,32 +77,49 @@ def points_of(
     x_ms: Sequence[float],
     round_ms: Sequence[float],
     controller_at: Sequence[str | None],
+    loads: Sequence[float | None] = (None,),
 ) -> tuple[Point, ...]:
-    """Each scheme by the settings that can affect it, in an order that ignores the user's.
-
-    A coded scheme is run at every X as well, so that its independence of X is measured.
-    """
+    """Each scheme by the settings that can affect it, in an order that ignores the user's."""
     usual = LabSettings()
     xs = sorted({checked(LabSettings, x_ms=x).x_ms for x in x_ms})
     rounds = sorted({checked(LabSettings, round_ms=r).round_ms for r in round_ms})
     places = sorted({controller_node(plan, place) for place in controller_at})
+    loads = sorted({checked(Trial, load=load).load for load in loads}, key=lambda load: load or 0)
     points: list[Point] = []
+    for name in distinct_schemes(schemes):
+        scheme = scheme_named(name)
+        scheme.require(plan)
+        choices = product(
+            xs if scheme.uses_controller else _one(xs, usual.x_ms),
+            rounds if scheme.coded else _one(rounds, usual.round_ms),
+            places if scheme.uses_controller else places[:1],
+            loads,
+        )
+        points += [
+            Point(scheme=name, x_ms=x, round_ms=r, controller_at=at, load=load)
+            for x, r, at, load in choices
+        ]
+    return tuple(points)
+
+
+def distinct_schemes(names: Sequence[str]) -> list[str]:
+    """Each scheme once, in an order that ignores the user's."""
     owners: dict[str, str] = {}
-    for name in sorted({name if ":" in name else name.casefold() for name in schemes}):
+    for name in sorted({name if ":" in name else name.casefold() for name in names}):
         scheme = scheme_named(name)
         if owners.setdefault(scheme.name, name) != name:
             raise InputError(
                 f"{owners[scheme.name]} and {name} are both called {scheme.name!r}, so their "
                 "results could not be told apart. Give each class a `name` of its own."
             )
-        coded = scheme.protection == "coded"
-        choices = product(
-            xs if coded or scheme.uses_controller else _one(xs, usual.x_ms),
-            rounds if coded else _one(rounds, usual.round_ms),
-            places if scheme.uses_controller else places[:1],
-        )
-        points += [Point(scheme=name, x_ms=x, round_ms=r, controller_at=c) for x, r, c in choices]
-    return tuple(points)
+    return list(owners.values())
+
+
+def axes_of(points: Sequence[Point]) -> dict[str, list[Any]]:
+    """The values that each swept setting takes, in the order of `points_of`'s arguments."""
+    return {
+        name: list(dict.fromkeys(getattr(p, name) for p in points)) for name in Point.model_fields
+    }
 
 
 def _one(values: list[T], usual: T) -> list[T]:
@@ -136,7 +147,7 @@ def jobs_of(design: Design) -> list[Job]:
             f"This sweep has {count:,} trials, and the limit is {MAX_TRIALS:,}. Split it up."
         )
     points = list(enumerate(design.points))
-    calibrated = {(p.scheme, p.round_ms): (index, p) for index, p in reversed(points)}
+    calibrated = {(p.scheme, p.round_ms, p.load): (index, p) for index, p in reversed(points)}
     jobs = []
     for trial in range(1, design.trials + 1):
         chance = random.Random(f"{design.seed} {trial}")
@@ -149,4 +160,4 @@ def jobs_of(design: Design) -> list[Job]:
                 Job(f"trial{trial:02}-{label}-point{index:02}", point, cut, seed)
                 for index, point in chance.sample(members, len(members))
             ]
-    return jobs
+    return [job for job in jobs if job.cut or not design.simulated]

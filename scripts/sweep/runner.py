@@ -1,67 +1,145 @@
-"""Running a sweep's trials, one after another, in a lab that is kept for as long as it is well."""
+"""Running the trials that a folder lacks, and saving each as it comes."""
 
 import time
-from collections import deque
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Protocol
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
 
 from codedpath.controller.schemes import scheme_named
 from codedpath.planning.plan import Plan
-from codedpath.scripts.measure.result import Result, save_result
-from codedpath.scripts.measure.trial import Cut, Trial
+from codedpath.scripts.measure.result import Result, load_result, save_result
+from codedpath.scripts.measure.settings import Trial
+from codedpath.scripts.sweep.cluster import on_cluster
 from codedpath.scripts.sweep.design import Design, Job, jobs_of
 from codedpath.scripts.sweep.folder import earlier_sweep, result_path
-from codedpath.scripts.sweep.lengths import calibration_trial, trial_for
-from codedpath.scripts.sweep.manifest import MANIFEST_NAME, Restart, Sweep, plan_digest
-from codedpath.topo.errors import JobError
+from codedpath.scripts.sweep.lengths import calibration_trial
+from codedpath.scripts.sweep.manifest import (
+    MANIFEST_NAME,
+    TRIALS_FOLDER,
+    TWINS_FOLDER,
+    Restart,
+    Sweep,
+    plan_digest,
+)
+from codedpath.scripts.sweep.tasks import (
+    Finished,
+    KeptLab,
+    OpenLab,
+    Task,
+    in_a_lab,
+    on_cores,
+    open_lab,
+    usable_cores,
+)
+from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.storage import write_record
 
 ATTEMPTS = 3
 """How many labs in a row may fail on one trial before the sweep stops."""
 
 
-class Bench(Protocol):
-    """What a sweep needs of a lab."""
-
-    def reconfigure(self, *, scheme: str, **settings: Any) -> None: ...
-    def check(self) -> None: ...
-    def tune_bfd(self) -> int: ...
-    def measure(self, *, cut: Cut | None, **trial: Any) -> Result: ...
-
-
-OpenLab = Callable[..., AbstractContextManager[Bench]]
-"""Called as `Lab` is: with the plan, then the scheme and the lab's settings by name."""
-
-
 @dataclass(frozen=True)
 class Step:
     """A trial has been saved."""
 
-    job: Job
+    job: Job | Task
     result: Result
     done: int
     total: int
     left_s: float
 
 
-_CHANGING = {"x_ms", "round_ms", "controller_at", "bfd_ms"}
+@dataclass(frozen=True)
+class Machines:
+    """Where trials run: on a Dask cluster, or else here."""
+
+    open_lab: OpenLab = open_lab
+    scheduler: str | None = None
+    processes: int | None = None
+
+    def run(self, tasks: Sequence[Task]) -> Finished:
+        """The tasks are all simulated, or all live."""
+        if self.scheduler:
+            return on_cluster(tasks, self.scheduler)
+        if tasks[0].simulated:
+            return on_cores(tasks, self.processes or usable_cores())
+        return in_a_lab(tasks, KeptLab(self.open_lab))
+
+
+def _path(folder: Path, task: Task) -> Path:
+    return folder / f"{task.file}.json"
+
+
+def missing(folder: Path, tasks: Sequence[Task]) -> list[Task]:
+    return [task for task in tasks if not _path(folder, task).exists()]
+
+
+def run_missing(
+    folder: Path,
+    tasks: Sequence[Task],
+    machines: Machines,
+    on_step: Callable[[Step], None],
+    on_restart: Callable[[Restart], None],
+) -> None:
+    """Run the tasks that have no file. One whose lab fails is run again, in a new lab."""
+    failures: Counter[str] = Counter()
+    waiting, began = missing(folder, tasks), time.monotonic()
+    left = at_first = len(waiting)
+    while waiting:
+        with closing(machines.run(waiting)) as finished:
+            for task, outcome in finished:
+                if isinstance(outcome, Result):
+                    save_result(outcome, _path(folder, task))
+                    left -= 1
+                    left_s = left * (time.monotonic() - began) / (at_first - left)
+                    on_step(Step(task, outcome, len(tasks) - left, len(tasks), left_s))
+                    continue
+                name = PurePosixPath(task.file).name
+                on_restart(Restart(job=name, scheme=task.scheme, cause=str(outcome)))
+                failures[name] += 1
+                if failures[name] == ATTEMPTS:
+                    raise JobError(
+                        f"{ATTEMPTS} labs in a row failed under {task.scheme}: {outcome} Finished "
+                        "trials are kept. Mend the cause, then repeat the command to resume."
+                    )
+        waiting = missing(folder, waiting)
+
+
+def twins_of(folder: Path, tasks: Sequence[Task]) -> list[Task]:
+    """A simulation of each measured cut that lacks one, with the very settings that it used."""
+    twins = []
+    for task in tasks:
+        twin = task.model_copy(update={"file": f"{TWINS_FOLDER}/{PurePosixPath(task.file).name}"})
+        if task.simulated or not task.cut or task.scheme.startswith("app:"):
+            continue
+        if missing(folder, [task, twin]) == [twin]:
+            used = load_result(_path(folder, task)).settings
+            trial = Trial(**used.model_dump(include=set(Trial.model_fields)))
+            twins.append(twin.model_copy(update={"trial": trial, "simulated": True}))
+    return twins
 
 
 class Runner:
-    """Runs what is missing from a folder that the caller has claimed."""
+    """Runs a sweep in a folder that the caller has claimed."""
 
-    def __init__(self, plan: Plan, design: Design, folder: Path, open_lab: OpenLab) -> None:
-        self._plan, self._design, self._folder, self._open_lab = plan, design, folder, open_lab
-        self.jobs = jobs_of(design)
+    def __init__(
+        self, plan: Plan, design: Design, folder: Path, open_lab: OpenLab | Machines
+    ) -> None:
+        self._plan, self._folder = plan, folder
+        self._machines = open_lab if isinstance(open_lab, Machines) else Machines(open_lab)
         self.sweep = earlier_sweep(folder, plan, design)
-        self.waiting = deque(job for job in self.jobs if not result_path(folder, job).exists())
-        self._busy_s, self._ran = 0.0, 0
+        if self.sweep:
+            design = design.model_copy(update={"points": self.sweep.design.points})
+        self._design, self.jobs = design, jobs_of(design)
+
+    @property
+    def waiting(self) -> list[Job]:
+        return [job for job in self.jobs if not result_path(self._folder, job).exists()]
 
     def settle(self) -> Sweep:
-        """Fix BFD's interval and the trials' lengths, unless an earlier run has."""
+        """Fix BFD's interval, unless an earlier run has."""
         design = self._design
         if self.sweep is None:
             bfd_ms = self._tuned_bfd_ms() if design.tune_bfd else design.lab.bfd_ms
@@ -70,60 +148,53 @@ class Runner:
                 design=design,
                 planned=len(self.jobs),
                 bfd_ms=bfd_ms,
-                trial=trial_for(self._plan, design, bfd_ms),
+                trial=design.probes,
             )
         elif design.trials > self.sweep.design.trials:
             self.sweep = self.sweep.model_copy(update={"design": design, "planned": len(self.jobs)})
         return self.sweep
 
-    def run(self, on_step: Callable[[Step], None], on_restart: Callable[[Restart], None]) -> None:
-        sweep = self.settle()
-        write_record(self._folder / MANIFEST_NAME, sweep)
-        failed: list[Restart] = []
-        while self.waiting and (restart := self._run_in_one_lab(sweep, on_step)):
-            sweep = sweep.model_copy(update={"restarts": (*sweep.restarts, restart)})
-            write_record(self._folder / MANIFEST_NAME, sweep)
-            failed.append(restart)
-            if sum(each.job == restart.job for each in failed) == ATTEMPTS:
-                raise JobError(
-                    f"{ATTEMPTS} labs in a row failed under {restart.scheme}: {restart.cause} "
-                    "Finished trials are kept. Mend the cause, then repeat the command to resume."
-                )
-            on_restart(restart)
-
     def _tuned_bfd_ms(self) -> int | None:
         for point in self._design.points:
             if scheme_named(point.scheme).needs_detection:
+                if self._machines.scheduler:
+                    raise InputError("A cluster's labs must share one BFD interval. Give --bfd-ms.")
                 settings = self._design.settings(point, None).model_dump()
-                with self._open_lab(self._plan, scheme=point.scheme, **settings) as lab:
+                with self._machines.open_lab(self._plan, scheme=point.scheme, **settings) as lab:
                     return lab.tune_bfd()
         return None
 
-    def _run_in_one_lab(self, sweep: Sweep, on_step: Callable[[Step], None]) -> Restart | None:
-        """Run trials until none is left, or else say why the lab had to be given up."""
-        calibration = calibration_trial(self._plan, self._design, sweep.trial)
-        first = self.waiting[0].point
-        settings = self._design.settings(first, sweep.bfd_ms).model_dump()
-        with self._open_lab(self._plan, scheme=first.scheme, **settings) as lab:
-            while self.waiting:
-                job, began = self.waiting[0], time.monotonic()
-                try:
-                    result = self._measure(lab, job, sweep.trial if job.cut else calibration, sweep)
-                except JobError as error:
-                    return Restart(job=job.name, scheme=job.point.scheme, cause=str(error))
-                save_result(result, result_path(self._folder, job))
-                self.waiting.popleft()
-                self._busy_s += time.monotonic() - began
-                self._ran += 1
-                total, left = len(self.jobs), len(self.waiting)
-                on_step(Step(job, result, total - left, total, left * self._busy_s / self._ran))
-        return None
+    def tasks(self) -> list[Task]:
+        sweep, design = self.settle(), self._design
+        calm = calibration_trial(self._plan, design, sweep.trial)
+        return [
+            Task(
+                file=f"{TRIALS_FOLDER}/{job.name}",
+                plan=self._plan,
+                scheme=job.point.scheme,
+                settings=design.settings(job.point, sweep.bfd_ms),
+                trial=(sweep.trial if job.cut or job.point.load else calm).model_copy(
+                    update={"seed": job.seed, "load": job.point.load}
+                ),
+                cut=job.cut,
+                simulated=design.simulated,
+            )
+            for job in self.jobs
+        ]
 
-    def _measure(self, lab: Bench, job: Job, trial: Trial, sweep: Sweep) -> Result:
-        settings = self._design.settings(job.point, sweep.bfd_ms)
-        lab.reconfigure(scheme=job.point.scheme, **settings.model_dump(include=_CHANGING))
-        lab.check()
-        result = lab.measure(cut=job.cut, **trial.model_dump() | {"seed": job.seed})
-        # A lab that died during the trial would look like a scheme that lost everything.
-        lab.check()
-        return result
+    def run(self, on_step: Callable[[Step], None], on_restart: Callable[[Restart], None]) -> None:
+        write_record(self._folder / MANIFEST_NAME, self.settle())
+        tasks = self.tasks()
+        jobs = {task.file: job for task, job in zip(tasks, self.jobs, strict=True)}
+
+        def saved(step: Step) -> None:
+            assert isinstance(step.job, Task)
+            on_step(replace(step, job=jobs[step.job.file]))
+
+        def restarted(restart: Restart) -> None:
+            sweep = self.settle()
+            self.sweep = sweep.model_copy(update={"restarts": (*sweep.restarts, restart)})
+            write_record(self._folder / MANIFEST_NAME, self.sweep)
+            on_restart(restart)
+
+        run_missing(self._folder, tasks, self._machines, saved, restarted)

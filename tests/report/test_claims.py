@@ -5,7 +5,7 @@ import math
 import pytest
 
 from codedpath.planning.paper import published
-from codedpath.scripts.measure.trial import Cut
+from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.report.claims import (
     FASTER_THAN,
     against_cpp,

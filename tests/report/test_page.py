@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 from typer.testing import CliRunner
 
 from codedpath.scripts.cli.main import app
-from codedpath.scripts.measure.trial import Cut
+from codedpath.scripts.measure.faults import Cut
 from codedpath.topo.errors import InputError
 from tests.report.synthetic import MINIMAL, made_result, made_sweep, ring_plan, saved, spoilt
 

@@ -7,7 +7,7 @@ from itertools import combinations
 import pytest
 from rich.console import Console
 
-from codedpath.scripts.measure.trial import Cut
+from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.report.figures import delay_figure, save_delay_picture
 from codedpath.scripts.report.geography import positions
 from codedpath.scripts.report.terminal import comparison_table

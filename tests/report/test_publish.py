@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from codedpath.planning.planfile import load_plan
 from codedpath.scripts.cli.main import app
-from codedpath.scripts.measure.trial import Cut
+from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.report.grouping import experiments_of
 from codedpath.scripts.report.markup import markdown_table
 from codedpath.scripts.report.style import house_style

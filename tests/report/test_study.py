@@ -7,7 +7,7 @@ import zipfile
 import pandas as pd
 import pytest
 
-from codedpath.scripts.measure.trial import Cut
+from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.report import sources
 from codedpath.scripts.report.tidy import FLOW_COLUMNS, TRIAL_COLUMNS
 from codedpath.topo.errors import InputError

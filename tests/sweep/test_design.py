@@ -25,7 +25,9 @@ PLAN = load_plan(PLAN_FILE)
 def design_of(monkeypatch):
     """The design that a command line asks for."""
     designs = []
-    monkeypatch.setattr(command, "_sweep_into", lambda folder, plan, design: designs.append(design))
+    monkeypatch.setattr(
+        command, "_sweep_into", lambda folder, plan, design, *_: designs.append(design)
+    )
 
     def parse(line):
         words = [PLAN_FILE if word == "PLAN" else word for word in line.split()]
@@ -36,19 +38,19 @@ def design_of(monkeypatch):
     return parse
 
 
-def test_the_default_is_every_span_by_fifteen_points_by_three_trials(design_of):
+def test_the_default_is_every_span_by_every_point_by_three_trials(design_of):
     jobs = jobs_of(design_of("PLAN"))
     assert len({job.name for job in jobs}) == len(jobs)
     counts = Counter((job.point, job.cut) for job in jobs if job.cut)
-    assert (len(counts), set(counts.values())) == (26 * 15, {3})
-    assert list(Counter(job.point.scheme for job in jobs if not job.cut).values()) == [3] * 6
+    assert (len(counts), set(counts.values())) == (26 * 13, {3})
+    assert list(Counter(job.point.scheme for job in jobs if not job.cut).values()) == [3] * 7
 
 
 def test_a_scheme_is_multiplied_only_by_what_can_affect_it(design_of):
     points = design_of("PLAN --x-ms 1 5 --round-ms 2 5 10 --controller-at paris BERLIN").points
     assert Counter(point.scheme for point in points) == {
-        **{"cpp": 2 * 3, "spp1": 2 * 2, "spp2": 2 * 2},
-        **{"one-plus-one": 1, "fast-failover": 1, "none": 1},
+        **{"cpp": 3, "spp1": 2 * 2, "spp2": 2 * 2},
+        **{"one-plus-one": 1, "fast-failover": 1, "none": 1, "ti-lfa": 1},
     }
 
 
@@ -62,7 +64,7 @@ def test_a_scheme_is_multiplied_only_by_what_can_affect_it(design_of):
 )
 def test_lists_can_be_typed_in_any_way(design_of, line):
     design = design_of("PLAN --schemes cpp spp1 --x-ms 0.5 5 --spans London-Paris Zurich-Milan")
-    assert (len(design.points), len(design.spans)) == (4, 2)
+    assert (len(design.points), len(design.spans)) == (3, 2)
     assert design_of(line) == design
 
 
@@ -80,6 +82,11 @@ def test_lists_can_be_typed_in_any_way(design_of, line):
         ("--spans London Milan", "No span joins"),
         ("--rate 0", "rate_pps"),
         ("--cut-s -1", "cut_s"),
+        ("--load 0.5", "--unit-mbps"),
+        ("--unit-mbps 1 --load 0.5 0", "load"),
+        ("--schemes p-cycle", "--with p-cycle"),
+        ("--simulate --slow 2", "--slow needs a live lab"),
+        ("--scheduler tcp://127.0.0.1:1 --processes 2", "Leave out --processes"),
         ("--trials 99999999", "limit"),
     ],
 )
@@ -98,9 +105,9 @@ def test_names_may_hold_commas_and_hyphens():
 def test_the_points_at_a_span_share_a_seed_and_run_in_a_mixed_order(design_of):
     jobs = [job for job in jobs_of(design_of("PLAN")) if job.cut]
     blocks = [list(block) for _, block in groupby(jobs, lambda job: (job.cut, job.seed))]
-    assert [len(block) for block in blocks] == [15] * 78
+    assert [len(block) for block in blocks] == [13] * 78
     assert len({block[0].seed for block in blocks}) == 78
-    assert len({block[0].point.scheme for block in blocks}) == 6
+    assert len({block[0].point.scheme for block in blocks}) == 7
 
 
 def test_more_trials_only_add_jobs_and_another_seed_changes_them(design_of):
@@ -112,7 +119,7 @@ def test_more_trials_only_add_jobs_and_another_seed_changes_them(design_of):
 
 def test_a_quick_sweep_has_every_scheme_and_the_busiest_span(design_of):
     design = design_of("PLAN --quick")
-    assert len(jobs_of(design)) == 16 * 9 + 6
+    assert len(jobs_of(design)) == 16 * 9 + 7
     assert PLAN.busiest_span() in design.spans
 
 

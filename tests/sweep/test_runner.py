@@ -5,7 +5,8 @@ from contextlib import contextmanager
 import pytest
 
 from codedpath.scripts.measure.result import load_result
-from codedpath.scripts.sweep.design import Design, Probes, points_of
+from codedpath.scripts.measure.settings import Trial
+from codedpath.scripts.sweep.design import Design, points_of
 from codedpath.scripts.sweep.folder import claimed
 from codedpath.scripts.sweep.manifest import load_manifest
 from codedpath.scripts.sweep.runner import Runner
@@ -16,7 +17,7 @@ PLAN = ring_plan("ABC")
 DESIGN = Design(
     points=points_of(PLAN, ["cpp", "spp1"], [1], [5], [None]),
     spans=[span.ends for span in PLAN.network.spans],
-    probes=Probes(rate_pps=200, background_rate_pps=10, size_bytes=200),
+    probes=Trial(rate_pps=200, background_rate_pps=10, size_bytes=200),
     trials=1,
 )
 JOBS = 3 * 2 + 2
@@ -30,6 +31,7 @@ class StandIn:
 
     @contextmanager
     def open(self, plan, **settings):
+        self.reconfigure(**settings)
         self.started, self.up, self.dead = self.started + 1, self.up + 1, False
         try:
             yield self
@@ -50,6 +52,7 @@ class StandIn:
 
     def measure(self, cut, **trial):
         assert self.checked
+        self.checked = False
         self.measured += 1
         event = self.events.get(self.measured)
         if event == "interrupt":
@@ -147,7 +150,7 @@ def test_bfd_is_tuned_once_and_only_for_schemes_that_need_it(tmp_path):
         ({"silent": True}, "silent was False"),
         ({"spans": DESIGN.spans[:1]}, "spans was A-B, B-C, C-A, and is now A-B"),
         ({"points": DESIGN.points[:1]}, "scheme was cpp, spp1, and is now cpp"),
-        ({"lab": DESIGN.lab.model_copy(update={"slow": 2.0})}, "slow was 1.0"),
+        ({"lab": DESIGN.lab.model_copy(update={"slow": 2.0})}, "slow was auto"),
         ({"probes": DESIGN.probes.model_copy(update={"cut_s": 1.0})}, "cut_s was automatic"),
     ],
 )

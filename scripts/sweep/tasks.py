@@ -1,0 +1,168 @@
+"""One trial as a piece of work, and the two ways to do it here: in a lab, or on every core."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager, ExitStack
+from itertools import islice
+from typing import Any, Protocol
+
+from codedpath.planning.plan import Plan
+from codedpath.scripts.measure.faults import Cut, Faults
+from codedpath.scripts.measure.result import Result, this_machine
+from codedpath.scripts.measure.settings import LIVE_ONLY, LabSettings, Trial
+from codedpath.scripts.measure.trial import run_trial
+from codedpath.scripts.simulation.simulator import Simulator
+from codedpath.topo.errors import JobError
+from codedpath.topo.storage import Record
+
+log = logging.getLogger(__name__)
+
+
+class Task(Record):
+    """All that one trial needs, so that any process on any machine can run it."""
+
+    file: str
+    """Where its result goes, from the sweep's folder and without `.json`."""
+    plan: Plan
+    scheme: str
+    settings: LabSettings
+    trial: Trial
+    cut: Cut | None
+    simulated: bool = False
+    plan_point: str | None = None
+    plan_seed: int | None = None
+
+    def labelled(self, result: Result) -> Result:
+        labels = self.model_dump(include={"plan_point", "plan_seed"})
+        return result.model_copy(update=labels | {"machine": result.machine or this_machine()})
+
+
+Finished = Generator[tuple[Task, Result | JobError], None, None]
+"""Each task with its result, or with the error of a lab that failed around it."""
+
+
+class SweepLab(Protocol):
+    """What a sweep needs of a lab."""
+
+    def reconfigure(self, *, scheme: str, **settings: Any) -> None: ...
+    def check(self) -> None: ...
+    def tune_bfd(self) -> int: ...
+    def measure(self, *, cut: Cut | None, **trial: Any) -> Result: ...
+
+
+OpenLab = Callable[..., AbstractContextManager[SweepLab]]
+"""Called as `Lab` is: with the plan, then the scheme and the lab's settings by name."""
+
+_CHANGING = {"x_ms", "round_ms", "controller_at", "bfd_ms"}
+"""The settings that a running lab can change."""
+
+
+def open_lab(plan: Plan, **settings: Any) -> AbstractContextManager[SweepLab]:
+    from codedpath.scripts.lab.requirements import require_lab
+
+    require_lab()  # before the import below, which needs Linux
+    from codedpath.scripts.lab.lab import Lab
+
+    return Lab(plan, **settings)
+
+
+class KeptLab:
+    """Runs tasks in one lab for as long as it is well, and they have its plan."""
+
+    def __init__(self, opener: OpenLab = open_lab) -> None:
+        self._open, self._stack = opener, ExitStack()
+        self._running: tuple[SweepLab, Task] | None = None
+
+    def run(self, task: Task) -> Result | JobError:
+        if self._running and _fixed(self._running[1]) != _fixed(task):
+            self.close()
+        if not self._running:
+            log.info("Starting a lab for %s", task.file)
+            opened = self._open(task.plan, scheme=task.scheme, **task.settings.model_dump())
+            self._running = self._stack.enter_context(opened), task
+        lab, last = self._running
+        try:
+            if (last.scheme, last.settings) != (task.scheme, task.settings):
+                lab.reconfigure(scheme=task.scheme, **task.settings.model_dump(include=_CHANGING))
+            self._running = lab, task
+            lab.check()
+            result = lab.measure(cut=task.cut, **task.trial.model_dump())
+            # A lab that died during the trial would look like a scheme that lost everything.
+            lab.check()
+        except JobError as error:
+            self.close()
+            return error
+        return task.labelled(result)
+
+    def close(self) -> None:
+        self._running = None
+        self._stack.close()
+
+
+def _fixed(task: Task) -> tuple[Plan, dict[str, Any]]:
+    return task.plan, task.settings.model_dump(exclude=_CHANGING)
+
+
+def in_a_lab(tasks: Sequence[Task], lab: KeptLab) -> Finished:
+    """One after another, up to the first that a lab fails on."""
+    try:
+        for task in tasks:
+            yield task, (outcome := lab.run(task))
+            if isinstance(outcome, JobError):
+                return
+    finally:
+        lab.close()
+
+
+def simulate_task(task: Task) -> Result:
+    settings = LabSettings(**task.settings.model_dump(exclude=set(LIVE_ONLY)))
+    simulator = Simulator(task.plan, task.scheme, settings, seed=task.trial.seed)
+    faults = Faults(cuts=(task.cut,) if task.cut else ())
+    return task.labelled(run_trial(simulator, task.trial, faults))
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_cores(tasks: Sequence[Task], processes: int) -> Finished:
+    """Simulate the tasks, and give each result as soon as it is there."""
+    if (processes := min(processes, len(tasks))) < 2:
+        yield from ((task, simulate_task(task)) for task in tasks)
+        return
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _follow_parent)
+    waiting = iter(tasks)
+    running: dict[Future[Result], Task] = {}
+    try:
+        while True:
+            for task in islice(waiting, 2 * processes - len(running)):
+                running[pool.submit(simulate_task, task)] = task
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    except BrokenProcessPool:
+        raise JobError(
+            "A simulating process was killed, perhaps for want of memory. Finished trials are "
+            "kept. Repeat the command to resume, with fewer --processes if need be."
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Ctrl-C is the sweep's to handle, and a sweep that is killed leaves no process behind."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

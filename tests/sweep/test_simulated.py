@@ -1,0 +1,147 @@
+"""`sweep --simulate` and `compare --simulate`, from the command to the report."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from codedpath.planning.planfile import load_plan, save_plan
+from codedpath.planning.timing import latest_decode_ms
+from codedpath.scripts.measure.result import load_result
+from codedpath.scripts.report.capacity import by_load, load_chart
+from codedpath.scripts.report.style import house_style
+from codedpath.scripts.sweep.manifest import load_manifest
+from codedpath.scripts.sweep.runner import Machines, Runner
+from codedpath.topo.errors import InputError
+from tests.report.synthetic import ring_plan, study_of
+from tests.sweep.commands import COARSE, codedpath, trial_files
+
+RELEASED = Path(__file__).parents[1] / "released" / "data"
+SPANS = (
+    "source,target,km\nA,B,300\nB,C,200\nC,D,900\nD,E,250\nE,A,400\nA,C,450\nB,D,1000\nB,E,600\n"
+)
+ONE_CORE = ["--simulate", "--processes", "1", *COARSE]
+
+
+@pytest.fixture
+def plan_file(tmp_path):
+    save_plan(ring_plan("ABC"), tmp_path / "plan.json")
+    return tmp_path / "plan.json"
+
+
+def test_two_processes_give_the_files_that_one_does(plan_file, tmp_path):
+    for count in (1, 2):
+        words = ["--simulate", "--quick", *COARSE, "--schemes", "cpp", "spp1"]
+        codedpath("sweep", plan_file, "-o", tmp_path / str(count), *words, "--processes", count)
+    assert len(trial_files(tmp_path / "1")) == 9
+    assert trial_files(tmp_path / "1") == trial_files(tmp_path / "2")
+    trials = pd.read_csv(tmp_path / "2" / "trials.csv")
+    lost = trials.groupby("scheme").lost.sum()
+    assert lost["cpp"] == 0 < lost["spp1"]
+    assert trials.machine.str.startswith(os.uname().nodename).all()
+
+
+def test_what_a_resumed_sweep_leaves_out_is_as_before(plan_file, tmp_path):
+    first = ["--schemes", "spp1", "--silent", "--x-ms", 3, "--trials", 1, "--seed", 4]
+    codedpath("sweep", plan_file, "-o", tmp_path / "out", *ONE_CORE, *first)
+    codedpath("sweep", plan_file, "-o", tmp_path / "out", "--trials", 2, "--processes", 1)
+    [sample] = study_of(tmp_path / "out").experiments[0].samples
+    assert (len(sample.trials), sample.x_ms, sample.trials[0].cut_kind) == (6, 3, "silent")
+    assert all(flow.recovered for flow in sample.flows)
+    with pytest.raises(InputError, match=r"x_ms was 3\.0, and is now 5\.0"):
+        codedpath("sweep", plan_file, "-o", tmp_path / "out", "--x-ms", 5)
+
+
+def test_the_released_sweep_resumes_and_gains_its_twins(tmp_path):
+    folder = shutil.copytree(RELEASED / "sweep", tmp_path / "sweep")
+    before = trial_files(folder)
+    words = ["--schemes", "cpp", "spp1", "--x-ms", 1, "--trials", 1, "--rate", 100]
+    printed = codedpath("sweep", RELEASED / "plan.json", "-o", folder, *words, "--processes", 1)
+    assert "All 4 trials are already done" in printed
+    assert trial_files(folder) == before
+    [experiment] = study_of(folder).experiments
+    for trial in experiment.trials:
+        assert len(trial.twin) == len(trial.outcomes) > 0
+        for lab, twin in zip(trial.outcomes, trial.twin, strict=True):
+            assert abs(lab.restoration_ms - twin.restoration_ms) < 15
+
+    (folder / "trials" / "trial01-span000-point01.json").unlink()
+    design = load_manifest(folder).design
+    runner = Runner(load_plan(RELEASED / "plan.json"), design, folder, Machines())
+    [job] = runner.waiting
+    [task] = [task for task in runner.tasks() if task.file.endswith(job.name)]
+    stored = load_result(RELEASED / "sweep" / f"{task.file}.json")
+    assert (task.scheme, task.cut) == (stored.scheme, stored.cut)
+    assert all(getattr(stored.settings, name) == value for name, value in task.trial)
+
+
+def test_a_sweep_over_load_sets_the_wire_against_the_plan(plan_file, tmp_path):
+    words = ["--schemes", "one-plus-one", "--quick", "--unit-mbps", 1, "--load", 0.3, 0.9]
+    codedpath("sweep", plan_file, "-o", tmp_path / "out", "--simulate", "--processes", 1, *words)
+    [(_, experiments)] = by_load(study_of(tmp_path / "out").experiments)
+    with house_style():
+        on_the_wire = load_chart(experiments).axes[0].lines[0]
+    light, heavy = on_the_wire.get_ydata()
+    assert list(on_the_wire.get_xdata()) == [0.3, 0.9]
+    assert heavy == pytest.approx(3 * light, rel=0.2)
+    codedpath("report", tmp_path / "out", "-o", tmp_path / "r.html")
+    assert {"1-load.svg", "1-span-use.svg"} < {f.name for f in (tmp_path / "r-files").iterdir()}
+
+
+@pytest.fixture(scope="module")
+def compared(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compare")
+    (folder / "net.csv").write_text(SPANS)
+    words = ["compare", folder / "net.csv", "-o", folder / "out", *ONE_CORE, "--quick"]
+    printed = codedpath(*words, "--time-limit", 3, "--schemes", "cpp", "spp1", "p-cycle")
+    return words, folder / "out", printed
+
+
+def test_compare_cuts_every_span_under_each_schemes_plans(compared):
+    _, folder, printed = compared
+    [tradeoff] = (study := study_of(folder)).tradeoffs
+    assert study.notes == []
+    assert {name: [*map(tradeoff.plan_name, curve)] for name, curve in tradeoff.curves.items()} == {
+        **{"cpp": ["cheapest", "fastest"], "spp1": ["cheapest", "fastest"], "p-cycle": [""]}
+    }
+    assert {len({t.span for t in sample.trials}) for sample in tradeoff.samples} == {8}
+    cheap, fast = (load_plan(folder / f"plans/{p}-seed0.json") for p in ("cheapest", "fastest"))
+    assert latest_decode_ms(fast) < latest_decode_ms(cheap)
+    cheapest, fastest = tradeoff.curves["cpp"]
+    assert fastest.worst_case_ms < cheapest.worst_case_ms
+    assert fastest.spare == fast.spare.cpp > cheapest.spare
+    assert "cpp lost no packet." in " ".join(printed.split())
+    assert "cpp lost no packet." in (folder / "report.html").read_text("utf-8")
+
+
+def test_compare_adds_to_its_folder_and_redoes_nothing(compared, tmp_path):
+    words, first, _ = compared
+    folder = shutil.copytree(first, tmp_path / "out")
+    (folder / "trials" / "simulated-fastest-seed0-cpp-carrier-span000.json").unlink()
+    words = [folder if word == first else word for word in words]
+    more = ["--schemes", "cpp", "--plans", "fastest", "middle", "--spans", "A-B", "--time-limit", 2]
+    assert "Simulating 2 trials" in codedpath(*words, *more)
+    now = trial_files(folder)
+    assert now.pop("simulated-middle-seed0-cpp-carrier-span000.json")
+    assert now == trial_files(first)
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("--rate 100", "rate_pps was 500.0, and is now 100.0"),
+        ("--rule extended", "rule was strict"),
+        ("--demands gravity:5", "another network or traffic"),
+        ("--plans quickest", "Did you mean"),
+        ("--cuts loud", "no kind of cut"),
+        ("--seeds 0.5", "whole numbers"),
+    ],
+)
+def test_compare_refuses_what_it_cannot_add(compared, more, message):
+    words, folder, _ = compared
+    before = (folder / "compare.json").read_bytes()
+    with pytest.raises(InputError, match=message):
+        codedpath(*words, *more.split())
+    assert (folder / "compare.json").read_bytes() == before
