@@ -1,26 +1,28 @@
 """`serve`: two labs side by side, on a web page."""
 
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from codedpath.scripts.cli.console import err, progress, say, warn
+from codedpath.scripts.cli.demo import fastest_cost239
 from codedpath.scripts.cli.experiments import PANEL
-from codedpath.scripts.cli.labsettings import with_lab_options
+from codedpath.scripts.cli.labsettings import lab_keywords, lab_options
+from codedpath.scripts.measure.settings import LIVE_ONLY, LabSettings, checked
 from codedpath.topo.errors import InputError
 
 if TYPE_CHECKING:
-    from codedpath.scripts.web.session import BenchMaker
+    from codedpath.scripts.web.session import BackendOpener
 
 app = Typer()
-PLANNING_S = 5
+PLANNING_S = 12
 
 
 @app.command(rich_help_panel=PANEL)
-@with_lab_options
+@lab_options(round_ms=1.0)
 def serve(
     plan: Annotated[
         Path | None,
@@ -31,33 +33,35 @@ def serve(
     scheme: Annotated[
         str, Option(help="The second lab's scheme: a built-in one, or FILE.py:CLASS.")
     ] = "spp1",
+    first_scheme: Annotated[str, Option(help="The first lab's scheme.")] = "cpp",
     simulate: Annotated[
         bool, Option("--simulate", help="Use the simulator, even where labs could run.")
     ] = False,
     *,
     settings: dict[str, Any],
 ) -> None:
-    """Cut spans on a web page, and watch cpp beside another scheme. Prints the page's URL.
+    """Cut spans on a web page, and watch two schemes side by side. Prints the page's URL.
 
-    Without --bfd-ms, BFD runs every 50 ms while the page's cuts are silent.
+    Without --bfd-ms, BFD runs only while the page's cuts are silent.
     """
     from codedpath.controller.schemes import scheme_named
     from codedpath.planning.planfile import load_plan
-    from codedpath.planning.planner import make_plan
-    from codedpath.scripts.measure.trial import LabSettings, checked
     from codedpath.scripts.web.server import Server
     from codedpath.scripts.web.session import Session
 
-    checked(LabSettings, **settings | {"bfd_ms": settings["bfd_ms"] or None})
-    rival = scheme_named(scheme)
+    keywords = lab_keywords(settings)
+    checked(LabSettings, **keywords)
+    keywords["bfd_ms"] = settings.get("bfd_ms")  # 0 is a choice, and None leaves it to the page
+    schemes = scheme_named(first_scheme), scheme_named(scheme)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         loaded = load_plan(plan) if plan else None
         server = stack.enter_context(Server(host, port))
-        make_bench, simulated_because = _bench_maker(simulate)
-        if loaded is None:
-            with progress("Planning COST 239 with uniform traffic"):
-                loaded = make_plan("cost239", time_limit_s=PLANNING_S, interruptible=False)
-        session = Session(loaded, rival, settings, make_bench, simulated_because)
+        open_backend, simulated_because = _backend_opener(simulate)
+        if simulated_because and (unused := [name for name in LIVE_ONLY if name in settings]):
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
+            warn(f"The simulator has no use for {flags}.")
+        loaded = loaded or fastest_cost239(PLANNING_S, ("diversity", "p-cycle"))
+        session = Session(loaded, schemes, keywords, open_backend, simulated_because)
         with progress(f"Starting two {'simulators' if simulated_because else 'labs'}"):
             stack.enter_context(session)
         if not server.loopback_only:
@@ -68,7 +72,7 @@ def serve(
         server.run(session)
 
 
-def _bench_maker(simulate: bool) -> "tuple[BenchMaker, str | None]":
+def _backend_opener(simulate: bool) -> "tuple[BackendOpener, str | None]":
     """Real labs if they can run here. Otherwise the simulator, and why."""
     from codedpath.scripts.lab.requirements import require_lab, require_root
 
@@ -79,13 +83,15 @@ def _bench_maker(simulate: bool) -> "tuple[BenchMaker, str | None]":
         why = why or "Real labs need root on Linux: sudo codedpath serve."
         warn(f"The page runs on the simulator. {why}")
     if why:
-        from codedpath.scripts.web.simbench import SimBench
+        from codedpath.scripts.simulation.simulator import Simulator
 
-        return SimBench, why
+        return lambda plan, scheme, keywords: nullcontext(
+            Simulator(plan, scheme, LabSettings(**keywords))
+        ), why
     try:
         require_lab()
     except InputError as error:
         raise InputError(f"{error} Or add --simulate.") from None
-    from codedpath.scripts.web.labbench import LabBench
+    from codedpath.scripts.lab.lab import Lab
 
-    return LabBench, None
+    return lambda plan, scheme, keywords: Lab(plan, scheme, **keywords), None

@@ -3,8 +3,7 @@
 from bisect import bisect_left
 from dataclasses import dataclass
 
-from codedpath.scripts.measure.records import Packets
-from codedpath.scripts.web.bench import News
+from codedpath.hosts.probes.streams import Events
 
 
 @dataclass
@@ -18,9 +17,10 @@ class PacketCounts:
 
 
 class FlowHistory:
-    """A packet counts as lost once a later one has arrived, or it is `patience_ns` old.
+    """One flow's recent probes, which it adds to `counts` as their fate becomes known.
 
-    If it comes after all, the count is put right.
+    A packet counts as lost once a later one has arrived, or it is `patience_ns` old. If it comes
+    after all, the count is put right.
     """
 
     def __init__(self, counts: PacketCounts, patience_ns: int) -> None:
@@ -33,21 +33,18 @@ class FlowHistory:
         """Every packet below this number has been counted, as delivered or lost."""
         self._sent_ns: list[int] = []
         self._arrived_ns: list[int | None] = []
-        self._arrivals: list[tuple[int, int]] = []
-        self._corrupted_ns: list[int] = []
+        self._last_arrived = -1
 
-    def add(self, news: News, now_ns: int) -> None:
+    def add(self, news: Events, now_ns: int) -> None:
         """`now_ns` is a time before the news was taken."""
         counts, first, arrived_ns = self._counts, self._first, self._arrived_ns
         self._sent_ns += news.sent_ns
         arrived_ns += [None] * len(news.sent_ns)
-        self._corrupted_ns += [now_ns] * news.corrupted
         counts.wrong += news.corrupted
         for number, at_ns in zip(news.arrived, news.arrived_ns, strict=True):
             if number < first:
                 continue  # too old to tell from a repeat
-            overtaken = bool(self._arrivals) and number <= self._arrivals[-1][0]
-            self._arrivals.append((number, at_ns))
+            overtaken, self._last_arrived = number <= self._last_arrived, number
             if arrived_ns[number - first] is not None:
                 counts.wrong += 1
                 continue
@@ -66,27 +63,8 @@ class FlowHistory:
         old = min(bisect_left(self._sent_ns, before_ns), self._judged - self._first)
         self._first += old
         del self._sent_ns[:old], self._arrived_ns[:old]
-        self._arrivals = [each for each in self._arrivals if each[0] >= self._first]
-        self._corrupted_ns = [at_ns for at_ns in self._corrupted_ns if at_ns >= before_ns]
 
     def judged(self, start_ns: int) -> list[tuple[int, int | None]]:
         """When each judged packet since `start_ns` left, and when it arrived if it did."""
         span = slice(bisect_left(self._sent_ns, start_ns), self._judged - self._first)
         return list(zip(self._sent_ns[span], self._arrived_ns[span], strict=True))
-
-    def packets(self, start_ns: int, end_ns: int, zero_ns: int, slow: float) -> Packets:
-        """The judged packets that left between two times, as a result records them."""
-
-        def network_us(at_ns: int) -> int:
-            return round((at_ns - zero_ns) / slow / 1000)
-
-        low = bisect_left(self._sent_ns, start_ns)
-        high = min(bisect_left(self._sent_ns, end_ns), self._judged - self._first)
-        numbers = range(self._first + low, self._first + high)
-        arrivals = [(n - numbers.start, at_ns) for n, at_ns in self._arrivals if n in numbers]
-        return Packets(
-            sent_us=tuple(map(network_us, self._sent_ns[low:high])),
-            arrived=tuple(number for number, _ in arrivals),
-            arrived_us=tuple(network_us(at_ns) for _, at_ns in arrivals),
-            corrupted=sum(at_ns >= start_ns for at_ns in self._corrupted_ns),
-        )

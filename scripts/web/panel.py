@@ -1,265 +1,200 @@
-"""One of the page's two labs: its probes, its counts and the results of its cuts."""
+"""One of the page's two labs: what is done to it, and what the page is told of it."""
 
+import threading
+import time
 import zlib
-from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
-from threading import Event
+from collections import deque
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 
 from codedpath.controller.schemes import Scheme
-from codedpath.scripts.measure.trial import Cut, Trial, flows_of
-from codedpath.scripts.web import pacing
-from codedpath.scripts.web.bench import Bench
-from codedpath.scripts.web.flow_history import FlowHistory, PacketCounts
-from codedpath.scripts.web.recording import Recording
+from codedpath.scripts.measure.backend import Backend
+from codedpath.scripts.measure.faults import Faults, NetworkChange
+from codedpath.scripts.measure.prediction import unrecoverable
+from codedpath.scripts.measure.settings import Trial
+from codedpath.scripts.measure.trial import run_trial
+from codedpath.scripts.web.background import CHART_S, LEASE_S, SELECTED_PPS, BackgroundProbes
+from codedpath.scripts.web.cut_view import cut_view
 from codedpath.scripts.web.refusal import Refusal
 from codedpath.scripts.web.rounds import explain
 from codedpath.scripts.web.topics import Topics
 from codedpath.scripts.web.views import CutHistory, CutSummary, LiveView
-from codedpath.topo.errors import JobError
-from codedpath.topo.network import Ends, span_key
+from codedpath.topo.errors import InputError, JobError
+from codedpath.topo.storage import Record
 
 MAX_RESULTS = 200
 """Older results are dropped, so that memory stays bounded."""
-CHART_S, BIN_S = 10, 0.1
-PATIENCE_S = 0.3
-"""How long a packet may take before it shows as lost."""
 _TRACED_ROUNDS = 5
 _ROUND_TRIES = 3
 """On a busy machine, the agents may forget a round before they are asked for it."""
-_WATCH_STEP_NS = 200_000_000
-_LONGEST_STAND_BY_S = 1.0
 _POST_NS = 190_000_000
 """Painting costs a browser more than all else here, and the labs need the CPU."""
 _RENEW_NS = 500_000_000
+_LONGEST_STEP_NS = 150_000_000
+"""A simulator's clock follows the wall's. One that falls behind runs slower, and owes no time."""
 
 
 class Panel:
-    """Every method runs on the lab's own thread. Times in `_S` are network time."""
+    """A back end, its background probes and its results. One thread makes every call."""
 
-    def __init__(self, index: int, bench: Bench, trial: Trial, topics: Topics) -> None:
+    def __init__(
+        self, index: int, opener: Callable[[], AbstractContextManager[Backend]], topics: Topics
+    ) -> None:
         self.results: deque[tuple[CutSummary, bytes]] = deque(maxlen=MAX_RESULTS)
         """Each cut's summary, and its result file, compressed."""
-        self._index, self._bench, self._trial, self._topics = index, bench, trial, topics
-        self._plan = bench.blueprint.plan
-        self._flows = flows_of(self._plan, trial, None)
-        self._live = LiveView(scheme=bench.scheme.name)
-        self._selected = self._plan.connections[0].id
-        self._cuts: dict[int, Ends] = {}
-        self._controller = True
-        self._recordings: list[Recording] = []
+        self._index, self._opener, self._topics = index, opener, topics
+        self._stack = ExitStack()
         self._marks: deque[tuple[int, str]] = deque(maxlen=100)
-        self._round_tries = 0
+        self._renew_ns = self._decoded = 0
+        self._decoded_at: dict[str, int] = {}
 
     def start(self) -> None:
-        self._bench.start()
-        self._open_probes()
-        self._topics.post(f"history{self._index}", CutHistory(cuts=[]))
+        self.backend = self._stack.enter_context(self._opener())
+        self._ticked_ns = time.monotonic_ns()
+        self._start_afresh()
+        self._post("history", CutHistory(cuts=[]))
 
     def stop(self) -> None:
-        self._bench.stop()
+        self._stack.close()
 
     def report_death(self, why: str) -> None:
-        self._topics.post(f"live{self._index}", self._live.model_copy(update={"dead_because": why}))
-        if self._recordings:
-            self._topics.post(f"cut{self._index}", None)
+        self._post("live", self._live.model_copy(update={"dead_because": why}))
 
     def tick(self) -> None:
-        now_ns = self._collect()
-        self._record(now_ns)
-        if self._round_tries and not self._recordings:
-            self._trace()
-        if now_ns >= self._renew_ns:
-            self._pace()
-            starts = [recording.start_ns for recording in self._recordings]
-            for history in self._histories:
-                history.forget(min([now_ns - self._ns(CHART_S), *starts]))
+        backend = self.backend
+        earlier_ns, self._ticked_ns = self._ticked_ns, time.monotonic_ns()
+        if backend.simulated:
+            backend.wait(backend.now_ns() + min(self._ticked_ns - earlier_ns, _LONGEST_STEP_NS))
+        self._probes.collect()
+        if (now_ns := backend.now_ns()) >= self._renew_ns:
+            self._probes.pace()
+            self._renew_ns = now_ns + _RENEW_NS
         if now_ns >= self._posted_ns + _POST_NS:
-            self._post(now_ns)
+            self._post_live()
 
     def select(self, connection: int) -> None:
-        """Follow this connection, and fetch a fresh round of its group."""
-        self._selected, self._round_tries = connection, _ROUND_TRIES
-        self._pace()
+        self._probes.selected = connection
+        self._probes.pace()
 
     def reset_counts(self) -> None:
-        self._counts.delivered = self._counts.lost = self._counts.wrong = 0
-        self._decoded_before = self._decoded()
-        self._post(self._bench.now_ns())
+        counts = self._probes.counts
+        counts.delivered = counts.lost = counts.wrong = 0
+        self._count_decoded(self.backend.snapshot().counters)
+        self._decoded = 0
+        self._post_live()
 
-    def cut(self, number: int, cut: Cut, selected: int, struck: Callable[[], None]) -> None:
-        """Cut, call `struck`, and return when the burst is over."""
-        recording = Recording(
-            self._bench,
-            self._trial,
-            number,
-            cut,
-            selected=selected,
-            others=set(self._cuts),
-            controller=self._controller,
-        )
-        self._recordings.append(recording)
-        self._cuts[self._plan.network.span_index[span_key(*cut.ends)]] = cut.ends
-        self._marks.append((recording.zero_ns, "cut"))
-        self._selected, self._renew_ns = selected, 0
-        struck()
-        while recording.end_ns - self._bench.now_ns() > 2 * _WATCH_STEP_NS:
-            self._bench.wait(self._bench.now_ns() + _WATCH_STEP_NS)
-            self._collect()
-            self._topics.post(f"cut{self._index}", recording.preview(self._histories))
-        recording.close()
+    def measure(self, number: int, trial: Trial, faults: Faults) -> None:
+        """Run a trial, and leave its faults in force."""
+        backend, before = self.backend, self.backend.damage()
+        self._probes.stop()
+        result = run_trial(backend, trial, faults, repair=False)
+        zero_ns = backend.stamps()[0].at_ns
+        self._probes.add(result, zero_ns)
+        decoded = self._decoded + result.agents.get("decoded_packets", 0)
+        self._count_decoded(backend.snapshot().counters)
+        self._decoded = decoded  # the trial may have restarted the agents, and their counters
+        self._probes.start()
+        self._marks.append((zero_ns, "cut"))
+        view = cut_view(number, result, backend.scheme, before)
+        content = result.model_dump_json(by_alias=True).encode() + b"\n"
+        self.results.append((view.summary, zlib.compress(content, 1)))
+        self._post_live()
+        self._post("cut", view)
+        self._post("history", CutHistory(cuts=[summary for summary, _ in self.results]))
 
-    def stand_by(self, resume: Event) -> None:
-        """Leave the machine to the other lab's burst. Only the charted connection goes on."""
-        if self._recordings:
-            self._collect()
-            self._topics.post(f"cut{self._index}", self._recordings[-1].preview(self._histories))
-        rates_pps = [pacing.SELECTED_PPS * (f.connection.id == self._selected) for f in self._flows]
-        intervals_ns = pacing.intervals_ns(rates_pps, self._bench.blueprint.settings.slow)
-        self._renew_ns = self._bench.now_ns()
-        self._bench.pace(intervals_ns, self._renew_ns + self._ns(pacing.LEASE_S))
-        resume.wait(_LONGEST_STAND_BY_S)
+    def stand_by(self, resume: threading.Event) -> None:
+        """Leave the machine to the other lab's trial. Only the charted connection goes on."""
+        self._probes.send_only([self._probes.selected], SELECTED_PPS, LEASE_S)
+        resume.wait()
+        self._renew_ns = 0
 
-    def repair(self, span: int) -> None:
-        ends = self._cuts.pop(span)
-        at_ns = self._bench.repair(ends)
-        self._marks.append((at_ns, "repair"))
-        for recording in self._recordings:
-            if recording.cut.ends == ends and recording.repair_ns is None:
-                recording.repair_ns = at_ns
-        self._round_tries = _ROUND_TRIES
-
-    def set_controller(self, running: bool) -> None:
-        self._finish_recordings()
-        self._bench.set_controller(running)
-        self._controller = running
+    def apply(self, change: NetworkChange) -> None:
+        """Make a change that is not measured: a repair, or a stop or start of the controller."""
+        stamp = self.backend.apply(change)
+        if change.repair or change.restore:
+            self._marks.append((stamp.at_ns, "repair"))
+        self._post_live()
 
     def reconfigure(self, scheme: Scheme, bfd_ms: int | None) -> None:
-        self._finish_recordings()
-        before, failure = (self._bench.scheme, self._bench.blueprint.settings.bfd_ms), None
+        backend, failure = self.backend, None
+        stopped = backend.damage().controller_stopped
+        old_scheme, old_bfd_ms = backend.scheme, backend.deployment.settings.bfd_ms
         try:
-            self._bench.reconfigure(scheme, bfd_ms)
-        except JobError as error:
+            backend.reconfigure(scheme, bfd_ms=bfd_ms)
+        except (InputError, JobError) as error:
             failure = error
-            self._bench.reconfigure(*before)
-        if not self._controller:
-            self._bench.set_controller(False)
-        self._marks.clear()
-        self._open_probes()
+            backend.reconfigure(old_scheme, bfd_ms=old_bfd_ms)
+        if stopped:
+            backend.apply(NetworkChange(controller=False))
+        selected = self._probes.selected
+        self._start_afresh()
+        self.select(selected)
         if failure:
             raise Refusal(409, f"The lab is back as it was. {failure}")
 
-    def _ns(self, network_s: float) -> int:
-        return round(network_s * self._bench.blueprint.settings.slow * 1e9)
+    def fill_rounds(self, *, show: bool) -> None:
+        """Have the selected connection's group send in every round for a moment.
 
-    def _open_probes(self) -> None:
-        self._bench.open_probes(self._flows, self._trial)
-        self._counts, patience_ns = PacketCounts(), self._patience_ns()
-        self._histories = [FlowHistory(self._counts, patience_ns) for _ in self._flows]
-        self.reset_counts()
-        self._pace()
-        self._topics.post(f"cut{self._index}", None)
-
-    def _patience_ns(self) -> int:
-        """Long rounds or long fibres must not make a packet on its way look lost."""
-        return max(self._ns(PATIENCE_S), 2 * self._recovery_ns())
-
-    def _recovery_ns(self) -> int:
-        nodes = self._bench.blueprint.wiring.nodes.values()
-        return max(end.recovery_ns for node in nodes for end in node.ends)
-
-    def _decoded(self) -> int:
-        return self._bench.decoded_packets() if self._bench.scheme.protection == "coded" else 0
-
-    def _pace(self, traced: Sequence[int] = ()) -> None:
-        """The steady load. `traced` connections send in every round, to fill it with blocks."""
-        settings, now_ns = self._bench.blueprint.settings, self._bench.now_ns()
-        connections = [flow.connection.id for flow in self._flows]
-        # A flow that is down is watched until it is seen to be back.
-        watched = {
-            c for c, history in zip(connections, self._histories, strict=True) if history.down
-        }
-        watched |= {
-            c.id for c in self._plan.connections if any(map(c.crosses, self._cuts.values()))
-        }
-        rates_pps = pacing.steady_pps(connections, self._trial, self._selected, watched)
-        until_ns = now_ns + self._ns(pacing.LEASE_S)
-        if traced:
-            # The probes end this burst themselves, since it may starve the server of CPU.
-            until_ns = now_ns + self._ns(_TRACED_ROUNDS * settings.round_ms / 1000)
-            fast_pps = min(1000 / settings.round_ms, pacing.ALL_TRACED_PPS / 2 / len(traced))
-            rates_pps = [
-                fast_pps if c in traced else r for c, r in zip(connections, rates_pps, strict=True)
-            ]
-        self._bench.pace(pacing.intervals_ns(rates_pps, settings.slow), until_ns)
-        self._renew_ns = now_ns + _RENEW_NS
-
-    def _collect(self) -> int:
-        now_ns = self._bench.now_ns()
-        for history, news in zip(self._histories, self._bench.take(), strict=True):
-            history.add(news, now_ns)
-        return now_ns
-
-    def _record(self, now_ns: int) -> None:
-        view = None
-        while self._recordings and now_ns >= self._recordings[0].end_ns + self._patience_ns():
-            result, view = self._recordings[0].finish(self._histories)
-            del self._recordings[0]
-            content = result.model_dump_json(by_alias=True).encode() + b"\n"
-            self.results.append((view.summary, zlib.compress(content, 1)))
-            history = CutHistory(cuts=[summary for summary, _ in self.results])
-            self._topics.post(f"history{self._index}", history)
-        if self._recordings:
-            view = self._recordings[-1].preview(self._histories)
-        if view:
-            self._topics.post(f"cut{self._index}", view)
-
-    def _finish_recordings(self) -> None:
-        if self._recordings:
-            self._bench.wait(self._recordings[-1].end_ns + self._patience_ns())
-            self._record(self._collect())
-
-    def _trace(self) -> None:
-        """Both labs send the packets, so that their counts compare. The first shows the round."""
-        tries, self._round_tries = self._round_tries, 0
-        bench, plan = self._bench, self._plan
-        round_ns = self._ns(bench.blueprint.settings.round_ms / 1000)
-        first = bench.now_ns() // round_ns + 1
-        if (group := plan.group_of.get(self._selected)) is not None:
-            self._pace(plan.groups[group].connections)
-            bench.wait(bench.now_ns() + _TRACED_ROUNDS * round_ns)
-            self._pace()
-        if self._index == 0:
-            rounds = range(first, first + _TRACED_ROUNDS + 1)
-            bench.wait(bench.now_ns() + 2 * self._recovery_ns())
-            view = explain(plan, self._selected, bench.trace, rounds)
-            if group is not None and view.wanted not in view.samples and tries > 1:
-                self._round_tries = tries - 1
-            else:
-                self._topics.post("round", view)
-
-    def _post(self, now_ns: int) -> None:
-        def ago_s(at_ns: int) -> float:
-            return round((now_ns - at_ns) / self._ns(1), 2)
-
-        start_ns, bin_ns, ms_ns = now_ns - self._ns(CHART_S), self._ns(BIN_S), self._ns(0.001)
-        flow = next(i for i, f in enumerate(self._flows) if f.connection.id == self._selected)
-        bins: dict[int, list[float | None]] = defaultdict(list)
-        for sent_ns, at_ns in self._histories[flow].judged(start_ns):
-            bins[sent_ns // bin_ns].append(None if at_ns is None else (at_ns - sent_ns) / ms_ns)
-        delays = []
-        for index, values in bins.items():
-            got = [value for value in values if value is not None]
-            least, most = (round(min(got), 2), round(max(got), 2)) if got else (None, None)
-            delays.append((ago_s(index * bin_ns), least, most, len(values) - len(got)))
-        self._posted_ns = now_ns
-        self._live = LiveView(
-            scheme=self._bench.scheme.name,
-            delivered=self._counts.delivered,
-            lost=max(0, self._counts.lost),
-            wrong=self._counts.wrong,
-            decoded=self._decoded() - self._decoded_before,
-            flows_down=sum(history.down for history in self._histories),
-            delays=delays,
-            marks=[(ago_s(at_ns), kind) for at_ns, kind in self._marks if at_ns >= start_ns],
+        Both labs send these packets, so that their counts compare. One of them shows a round.
+        """
+        backend, selected = self.backend, self._probes.selected
+        plan, settings = backend.deployment.plan, backend.deployment.settings
+        round_ns, group = (
+            round(settings.round_ms * settings.factor * 1e6),
+            plan.group_of.get(selected),
         )
-        self._topics.post(f"live{self._index}", self._live)
+        for _ in range(_ROUND_TRIES):
+            first = backend.now_ns() // round_ns + 1
+            if group is not None:
+                members, for_ns = plan.groups[group].connections, _TRACED_ROUNDS * round_ns
+                self._probes.send_only(members, 1e9 / round_ns, for_ns / 1e9)
+                backend.wait(backend.now_ns() + for_ns)
+                self._probes.pace()
+            if not show:
+                return
+            backend.wait(backend.now_ns() + 2 * self._probes.recovery_ns)
+            rounds = range(first, first + _TRACED_ROUNDS + 1)
+            view = explain(plan, selected, backend.round_trace, rounds)
+            if group is None or view.wanted in view.samples:
+                break
+        self._topics.post("round", view)
+
+    def _start_afresh(self) -> None:
+        self._probes = BackgroundProbes(self.backend)
+        self._probes.start()
+        self._marks.clear()
+        self._renew_ns = 0
+        self._post("cut", None)
+        self.reset_counts()
+
+    def _post(self, topic: str, view: Record | None) -> None:
+        self._topics.post(f"{topic}{self._index}", view)
+
+    def _post_live(self) -> None:
+        backend, counts = self.backend, self._probes.counts
+        plan, damage, totals = backend.deployment.plan, backend.damage(), backend.snapshot()
+        now_ns = self._posted_ns = backend.now_ns()
+        self._count_decoded(totals.counters)
+        marks = [(round((now_ns - at_ns) / 1e9, 2), kind) for at_ns, kind in self._marks]
+        self._live = LiveView(
+            scheme=backend.scheme.name,
+            delivered=counts.delivered,
+            lost=max(0, counts.lost),
+            wrong=counts.wrong,
+            decoded=self._decoded,
+            flows_down=self._probes.flows_down,
+            unrecoverable=sorted(unrecoverable(backend.deployment, backend.scheme, damage)),
+            frames=[
+                (totals.traffic[span.ends].frames, totals.traffic[span.ends[::-1]].frames)
+                for span in plan.network.spans
+            ],
+            delays=self._probes.delays(now_ns),
+            marks=[mark for mark in marks if mark[0] <= CHART_S],
+        )
+        self._post("live", self._live)
+
+    def _count_decoded(self, counters: dict[str, dict[str, int]]) -> None:
+        """Agent by agent, since a restored node's counters start again."""
+        before = self._decoded_at
+        self._decoded_at = {n: each.get("decoded_packets", 0) for n, each in counters.items()}
+        self._decoded += sum(max(0, at - before.get(n, 0)) for n, at in self._decoded_at.items())

@@ -41,6 +41,12 @@ class CutBody(SpanBody):
     silent: bool | None = None
 
 
+class NodeBody(_Body):
+    """A node, by its position in the plan."""
+
+    node: int
+
+
 class ConnectionBody(_Body):
     """A connection, by its id."""
 
@@ -51,6 +57,19 @@ class SwitchBody(_Body):
     """The new position of an on/off control."""
 
     on: bool
+
+
+class SchemeBody(_Body):
+    """A scheme for lab 0 or lab 1."""
+
+    lab: int
+    scheme: str
+
+
+class BfdBody(_Body):
+    """The BFD interval. 0 turns BFD off."""
+
+    bfd_ms: int
 
 
 class RivalBody(_Body):
@@ -118,6 +137,14 @@ def _add_actions(app: FastAPI, session: Session) -> None:
     def repair(body: SpanBody) -> None:
         session.repair(body.span)
 
+    @app.post("/api/fail", status_code=204)
+    def fail(body: NodeBody) -> None:
+        session.fail(body.node)
+
+    @app.post("/api/restore", status_code=204)
+    def restore(body: NodeBody) -> None:
+        session.restore(body.node)
+
     @app.post("/api/select", status_code=204)
     def select(body: ConnectionBody) -> None:
         session.select(body.connection)
@@ -130,9 +157,17 @@ def _add_actions(app: FastAPI, session: Session) -> None:
     def controllers(body: SwitchBody) -> None:
         session.set_controllers(body.on)
 
+    @app.post("/api/scheme", status_code=204)
+    def scheme(body: SchemeBody) -> None:
+        session.configure({body.lab: body.scheme})
+
+    @app.post("/api/bfd", status_code=204)
+    def bfd(body: BfdBody) -> None:
+        session.configure({}, body.bfd_ms)
+
     @app.post("/api/rival", status_code=204)
     def rival(body: RivalBody) -> None:
-        session.set_rival(body.scheme, body.bfd_ms)
+        session.configure({1: body.scheme}, body.bfd_ms)
 
     @app.post("/api/reset", status_code=204)
     def reset() -> None:

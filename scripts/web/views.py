@@ -3,23 +3,35 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, computed_field
 
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import Timeline
-from codedpath.scripts.measure.trial import LabSettings, Trial
+from codedpath.scripts.measure.settings import LabSettings, Trial
 from codedpath.topo.network import Ends, Route
 from codedpath.topo.storage import Record
 
+DelayBin = tuple[float, float | None, float | None, int]
+"""A tenth of a second: seconds ago, the least and greatest delay in ms, and the packets lost."""
+
 
 class SchemeView(Record):
+    """What the registry says of a scheme, on the page's plan."""
+
     name: str
     title: str
+    explanation: str
     colour: str
     spare: float | None
     coded: bool
     needs_detection: bool
     uses_controller: bool
+    sends_ahead: bool
+    """Whether its spare route carries traffic before any cut."""
+    has_rounds: bool
+    """Whether "Why it works" can show its rounds."""
+    refused: str | None
+    """Why it cannot run on this plan."""
 
 
 class Setup(Record):
@@ -27,6 +39,8 @@ class Setup(Record):
 
     plan: Plan
     positions: list[tuple[float, float]]
+    span_delays_ms: list[float]
+    length_note: str
     schemes: list[SchemeView]
     bfd_choices_ms: list[int]
     settings: LabSettings
@@ -35,17 +49,25 @@ class Setup(Record):
 
 
 class Controls(Record):
-    """Topic `controls`: what the user has asked for, once both labs have done it."""
+    """Topic `controls`: what the user has asked for."""
 
     selected: int
-    scheme: str
+    schemes: tuple[str, str]
     bfd_ms: int
     silent: bool = False
     """Whether the next cut keeps the carrier up."""
     controllers: bool = True
     cuts: dict[int, bool] = Field(default_factory=dict)
     """Whether each cut span's cut is silent, by the span's position."""
+    failed_nodes: tuple[int, ...] = ()
+    measuring: bool = False
     busy: str | None = None
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def scheme(self) -> str:
+        """The second lab's."""
+        return self.schemes[1]
 
 
 class LiveView(Record):
@@ -58,8 +80,12 @@ class LiveView(Record):
     wrong: int = 0
     decoded: int = 0
     flows_down: int = 0
-    delays: Sequence[tuple[float, float | None, float | None, int]] = ()
-    """For each tenth of a second: seconds ago, the least and greatest delay in ms, and losses."""
+    """The flows whose latest probe was lost."""
+    unrecoverable: Sequence[int] = ()
+    """The connections that the scheme cannot carry past the faults in force, by the plan."""
+    frames: Sequence[tuple[int, int]] = ()
+    """Each span's running count of frames, from its first end and from its second."""
+    delays: Sequence[DelayBin] = ()
     marks: Sequence[tuple[float, str]] = ()
     """Seconds ago, and "cut" or "repair"."""
 
@@ -69,7 +95,13 @@ class FlowStrip(Record):
 
     connection: int
     ends: Ends
+    primary: Route
+    recovery_route: Route | None
+    sent_ms: list[float]
+    arrivals_ms: list[float | None]
+    """When each of those packets arrived, if it did."""
     arrived_ms: list[float]
+    """The same times, in order."""
     lost_ms: list[float]
     """When each lost packet should have arrived."""
     late_ms: list[float]
@@ -78,24 +110,37 @@ class FlowStrip(Record):
 
 
 class CutSummary(Record):
+    """One cut span or failed node in one lab, in a few figures."""
+
     number: int
-    ends: Ends
+    ends: Ends | None
+    node: str | None
     scheme: str
     silent: bool
     controller: bool
     other_cuts: int
     window_s: float
+    slow: float
     affected: int
     timed: int
-    """The affected flows that carried the burst. The figures below are theirs."""
+    """The affected flows, less those that end at the failed node. The figures below are theirs."""
     unrecovered: int
     lost: int
     gap_ms: float | None
-    """The longest of the flows that recovered."""
+    restoration_ms: float | None
+    delay_ms: float | None
+    """These three are the worst of the flows that recovered."""
     predicted_gap_ms: float | None
-    valid: bool | None
-    """None while the measurement runs."""
+    valid: bool
     invalid_because: tuple[str, ...] = ()
+
+
+class ReplayEvent(Record):
+    """A port-status or a confirmed flow-mod, in ms after the cut."""
+
+    kind: str
+    at_ms: float
+    node: str | None
 
 
 class LastCut(Record):
@@ -106,6 +151,8 @@ class LastCut(Record):
     first_packet_ms: float | None
     last_flow_ms: float | None
     """When the first and the last affected flow were restored."""
+    dead_spans: list[int]
+    events: list[ReplayEvent]
     strips: list[FlowStrip]
 
 

@@ -1,6 +1,6 @@
 """Using and checking the page as a person would see it."""
 
-SIZES = {"projector": (1920, 1080), "old-projector": (1024, 768), "laptop": (1366, 768)}
+SIZES = {"projector": (1920, 1080), "old-projector": (1024, 768), "laptop": (1280, 720)}
 
 _FLAWS = """() => {
   const flaws = [];
@@ -12,6 +12,8 @@ _FLAWS = """() => {
     const range = document.createRange();
     range.selectNode(node);
     for (const box of range.getClientRects()) {
+      const rows = parent.closest("#rows")?.getBoundingClientRect();
+      if (rows && box.bottom > rows.bottom) continue; // many flows scroll
       const frame = (parent.closest("svg, .panel") ?? document.body).getBoundingClientRect();
       const name = node.data.slice(0, 40);
       if (box.left < frame.left - 1 || box.right > frame.right + 1 ||
@@ -22,7 +24,7 @@ _FLAWS = """() => {
   const meet = (a, b) =>
     Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1 &&
     Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 2;
-  const dots = [...document.querySelectorAll(".node")].map(
+  const dots = [...document.querySelectorAll(".node, #replay:not([hidden]) .stop")].map(
     (dot) => ({ box: dot.getBoundingClientRect(), name: "a node" }));
   const all = [...texts, ...dots];
   all.forEach((a, index) => all.slice(index + 1).forEach((b) => {
@@ -32,7 +34,8 @@ _FLAWS = """() => {
     if (box.scrollWidth > box.clientWidth + 1 || box.scrollHeight > box.clientHeight + 1)
       flaws.push(`scrolls: ${box.id || box.className || box.tagName}`);
   }
-  if (document.querySelectorAll(".name").length !== dots.length) flaws.push("a node has no name");
+  const names = document.querySelectorAll("#map .name, #replay:not([hidden]) .name");
+  if (names.length !== dots.length) flaws.push("a node has no name");
   return flaws;
 }"""
 
@@ -48,10 +51,24 @@ def flaws(page):
 
 
 def click_span(page, span):
-    """Click with the mouse, at the point of the map where the span runs."""
-    line, box = page.locator(f'[data-span="{span}"]'), page.locator("#map").bounding_box()
-    x, y = (float(line.get_attribute(f"data-{axis}")) for axis in "xy")
+    _click(page, f'[data-span="{span}"]')
+
+
+def click_node(page, node):
+    _click(page, f'[data-node="{node}"]')
+
+
+def _click(page, selector):
+    """Click with the mouse, at the point of the map where the thing is."""
+    thing, box = page.locator(selector), page.locator("#map").bounding_box()
+    x, y = (float(thing.get_attribute(f"data-{axis}")) for axis in "xy")
     page.mouse.click(box["x"] + x, box["y"] + y)
+
+
+def scrub(page, at_ms):
+    """Move the replay to the scrubber's nearest step."""
+    move = "(bar, at) => { bar.value = at; bar.dispatchEvent(new Event('input')); }"
+    page.locator("#scrubber").evaluate(move, at_ms)
 
 
 def number(page, element_id):

@@ -1,17 +1,22 @@
 """The real server on a loopback port, and ways to talk to it."""
 
+import io
 import sys
 import threading
 import time
-from contextlib import contextmanager
+import zipfile
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 
 import httpx
 
 from codedpath.controller.schemes import scheme_named
+from codedpath.scripts.measure.result import Result
+from codedpath.scripts.measure.settings import LabSettings
+from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.scripts.web.server import Server
 from codedpath.scripts.web.session import Session
-from codedpath.scripts.web.simbench import SimBench
 from codedpath.topo.network import span_key
 
 COST239 = Path(__file__).parent.parent / "plans" / "cost239-strict.json"
@@ -58,10 +63,21 @@ class Client:
         state = self.until(lambda s: all(len(s[f"history{i}"]["cuts"]) > count for i in (0, 1)))
         return [state[f"history{lab}"]["cuts"][-1] for lab in (0, 1)]
 
+    def results(self):
+        """The result files that the page offers, in the order of their names."""
+        with zipfile.ZipFile(io.BytesIO(self.request("GET", "/api/results.zip").content)) as files:
+            return [Result.model_validate_json(files.read(n)) for n in sorted(files.namelist())]
+
+
+def open_simulator(kind, plan, scheme, settings):
+    return nullcontext(kind(plan, scheme, LabSettings(**settings)))
+
 
 @contextmanager
-def simulated(plan, bench=SimBench, **settings):
-    session = Session(plan, scheme_named("spp1"), settings, bench, "This is a test.")
+def simulated(plan, kind=Simulator, **settings):
+    schemes = scheme_named("cpp"), scheme_named("spp1")
+    settings = {"round_ms": 1} | settings
+    session = Session(plan, schemes, settings, partial(open_simulator, kind), "This is a test.")
     with Server("127.0.0.1", 0) as server, session:
         thread = threading.Thread(target=server.run, args=(session,))
         thread.start()

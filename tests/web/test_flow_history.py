@@ -38,9 +38,8 @@ def test_counts_and_records_do_not_depend_on_when_news_is_taken(delays, step):
         history.add(news, 1000 * now.stop)
     assert (counts.delivered, counts.lost) == (len(arrivals), delays.count(None))
     history.forget(20_000)
-    packets = history.packets(50_000, 10**9, 0, 1)
-    assert len(packets.sent_us) == len(delays[5:])
-    assert packets.first_arrivals() == {n - 5: at for at, n in arrivals if n >= 5}
+    arrived_ns = [at for _, at in history.judged(50_000)]
+    assert arrived_ns == [d if d is None else 1000 * (10 * n + d) for n, d in enumerate(delays)][5:]
 
 
 def test_an_hour_keeps_only_the_recent_packets():
@@ -50,4 +49,4 @@ def test_an_hour_keeps_only_the_recent_packets():
         history.add(Events([second], [second], [second]), second)
         history.forget(second - 10)
     assert counts == PacketCounts(delivered=3600)
-    assert sum(len(kept) for kept in vars(history).values() if isinstance(kept, list)) == 3 * 11
+    assert sum(len(kept) for kept in vars(history).values() if isinstance(kept, list)) == 2 * 11

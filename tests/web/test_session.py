@@ -2,45 +2,45 @@
 
 import signal
 import zipfile
+from contextlib import nullcontext
 from functools import reduce
 from operator import xor
 
 import pytest
 
-from codedpath.controller.schemes import scheme_named
+from codedpath.controller import schemes
 from codedpath.planning.planfile import load_plan
+from codedpath.scripts.measure.faults import Cut, Faults, NetworkChange
 from codedpath.scripts.measure.result import load_result
-from codedpath.scripts.measure.trial import Cut, flows_of
+from codedpath.scripts.measure.settings import LabSettings, Trial
+from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.scripts.web import panel
-from codedpath.scripts.web.pacing import trial_for
+from codedpath.scripts.web.background import BackgroundProbes
 from codedpath.scripts.web.rounds import explain
-from codedpath.scripts.web.simbench import SimBench
 from codedpath.scripts.web.topics import Topics
 from codedpath.topo.errors import JobError
 from tests.web.serving import COST239, Client, busiest, serve_command, simulated
 
 
-def started_side(plan, scheme="cpp"):
-    bench = SimBench(plan, scheme_named(scheme), {})
-    lab = panel.Panel(0, bench, trial_for(plan), Topics())
+def started_panel(plan, scheme):
+    lab = panel.Panel(0, lambda: nullcontext(Simulator(plan, scheme)), Topics())
     lab.start()
-    return lab, bench
+    return lab, lab.backend
 
 
 @pytest.mark.parametrize("rule", ["strict", "extended"])
 def test_the_bytes_on_each_line_of_a_round_are_the_xor_of_its_blocks(rule):
     plan = load_plan(COST239.with_name(f"cost239-{rule}.json"))
-    bench = SimBench(plan, scheme_named("cpp"), {})
-    bench.start()
-    flows = flows_of(plan, trial_for(plan), None)
-    bench.open_probes(flows, trial_for(plan))
-    bench.cut(Cut(ends=plan.busiest_span()), bench.now_ns())
-    first = bench.now_ns() // 5_000_000
-    bench.pace([5_000_000] * len(flows), bench.now_ns() + 30_000_000)
-    bench.wait(bench.now_ns() + 200_000_000)
+    backend = Simulator(plan, "cpp", LabSettings(round_ms=5))
+    backend.wait(10**9)
+    BackgroundProbes(backend).start()
+    backend.apply(NetworkChange(cut=(Cut(ends=plan.busiest_span()),)))
+    first = backend.now_ns() // 5_000_000
+    backend.probes.pace([5_000_000] * 2 * len(plan.connections), backend.now_ns() + 30_000_000)
+    backend.wait(backend.now_ns() + 200_000_000)
     outcomes = []
     for connection in plan.connections:
-        view = explain(plan, connection.id, bench.trace, range(first, first + 6))
+        view = explain(plan, connection.id, backend.round_trace, range(first, first + 6))
         outcomes.append(view.outcome)
         if not connection.crosses(plan.busiest_span()):
             assert view.outcome == "primary"
@@ -56,30 +56,29 @@ def test_the_bytes_on_each_line_of_a_round_are_the_xor_of_its_blocks(rule):
 
 def test_only_the_latest_results_are_kept(plan, monkeypatch):
     monkeypatch.setattr(panel, "MAX_RESULTS", 2)
-    lab, bench = started_side(plan, "spp1")
+    lab, _ = started_panel(plan, "spp1")
+    faults = Faults(cuts=(Cut(ends=plan.busiest_span()),))
     for number in range(4):
-        lab.cut(number, Cut(ends=plan.busiest_span()), 0, lambda: None)
-        lab.repair(busiest(plan))
-        bench.wait(bench.now_ns() + 10**9)
-        lab.tick()
+        lab.measure(number, Trial(rate_pps=200), faults)
+        lab.apply(faults.repair())
     assert [summary.number for summary, _ in lab.results] == [2, 3]
 
 
 def test_probes_stop_when_the_server_stops_asking(plan):
-    _, bench = started_side(plan, "none")
-    start_ns = bench.now_ns()
-    bench.wait(start_ns + 60 * 10**9)
-    assert 9 < (max(max(news.sent_ns) for news in bench.take()) - start_ns) / 1e9 <= 10
+    _, backend = started_panel(plan, "none")
+    start_ns = backend.now_ns()
+    backend.wait(start_ns + 60 * 10**9)
+    assert 9 < (max(max(each.sent_ns) for each in backend.probes.take()) - start_ns) / 1e9 <= 10
 
 
 def test_silent_cuts_turn_bfd_on_unless_the_user_chose(plan):
     span = busiest(plan)
     with simulated(plan) as client:
         client.act("silent", on=True)
-        assert client.state()["controls"]["bfd_ms"] == 50
+        assert client.state()["controls"]["bfd_ms"] == 10
         cpp, spp = client.measured(span)
         assert cpp["silent"] and (cpp["lost"], spp["unrecovered"]) == (0, 0)
-        assert spp["gap_ms"] > 100 > cpp["gap_ms"]
+        assert spp["gap_ms"] > cpp["gap_ms"]
         assert client.request("POST", "/api/cut", json={"span": span}).status_code == 409
         client.act("repair", span=span)
         client.act("rival", scheme="spp1", bfd_ms=0)
@@ -89,16 +88,16 @@ def test_silent_cuts_turn_bfd_on_unless_the_user_chose(plan):
 
 
 def test_a_failed_switch_is_undone_and_a_dead_lab_leaves_the_other_running(plan):
-    class Frail(SimBench):
+    class Frail(Simulator):
         def reconfigure(self, scheme, bfd_ms):
             if bfd_ms == 100:
                 raise JobError("BFD did not settle.")
-            super().reconfigure(scheme, bfd_ms)
+            super().reconfigure(scheme, bfd_ms=bfd_ms)
 
-        def take(self):
+        def snapshot(self):
             if self.scheme.name == "none":
                 raise JobError("The delay line has died.")
-            return super().take()
+            return super().snapshot()
 
     with simulated(plan, Frail) as client:
         answer = client.request("POST", "/api/rival", json={"scheme": "spp2", "bfd_ms": 100})
@@ -132,3 +131,24 @@ def test_without_root_it_simulates_and_its_download_holds_results(plan, command,
         results = [load_result(archive.extract(name, tmp_path)) for name in archive.namelist()]
     assert [result.lost for result in results] == [summary["lost"] for summary in summaries]
     assert all(r.simulated and r.settings.controller == "stopped" for r in results)
+
+
+def test_schemes_come_from_the_registry_and_either_lab_takes_any(plan, tmp_path, monkeypatch):
+    (tmp_path / "page_twin.py").write_text(
+        "from codedpath.controller.schemes import OnePlusOne\n"
+        "class Twin(OnePlusOne):\n"
+        "    name, description, colour = 'twin', 'a new scheme', '#123456'\n"
+    )
+    monkeypatch.setattr(schemes, "__path__", [*schemes.__path__, str(tmp_path)])
+    with simulated(plan) as client:
+        shown = {each["name"]: each for each in client.state()["setup"]["schemes"]}
+        assert (shown["twin"]["title"], shown["twin"]["colour"]) == ("a new scheme", "#123456")
+        client.act("scheme", lab=0, scheme="twin")
+        client.act("scheme", lab=1, scheme="cpp")
+        summaries = client.measured(busiest(plan))
+        assert [(each["scheme"], each["lost"]) for each in summaries] == [("twin", 0), ("cpp", 0)]
+        client.until(lambda state: state["round"] and state["round"]["outcome"] == "decoded")
+        for body, status in ({"lab": 2}, 404), ({"scheme": "p-cycle"}, 409):
+            answer = client.request("POST", "/api/scheme", json={"lab": 0, "scheme": "cpp"} | body)
+            assert answer.status_code == status
+        assert "--with p-cycle" in answer.text

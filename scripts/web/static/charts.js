@@ -1,7 +1,7 @@
-// The two drawings of a lab: delay against time, and the packets around the last cut.
+// Two charts: delay against time, and every flow's packets around the last cut.
 
-import { fill, rem, svg } from "./dom.js";
-import { ms } from "./words.js";
+import { fill, rem, svg, textWidth } from "./dom.js";
+import { ms, short } from "./words.js";
 
 const CHART_S = 10;
 
@@ -13,7 +13,7 @@ function roundStep(range, most) {
 
 const tidy = (value) => `${Number(value.toPrecision(6))}`;
 const text = (x, y, kind, content) => svg("text", { x, y, class: kind }, content);
-const cross = (x, y, arm) =>
+export const cross = (x, y, arm) =>
   `M${x - arm} ${y - arm}l${2 * arm} ${2 * arm}m0 ${-2 * arm}l${-2 * arm} ${2 * arm}`;
 
 /** Both labs share one scale, so that heights can be compared. */
@@ -66,110 +66,81 @@ export function drawDelay(root, live, topMs) {
   );
 }
 
-/** The moments of a cut that happened, in order, each with its name. */
-export function momentsOf(cut) {
-  const { port_status_ms: status, flows_installed_ms: installed } = cut.timeline;
-  return [
-    ["cut", 0],
-    ["port-status", status],
-    ["flows installed", installed],
-    ["first packet", cut.first_packet_ms],
-  ]
-    .filter(([, at]) => at !== null)
-    .sort((a, b) => a[1] - b[1]);
-}
-
+/** How long after a cut the replay and the rows of packets go on. */
 export function stripEnd(cuts) {
-  const times = cuts.flatMap((cut) => [
-    cut.last_flow_ms ?? 0,
-    ...momentsOf(cut).map(([, at]) => at),
-  ]);
-  const wanted = Math.max(40, 1.25 * Math.max(0, ...times));
+  const wanted = Math.max(40, 1.15 * Math.max(0, ...cuts.map((cut) => cut.last_flow_ms ?? 0)));
   const step = roundStep(wanted, 5);
   return step * Math.ceil(wanted / step);
 }
 
-export function drawStrips(root, cut, endMs, selected) {
-  const { width, height } = root.getBoundingClientRect();
+/** A named row for each flow, with each lab's packets beside the name. Many rows scroll. */
+export function drawStrips(root, axis, cuts, selected, onSelect) {
+  const shown = cuts.filter(Boolean);
+  const keyOf = (strip) => `${strip.connection} ${strip.ends[0]}`;
+  const flows = [...new Map(shown.flatMap((c) => c.strips).map((s) => [keyOf(s), s])).values()];
+  const { clientWidth: width, clientHeight: room } = root.parentElement;
   const unit = rem();
-  const startMs = -endMs / 5;
-  const [left, right, top, bottom] = [
-    0.2 * unit,
-    width - 0.4 * unit,
-    1.5 * unit,
-    height - 1.2 * unit,
-  ];
-  const x = (at) => left + ((at - startMs) / (endMs - startMs)) * (right - left);
-  const shown = (at) => at >= startMs && at <= endMs;
-  const pitch = Math.min(2.2 * unit, (bottom - top) / cut.strips.length);
-  const size = Math.max(1.5, Math.min(0.3 * pitch, 0.3 * unit, (right - left) / (endMs / 5) / 2.8));
-  const rows = cut.strips.map((strip, row) => {
-    const y = top + (row + 0.5) * pitch;
-    const [from, to] = strip.pause_ms ?? [Math.max(0, ...strip.arrived_ms.filter(shown)), endMs];
-    const start = x(Math.max(from, startMs));
+  const pitch = Math.max(1.1 * unit, Math.min(2.2 * unit, (room - 1) / flows.length));
+  const height = pitch * flows.length;
+  root.setAttribute("height", height);
+  const names = flows.map(({ ends }) => ends.map((end) => short(end, 12)).join(" → "));
+  const left = 0.6 * unit + Math.max(0, ...names.map((name) => textWidth(name, 0.9 * unit, 700)));
+  const endMs = stripEnd(shown);
+  const startMs = -endMs / 8;
+  const plot = (width - left) / 2 - 1.2 * unit;
+  const scales = [0, 1].map(
+    (lab) => (at) => left + lab * (plot + 1.6 * unit) + (plot * (at - startMs)) / (endMs - startMs),
+  );
+  const rows = flows.map((flow, row) => {
+    const y = (row + 0.5) * pitch;
+    const strips = cuts.map((cut) => cut?.strips.find((strip) => keyOf(strip) === keyOf(flow)));
     return svg(
       "g",
-      { class: strip.connection === selected ? "strip selected" : "strip" },
-      svg(
-        "title",
-        {},
-        `${strip.ends.join(" → ")}: ${strip.pause_ms ? `restored after ${ms(to)}` : "not restored"}`,
-      ),
-      svg("rect", {
-        class: "pause",
-        x: start,
-        y: y - 0.42 * pitch,
-        width: Math.max(0, x(to) - start),
-        height: 0.84 * pitch,
-      }),
-      strip.late_ms
-        .filter(shown)
-        .map((at) => svg("circle", { class: "late", cx: x(at), cy: y, r: 0.85 * size })),
-      svg("path", {
-        class: "packet",
-        "stroke-width": 2 * size,
-        d: strip.arrived_ms
-          .filter(shown)
-          .map((at) => `M${x(at)} ${y}h0`)
-          .join(""),
-      }),
-      svg("path", {
-        class: "loss",
-        d: strip.lost_ms
-          .filter(shown)
-          .map((at) => cross(x(at), y, size))
-          .join(""),
-      }),
+      {
+        class: flow.connection === selected ? "strip selected" : "strip",
+        onclick: () => onSelect(flow.connection),
+      },
+      text(left - 0.4 * unit, y, "end flow-name", names[row]),
+      strips.map((s, lab) => s && drawStrip(s, lab, scales[lab], y, pitch, [startMs, endMs])),
     );
-  });
-  const floor = top + pitch * cut.strips.length;
-  // The other lab's slower recovery may stretch the axis beyond this lab's burst.
-  const overAt = x(Math.max(1000 * cut.summary.window_s, ...cut.strips.flatMap((s) => s.arrived_ms)));
-  const over =
-    cut.summary.valid !== null &&
-    right - overAt > 5 * unit &&
-    text((overAt + right) / 2, (top + floor) / 2, "middle", "timing over");
-  let last = -Infinity;
-  const moments = momentsOf(cut).map(([, at], index) => {
-    last = Math.max(x(at), last + 1.2 * unit);
-    return [
-      svg("path", { class: "moment", d: `M${last} ${unit}L${x(at)} ${top}V${floor}` }),
-      svg("circle", { class: "badge", cx: last, cy: 0.58 * unit, r: 0.54 * unit }),
-      text(last, 0.6 * unit, "middle badge-number", `${index + 1}`),
-    ];
   });
   const step = roundStep(endMs, 5);
   const ticks = Array.from({ length: Math.round(endMs / step) + 1 }, (_, index) => index * step);
+  const line = (x, at) => svg("path", { class: at ? "grid" : "moment", d: `M${x(at)} 0V${height}` });
+  fill(root, flows.length > 0 && scales.map((x) => ticks.map((at) => line(x, at))), rows);
   fill(
-    root,
-    ticks.map((at, index) => [
-      svg("path", { class: "grid", d: `M${x(at)} ${top}V${floor}` }),
-      index < ticks.length - 1
-        ? text(x(at), floor + 0.7 * unit, "middle", tidy(at))
-        : text(width, floor + 0.7 * unit, "end", "ms"),
-    ]),
-    rows,
-    over,
-    moments,
+    axis,
+    flows.length > 0 && [
+      text(left - 0.4 * unit, 0.7 * unit, "end", "ms after the cut"),
+      scales.map((x) => ticks.map((at) => text(x(at), 0.7 * unit, "middle", tidy(at)))),
+    ],
+  );
+}
+
+function drawStrip(strip, lab, x, y, pitch, [startMs, endMs]) {
+  const within = (times) => times.filter((at) => at >= startMs && at <= endMs);
+  const apart = x(strip.sent_ms[1] ?? endMs) - x(strip.sent_ms[0] ?? 0);
+  const size = Math.max(1.2, Math.min(0.28 * pitch, 0.4 * apart));
+  const [from, to] = strip.pause_ms ?? [Math.max(0, ...within(strip.arrived_ms)), endMs];
+  const start = x(Math.max(from, startMs));
+  const path = (times, shape) => within(times).map(shape).join("");
+  return svg(
+    "g",
+    { class: `lab${lab}` },
+    svg("title", {}, strip.pause_ms ? `Restored after ${ms(to)}` : "Not restored"),
+    svg("rect", {
+      class: "pause",
+      x: start,
+      y: y - 0.42 * pitch,
+      width: Math.max(0, x(to) - start),
+      height: 0.84 * pitch,
+    }),
+    within(strip.late_ms).map((at) => svg("circle", { class: "late", cx: x(at), cy: y, r: size })),
+    svg("path", {
+      class: "delivered",
+      "stroke-width": 2 * size,
+      d: path(strip.arrived_ms, (at) => `M${x(at)} ${y}h0`),
+    }),
+    svg("path", { class: "loss", d: path(strip.lost_ms, (at) => cross(x(at), y, size)) }),
   );
 }

@@ -34,3 +34,5 @@ export function textWidth(text, pixels, weight = 400) {
   ruler.font = `${weight} ${pixels}px ${getComputedStyle(document.body).fontFamily}`;
   return ruler.measureText(text).width;
 }
+
+export const reducedMotion = () => matchMedia("(prefers-reduced-motion: reduce)").matches;

@@ -5,14 +5,15 @@ const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 const MOST_STRETCH = 1.45;
 
 /** Fit the positions to the box, then part the nodes that are too close to tell apart. */
-export function placeNodes(positions, width, height, unit) {
+export function placeNodes(positions, width, height, unit, stretch = MOST_STRETCH) {
   const margin = { x: Math.min(3.6 * unit, width / 5), y: Math.min(1.9 * unit, height / 5) };
-  const extent = [0, 1].map((axis) => Math.max(1e-6, ...positions.map((point) => point[axis])));
+  const low = [0, 1].map((axis) => Math.min(...positions.map((point) => point[axis])));
+  const extent = low.map((at, axis) => Math.max(1e-6, ...positions.map((point) => point[axis] - at)));
   const fits = [(width - 2 * margin.x) / extent[0], (height - 2 * margin.y) / extent[1]];
-  const scale = fits.map((fit) => Math.min(fit, MOST_STRETCH * Math.min(...fits)));
+  const scale = fits.map((fit) => Math.min(fit, stretch * Math.min(...fits)));
   const nodes = positions.map(([x, y]) => ({
-    x: width / 2 + (x - extent[0] / 2) * scale[0],
-    y: height / 2 - (y - extent[1] / 2) * scale[1],
+    x: width / 2 + (x - low[0] - extent[0] / 2) * scale[0],
+    y: height / 2 - (y - low[1] - extent[1] / 2) * scale[1],
   }));
   const room = Math.min(4.2 * unit, 0.62 * Math.sqrt((width * height) / nodes.length));
   for (let pass = 0; pass < 120; pass++) {

@@ -1,31 +1,20 @@
-// The map: spans to cut and repair, and the selected connection's primary, backup, group and tree.
+// The map: spans to cut, nodes to fail, and the selected connection's primary and protection.
 
 import { byId, fill, html, rem, svg, textWidth } from "./dom.js";
 import { placeLabels, placeNodes, routeSpans } from "./layout.js";
+import { hops } from "./network.js";
 import { counted, letter, pair, short } from "./words.js";
 
-const hops = (route) => route.slice(1).map((node, index) => [route[index], node]);
 const ARROWS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
 
 export class NetworkMap {
-  constructor(setup, onSpan) {
-    this.setup = setup;
-    this.plan = setup.plan;
-    this.spans = setup.plan.network.spans;
-    this.nodeIndex = new Map(this.plan.network.nodes.map((node, index) => [node.name, index]));
-    this.spanIndex = new Map(
-      this.spans.flatMap(({ ends: [a, b] }, index) =>
-        [
-          [a, b],
-          [b, a],
-        ].map((ends) => [JSON.stringify(ends), index]),
-      ),
-    );
+  /** A target is a span's position, or the number of spans plus a node's position. */
+  constructor(setup, network, order) {
+    Object.assign(this, { plan: setup.plan, network, spans: network.spans, order });
     this.load = this.spans.map(() => 0);
     for (const { primary } of this.plan.connections) {
       for (const span of this.indexes(hops(primary))) this.load[span]++;
     }
-    this.onSpan = onSpan;
     this.asked = null;
     this.pointed = null;
     this.focused = this.load.indexOf(Math.max(...this.load));
@@ -33,23 +22,25 @@ export class NetworkMap {
     this.root.addEventListener("pointermove", (event) => this.point(this.nearest(event)));
     this.root.addEventListener("pointerleave", () => this.point(null));
     this.root.addEventListener("click", (event) => {
-      const span = this.nearest(event);
-      if (span !== null) this.toggle(span);
+      const target = this.nearest(event);
+      if (target !== null) this.toggle(target);
     });
     new ResizeObserver(() => this.layOut()).observe(byId("map-box"));
   }
 
   indexes(spans) {
-    return spans.map((ends) => this.spanIndex.get(JSON.stringify(ends)));
+    return spans.map((ends) => this.network.span(...ends));
   }
 
-  /** The span nearest the pointer, so that a click need not be exact where spans are dense. */
+  /** The node under the pointer, or else the nearest span: a click need not be exact. */
   nearest(event) {
     const box = this.root.getBoundingClientRect();
+    const away = ({ x, y }) => Math.hypot(x + box.x - event.clientX, y + box.y - event.clientY);
+    const node = this.nodes.findIndex((at) => away(at) < 0.7 * this.unit);
+    if (node >= 0) return this.spans.length + node;
     let [best, least] = [null, 1.3 * rem()];
     this.routes.forEach((route, span) => {
-      for (const { x, y } of [...route.points, route.middle]) {
-        const apart = Math.hypot(x + box.x - event.clientX, y + box.y - event.clientY);
+      for (const apart of [...route.points, route.middle].map(away)) {
         if (apart < least) [best, least] = [span, apart];
       }
     });
@@ -58,152 +49,123 @@ export class NetworkMap {
 
   layOut() {
     const { clientWidth: width, clientHeight: height } = byId("map-box");
-    const names = this.plan.network.nodes.map((node) => short(node.name));
+    const names = this.network.nodes.map((node) => node.name);
     const unit = rem() * Math.max(0.55, Math.min(1, (14 / names.length) ** 0.3));
     this.unit = unit;
     this.root.style.setProperty("--unit", `${unit}px`);
-    this.nodes = placeNodes(this.setup.positions, width, height, unit);
-    const joined = this.spans.map((span) => span.ends.map((end) => this.nodeIndex.get(end)));
+    this.nodes = placeNodes(this.network.positions, width, height, unit);
+    const joined = this.spans.map((span) => span.ends.map((end) => this.network.nodeIndex.get(end)));
     this.routes = routeSpans(joined, this.nodes, width, height, unit);
     const radius = 0.5 * unit;
-    let [boxes, pixels] = [[], 0];
-    for (const scale of [1.05, 0.92, 0.8]) {
-      pixels = Math.max(9, scale * unit);
-      const sizes = names.map((name) => ({
-        width: textWidth(name, pixels, 700) + 6,
-        height: pixels * 1.3 + 2,
-      }));
-      boxes = placeLabels(this.nodes, sizes, this.routes, width, height, radius);
-      if (boxes.every(Boolean)) break;
-    }
     const hadFocus = this.root.contains(document.activeElement);
     this.under = svg("g");
     this.over = svg("g");
     this.marks = svg("g");
-    this.lines = this.routes.map((route, span) => this.line(route, span));
-    this.dots = this.nodes.map(({ x, y }, index) =>
-      svg(
-        "circle",
-        { class: "node", cx: x, cy: y, r: radius },
-        svg("title", {}, this.plan.network.nodes[index].name),
-      ),
+    this.traced = svg("g");
+    this.lines = this.routes.map(({ path: d, middle }, span) =>
+      this.button(span, middle, { class: "span", "data-span": span }, [
+        svg("path", { class: "halo", d }),
+        svg("path", { class: "fibre", d }),
+      ]),
     );
-    const labels = boxes.map(
-      (box, index) =>
-        box && [
-          box.leader &&
-            svg("path", {
-              class: "leader",
-              d: `M${this.nodes[index].x} ${this.nodes[index].y}L${box.leader.x} ${box.leader.y}`,
-            }),
-          svg(
-            "text",
-            {
-              class: "name",
-              x: box.x + box.width / 2,
-              y: box.y + box.height / 2,
-              "font-size": pixels,
-            },
-            names[index],
-          ),
-        ],
+    this.dots = this.nodes.map(({ x, y }) => svg("circle", { class: "node", cx: x, cy: y, r: radius }));
+    const sites = this.nodes.map((at, node) =>
+      this.button(this.spans.length + node, at, { class: "site", "data-node": node }, [
+        svg("circle", { class: "halo", cx: at.x, cy: at.y, r: radius }),
+        this.dots[node],
+      ]),
     );
-    fill(this.root, this.under, this.lines, this.over, labels, this.dots, this.marks);
-    if (hadFocus) this.lines[this.focused].focus();
+    this.buttons = [...this.lines, ...sites];
+    const labels = drawNames(names, this.nodes, this.routes, width, height, unit, radius);
+    fill(this.root, this.under, this.traced, this.lines, this.over, labels, sites, this.marks);
+    if (hadFocus) this.buttons[this.focused].focus();
     if (this.controls) this.show(this.controls);
+    this.trace(this.tracedRoute);
   }
 
-  line(route, span) {
+  button(target, at, attributes, parts) {
     const onkeydown = (event) => {
       if (event.key in ARROWS) {
-        this.lines.at((span + ARROWS[event.key]) % this.lines.length).focus();
+        this.buttons.at((target + ARROWS[event.key]) % this.buttons.length).focus();
       } else if (event.key === "Enter" || event.key === " ") {
-        if (!event.repeat) this.toggle(span);
+        if (!event.repeat) this.toggle(target);
       } else return;
       event.preventDefault();
     };
     const onfocus = () => {
-      this.lines[this.focused].setAttribute("tabindex", -1);
-      this.lines[(this.focused = span)].setAttribute("tabindex", 0);
-      this.point(span);
+      this.buttons[this.focused].setAttribute("tabindex", -1);
+      this.buttons[(this.focused = target)].setAttribute("tabindex", 0);
+      this.point(target);
     };
-    return svg(
-      "g",
-      {
-        class: "span",
-        role: "button",
-        tabindex: span === this.focused ? 0 : -1,
-        "data-span": span,
-        "data-x": route.middle.x,
-        "data-y": route.middle.y,
-        onkeydown,
-        onfocus,
-        onblur: () => this.point(null),
-      },
-      svg("path", { class: "halo", d: route.path }),
-      svg("path", { class: "fibre", d: route.path }),
-    );
+    const tabindex = target === this.focused ? 0 : -1;
+    const events = { onkeydown, onfocus, onblur: () => this.point(null) };
+    const place = { "data-x": at.x, "data-y": at.y };
+    return svg("g", { ...attributes, role: "button", tabindex, ...place, ...events }, parts);
   }
 
-  /** The span looks as it did until a lab has really done it. Only the prompt answers at once. */
-  async toggle(span) {
-    if (this.asked?.span === span) return;
-    const asked = (this.asked = { span, wasCut: span in this.controls.cuts });
+  /** What a click on a target would do now. */
+  describe(target) {
+    const node = target - this.spans.length;
+    if (node >= 0) {
+      const down = this.controls.failed_nodes.includes(node);
+      const name = short(this.network.nodes[node].name);
+      return { down, name, verb: down ? "Restore" : "Fail", body: { node }, facts: "the whole node" };
+    }
+    const down = target in this.controls.cuts;
+    const { ends, km } = this.spans[target];
+    const facts = `${Math.round(km)} km · ${counted(this.load[target], "connection")}`;
+    return { down, name: pair(ends), verb: down ? "Repair" : "Cut", body: { span: target }, facts };
+  }
+
+  /** A target looks as it did until a lab has really done it. Only the prompt answers at once. */
+  async toggle(target) {
+    if (this.asked?.target === target) return;
+    const asked = (this.asked = { target, ...this.describe(target) });
     this.prompt();
-    const refused = await this.onSpan(asked.wasCut ? "repair" : "cut", span);
+    const refused = await this.order(asked.verb.toLowerCase(), asked.body);
     if (refused && this.asked === asked) this.asked = null;
     this.prompt();
   }
 
-  point(span) {
-    if (span === this.pointed) return;
-    this.pointed = span;
+  point(target) {
+    if (target === this.pointed) return;
+    this.pointed = target;
     this.prompt();
   }
 
   prompt() {
-    const span = this.pointed;
-    this.lines.forEach((line, index) => line.classList.toggle("pointed", index === span));
-    this.root.classList.toggle("pointing", span !== null);
-    const cuts = Object.entries(this.controls?.cuts ?? {});
-    let parts = [
-      html("b", {}, "Click a span to cut it"),
-      " in both labs, or use Tab, the arrows and Enter.",
-    ];
-    if (this.asked) {
-      parts = [
-        html(
-          "b",
-          {},
-          `${this.asked.wasCut ? "Repairing" : "Cutting"} ${pair(this.spans[this.asked.span].ends)}…`,
-        ),
-      ];
-    } else if (span !== null) {
-      const verb = span in this.controls.cuts ? "Repair" : "Cut";
-      const { ends, km } = this.spans[span];
-      parts = [
-        html("b", {}, `${verb} ${pair(ends)}`),
-        ` · ${Math.round(km)} km · ${counted(this.load[span], "connection")}`,
-      ];
-    } else if (cuts.length) {
-      const names = cuts.map(
-        ([cut, silent]) => pair(this.spans[cut].ends) + (silent ? " (silent)" : ""),
-      );
-      parts = [
-        html(
-          "b",
-          { class: "bad" },
-          `✕ Cut: ${cuts.length > 2 ? counted(cuts.length, "span") : names.join(", ")}.`,
-        ),
-        " Click again to repair.",
-      ];
+    const target = this.pointed;
+    this.buttons.forEach((button, index) => button.classList.toggle("pointed", index === target));
+    this.root.classList.toggle("pointing", target !== null);
+    const down = this.buttons.map((_, each) => this.describe(each)).filter((each) => each.down);
+    let parts = [html("b", {}, "Click a span to cut it, or a node to fail it,"), " in both labs."];
+    if (this.asked) parts = html("b", {}, `${this.asked.verb} ${this.asked.name}…`);
+    else if (target !== null) {
+      const { verb, name, facts } = this.describe(target);
+      parts = [html("b", {}, `${verb} ${name}`), ` · ${facts}`];
+    } else if (down.length) {
+      const names = down.length > 2 ? `${down.length} parts` : down.map((d) => d.name).join(", ");
+      parts = [html("b", { class: "bad" }, `✕ Down: ${names}.`), " Click again to repair."];
     }
     fill(byId("prompt"), parts);
   }
 
+  /** Light up the part of a tree that a line of "Why it works" is about. */
+  trace(route) {
+    this.tracedRoute = route;
+    if (!this.routes) return;
+    const spans = this.indexes(hops(route ?? []));
+    const at = route && this.nodes[this.network.nodeIndex.get(route.at(-1))];
+    fill(
+      this.traced,
+      spans.map((span) => svg("path", { class: "traced", d: this.routes[span].path })),
+      at && svg("circle", { class: "traced", cx: at.x, cy: at.y, r: 0.5 * this.unit }),
+    );
+  }
+
   show(controls) {
     this.controls = controls;
-    if (this.asked && this.asked.wasCut !== this.asked.span in controls.cuts) this.asked = null;
+    if (this.asked && this.asked.down !== this.describe(this.asked.target).down) this.asked = null;
     if (!this.routes) return;
     const connection = this.plan.connections.find(({ id }) => id === controls.selected);
     const group = this.plan.groups.find((each) => each.connections.includes(connection.id));
@@ -227,30 +189,56 @@ export class NetworkMap {
         mates.some((mate) => mate.ends.includes(name)),
       );
     });
-    this.lines.forEach((line, span) => {
-      const cut = span in controls.cuts;
-      line.classList.toggle("cut", cut);
-      line.setAttribute("aria-pressed", cut);
-      line.setAttribute("aria-label", `${cut ? "Repair" : "Cut"} ${pair(this.spans[span].ends)}`);
+    this.buttons.forEach((button, target) => {
+      const { down, verb, name } = this.describe(target);
+      button.classList.toggle("cut", down);
+      button.setAttribute("aria-pressed", down);
+      button.setAttribute("aria-label", `${verb} ${name}`);
     });
     fill(
       this.marks,
-      Object.entries(controls.cuts).map(([span, silent]) => this.cutMark(span, silent)),
+      Object.entries(controls.cuts).map(([span, silent]) =>
+        cutMark(this.routes[span].middle, this.unit, silent),
+      ),
+      controls.failed_nodes.map((node) => cutMark(this.nodes[node], 0.75 * this.unit, false)),
     );
     this.prompt();
     showLegend(connection, members);
   }
+}
 
-  cutMark(span, silent) {
-    const { x, y } = this.routes[span].middle;
-    const arm = 0.4 * this.unit;
-    return svg(
-      "g",
-      { class: `cut-mark${silent ? " silent" : ""}`, transform: `translate(${x} ${y})` },
-      svg("circle", { r: 0.95 * this.unit }),
-      svg("path", { d: `M${-arm} ${-arm}L${arm} ${arm}M${-arm} ${arm}L${arm} ${-arm}` }),
-    );
+export function cutMark({ x, y }, unit, silent) {
+  const arm = 0.4 * unit;
+  return svg(
+    "g",
+    { class: `cut-mark${silent ? " silent" : ""}`, transform: `translate(${x} ${y})` },
+    svg("circle", { r: 0.95 * unit }),
+    svg("path", { d: `M${-arm} ${-arm}L${arm} ${arm}M${-arm} ${arm}L${arm} ${-arm}` }),
+  );
+}
+
+/** The nodes' names, as large as they can be while all of them find room. */
+export function drawNames(fullNames, nodes, routes, width, height, unit, radius) {
+  const names = fullNames.map((name) => short(name));
+  let [boxes, pixels] = [[], 0];
+  for (const scale of [1.05, 0.92, 0.8]) {
+    pixels = Math.max(9, scale * unit);
+    const sizes = names.map((name) => ({
+      width: textWidth(name, pixels, 700) + 6,
+      height: pixels * 1.3 + 2,
+    }));
+    boxes = placeLabels(nodes, sizes, routes, width, height, radius);
+    if (boxes.every(Boolean)) break;
   }
+  return boxes.map((box, index) => {
+    if (!box) return null;
+    const { x, y } = nodes[index];
+    const middle = { x: box.x + box.width / 2, y: box.y + box.height / 2 };
+    return [
+      box.leader && svg("path", { class: "leader", d: `M${x} ${y}L${box.leader.x} ${box.leader.y}` }),
+      svg("text", { class: "name", ...middle, "font-size": pixels }, names[index]),
+    ];
+  });
 }
 
 function showLegend(connection, members) {

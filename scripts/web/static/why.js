@@ -1,77 +1,87 @@
 // "Why it works": one real round, as a sum that the room can check line by line.
 
-import { byId, fill, html } from "./dom.js";
+import { byId, fill, html, setText } from "./dom.js";
 import { blockName, count, letter, pair, short, way } from "./words.js";
 
-export function showRound({ round, setup, controls, live0 }, onAnother) {
-  const root = byId("why");
-  const { plan } = setup;
-  const group = plan.groups.find((each) => each.connections.includes(controls.selected));
-  const another = html("button", { id: "another", onclick: onAnother }, "Another round");
-  const hadFocus = document.activeElement?.id === "another";
-  if (!group) {
-    const reason = plan.unprotected.find((each) => each.connection === controls.selected)?.reason;
-    fill(
-      root,
-      html(
-        "p",
-        {},
-        `This connection is unprotected${reason ? `: ${reason}` : ""}. Select another.`,
-      ),
-    );
-  } else if (round?.connection !== controls.selected) {
-    fill(
-      root,
-      html(
-        "p",
-        { class: "quiet" },
-        live0.dead_because
-          ? "The cpp lab is dead, and has no round to show."
-          : "Asking the agents for a round…",
-      ),
-    );
-  } else if (round.round === null) {
-    fill(root, html("p", {}, "The agents had no finished round to show. ", another));
-  } else {
-    const members = group.connections.map((id) => plan.connections.find((each) => each.id === id));
-    const source = setup.simulated_because ? "simulated agents" : "cpp lab’s agents";
-    fill(
-      root,
-      html(
-        "p",
-        { class: "lesson" },
-        "Each end puts two blocks on the tree, XORed: the one it sent and the one it received. ",
-        "So a healthy connection’s blocks go in twice, and ",
-        html("b", {}, "cancel"),
-        ".",
-      ),
-      html("div", { class: "sheet" }, table(round, members)),
-      html("p", { class: `moral ${round.outcome}`, id: "moral" }, moral(round, members)),
-      html(
-        "div",
-        { class: "source" },
-        html(
-          "span",
-          { class: "quiet" },
-          chip(0, "added"),
-          " put in here  ",
-          chip(0, "carried"),
-          " passed on  ",
-          chip(0, "cancelled"),
-          " cancelled here. ",
-          `Round ${count(round.round)}, read from the ${source}.`,
-        ),
-        another,
-      ),
-    );
+/** While the tab is open, the round on it changes only when the reader asks for another. */
+export class RoundLesson {
+  constructor(setup, fetchRound, onRoute) {
+    Object.assign(this, { setup, onRoute, round: null, step: 0, wanted: false });
+    byId("back").onclick = () => this.go(this.step - 1);
+    byId("next").onclick = () => this.go(this.step + 1);
+    byId("another").onclick = () => {
+      this.wanted = true;
+      if (this.latest === this.round) fetchRound();
+      else this.show(this.latest, this.whyNone);
+    };
   }
-  if (hadFocus) another.focus();
+
+  /** `whyNone` is what to say if no lab has a round to give. */
+  show(latest, whyNone) {
+    Object.assign(this, { latest, whyNone });
+    const reading = !byId("why").hidden && this.round?.steps.length && !this.wanted;
+    if (latest !== this.round && !reading)
+      Object.assign(this, { round: latest, step: 0, wanted: false });
+    setText(byId("another"), latest === this.round ? "Another round" : "Show the newer round");
+    this.go(this.step);
+  }
+
+  go(step) {
+    const { round } = this;
+    const { plan, simulated_because: simulated } = this.setup;
+    const last = (round?.steps.length ?? 0) - 1;
+    this.step = Math.max(0, Math.min(last, step));
+    byId("back").disabled = this.step === 0;
+    byId("next").disabled = this.step >= last;
+    byId("sum-key").hidden = last < 0;
+    this.onRoute(byId("why").hidden ? null : round?.steps[this.step]?.route);
+    if (last < 0) {
+      fill(byId("sheet"));
+      fill(byId("step"));
+      return fill(byId("moral"), this.whyNone ?? excuse(round, plan));
+    }
+    const group = plan.groups.find((each) => each.connections.includes(round.connection));
+    const members = group.connections.map((id) => plan.connections.find((each) => each.id === id));
+    fill(byId("sheet"), table(round, members, this.step));
+    byId("sheet").querySelector(".current").scrollIntoView({ block: "nearest" });
+    const ended = this.step === last;
+    fill(byId("moral"), ended ? moral(round, members) : narration(round.steps[this.step]));
+    byId("moral").className = `moral ${ended ? round.outcome : ""}`;
+    const source = simulated ? "simulated" : "real";
+    setText(byId("step"), `Step ${this.step + 1} of ${last + 1}, ${source} round ${count(round.round)}`);
+  }
+}
+
+function excuse(round, plan) {
+  if (!round) return "Asking the agents for a round…";
+  const reason = plan.unprotected.find((each) => each.connection === round.connection)?.reason;
+  if (reason) return `This connection is unprotected: ${reason}. Select another.`;
+  return "The agents had no finished round to show. Ask for another.";
+}
+
+function narration(step) {
+  const node = short(step.route[0]);
+  const sum = (slots) => html("b", {}, slots.map(blockName).join(" ⊕ ") || "nothing");
+  const names = (slots) => html("b", {}, slots.map(blockName).join(", "));
+  const cancels = step.cancelled.length > 0 && [names(step.cancelled), " went in twice: gone. "];
+  if (step.kind === "arrives") return [`${node} XORs all that the tree brings. `, cancels, "That makes ", sum(step.slots), "."];
+  if (step.kind === "knows") {
+    if (!step.slots.length) return `${node} sent and received none of these blocks itself.`;
+    return [`${node} already has `, names(step.slots), ", so it XORs that out of the sum."];
+  }
+  return [
+    step.added.length > 0 && [`${node} XORs in what it sent and received: `, names(step.added), ". "],
+    cancels,
+    `${node} sends `,
+    sum(step.slots),
+    ` to ${short(step.route.at(-1))}.`,
+  ];
 }
 
 const chip = (slot, kind, sign = "+") =>
   html("span", { class: `chip ${kind}` }, (kind === "added" ? sign : "") + blockName(slot));
 
-function table(round, members) {
+function table(round, members, current) {
   const slots = [...Array(2 * members.length).keys()];
   const heads = members.map((member, index) => {
     const failed = round.unheard.some((slot) => slot >> 1 === index);
@@ -87,7 +97,7 @@ function table(round, members) {
       member.ends.map((end, side) => html("small", {}, `${side + 1} ${short(end, 12)}`)),
     );
   });
-  const rows = round.steps.map((step) => {
+  const rows = round.steps.map((step, index) => {
     const cells = slots.map((slot) => {
       let kind = null;
       if (step.slots.includes(slot)) kind = step.added.includes(slot) ? "added" : "carried";
@@ -105,7 +115,7 @@ function table(round, members) {
       html("small", {}, ` of ${count(step.size_bytes)}`);
     return html(
       "tr",
-      { class: step.kind },
+      { class: `${step.kind} ${index === current ? "current" : index > current ? "later" : ""}` },
       html("th", { scope: "row", title: way(step.route) }, caption(step, round)),
       cells,
       html("td", { class: "bytes pair-start" }, html("code", {}, step.slots.length ? step.sample : "nothing"), size),
