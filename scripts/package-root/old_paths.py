@@ -131,7 +131,7 @@ MOVED = {
     "topo.linknews:LinkNews": "topo.emulation.link_events:LinkEvents",
     "topo.readers.draft:Entry": "topo.readers.draft:DraftDemand",
     "topo.readers.draft:Link": "topo.readers.draft:DraftLink",
-    "topo.readers.layout:Pair": "topo.readers.layout:TablePair",
+    "topo.readers.layout:Pair": "topo.readers.draft:DraftLink",
     "topo.readers.limits:MAX_NAME_LENGTH": "topo.readers.names:MAX_NAME_LENGTH",
     "topo.readers.sndlib:read_sndlib_xml": "topo.readers.xmlfiles:read_sndlib_xml",
     "topo.readers.table:Row": "topo.readers.table:TableRow",

@@ -15,6 +15,10 @@ class Read(NamedTuple):
         return {"-".join(span.ends): span.km for span in self.topology.network.spans}
 
     @property
+    def assumed(self):
+        return ["-".join(span.ends) for span in self.topology.network.spans if span.assumed]
+
+    @property
     def places(self):
         return {node.name: (node.lon, node.lat) for node in self.topology.network.nodes}
 
@@ -31,8 +35,10 @@ class Files:
         return path
 
     def network(self, content, name="net.csv", **options):
+        """`name` may be FILE:PART."""
         warnings = []
-        topology = load_network(self.write(content, name), warn=warnings.append, **options)
+        self.write(content, name.partition(":")[0])
+        topology = load_network(self.folder / name, warn=warnings.append, **options)
         return Read(topology, "\n".join(warnings))
 
     def refusal(self, content, name="net.csv", **options):
@@ -43,7 +49,9 @@ class Files:
     def demands(self, topology, content=None, name="demands.csv", **options):
         """Connections by pair, and the warnings."""
         warnings = []
-        spec = None if content is None else self.write(content, name)
+        if content is not None:
+            self.write(content, name.partition(":")[0])
+        spec = None if content is None else self.folder / name
         demands = load_demands(topology, spec, warn=warnings.append, **options)
         return {"-".join(demand.ends): demand.units for demand in demands}, "\n".join(warnings)
 

@@ -1,15 +1,17 @@
 """From a draft to a checked network, in an order that does not depend on the file's."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from codedpath.topo.network import Ends, Network, Node, Span
-from codedpath.topo.readers.draft import Draft, DraftLink, DraftNode, first_of
-from codedpath.topo.readers.lengths import fill_lengths, link_lengths
+from codedpath.topo.readers.draft import Draft, DraftLink, DraftNode, first_of, titles_of
+from codedpath.topo.readers.lengths import Length, fill_lengths, link_lengths
 from codedpath.topo.readers.names import (
     MAX_NAME_LENGTH,
     clean_name,
     counted,
+    field_key,
     name_key,
     printable,
     quoted,
@@ -18,7 +20,15 @@ from codedpath.topo.readers.names import (
 )
 from codedpath.topo.readers.positions import read_positions
 from codedpath.topo.readers.quantities import Cell, is_number, read_column
-from codedpath.topo.readers.traffic import NodeFinder, Topology, parts_of, read_traffic
+from codedpath.topo.readers.traffic import (
+    BANDWIDTH_ADVICE,
+    NodeFinder,
+    Topology,
+    is_bandwidth,
+    note_unused_demands,
+    parts_of,
+    read_traffic,
+)
 
 
 def assemble(draft: Draft, name: str) -> Topology:
@@ -29,10 +39,14 @@ def assemble(draft: Draft, name: str) -> Topology:
         link._replace(source=find(link.source, link.where), target=find(link.target, link.where))
         for link in draft.links
     ]
+    if draft.traffic and not links:
+        raise reading.error("there are demands but no links. Give this file as --demands.")
     if all(link.source == link.target for link in links):
         raise reading.error("there is no link between two nodes. List the network's spans.")
     positions = read_positions(draft, names)
     spans = _merge(draft, links, link_lengths(draft, links, positions), names)
+    _warn_of_bandwidths(draft)
+    note_unused_demands(draft)
     places = positions.points if positions.on_globe else {}
     nodes = [
         Node(name=name, lon=places[node_id][0], lat=places[node_id][1])
@@ -43,20 +57,38 @@ def assemble(draft: Draft, name: str) -> Topology:
     network = Network(
         name=clean_name(name) or "network",
         nodes=tuple(sorted(nodes, key=lambda node: name_key(node.name))),
-        spans=tuple(Span(ends=ends, km=km) for ends, km in fill_lengths(draft, spans).items()),
+        spans=tuple(
+            Span(ends=ends, km=km, assumed=assumed)
+            for ends, (km, assumed) in fill_lengths(draft, spans).items()
+        ),
     )
     parts = parts_of(network)
     if len(parts) > 1:
         apart = [node for part in sorted(parts, key=len, reverse=True)[1:] for node in part]
         reading.warn(f"the network is in {len(parts)} parts. Cut off from the rest: {some(apart)}.")
-    return Topology(
+    topology = Topology(
         network=network,
-        traffic=read_traffic(draft, NodeFinder(names, reading)) if draft.traffic else None,
         populations=_populations(draft, names),
+        ids=names,
+        traffic_warnings=tuple(f"{reading.origin}: {text}" for text in draft.traffic_warnings),
     )
+    if not draft.traffic:
+        return topology
+    traffic = read_traffic(draft, NodeFinder({n: n for n in names.values()} | names, reading))
+    return topology.model_copy(update={"traffic": traffic})
 
 
-def _label(node_id: str, node: DraftNode) -> str:
+def _warn_of_bandwidths(draft: Draft) -> None:
+    titles = [
+        title
+        for key, title in titles_of(draft.links).items()
+        if is_bandwidth(title) and key != field_key(draft.reading.length or "")
+    ]
+    if titles:
+        draft.reading.warn(f"ignored the links' {some(map(repr, titles))}. {BANDWIDTH_ADVICE}")
+
+
+def node_label(node_id: str, node: DraftNode) -> str:
     for label in (node.attributes.get("label"), node.attributes.get("name"), node_id):
         if isinstance(label, str | int | float) and name_key(str(label)).strip("\u200c\u200d"):
             return str(label)
@@ -64,7 +96,7 @@ def _label(node_id: str, node: DraftNode) -> str:
 
 
 def _name_nodes(draft: Draft) -> dict[str, str]:
-    labels = {node_id: _label(node_id, node) for node_id, node in draft.nodes.items()}
+    labels = {node_id: node_label(node_id, node) for node_id, node in draft.nodes.items()}
     names = unique_names(labels)
     repeated = sorted(names[i] for i, label in labels.items() if names[i] != clean_name(label))
     if repeated:
@@ -85,17 +117,23 @@ def _name_nodes(draft: Draft) -> dict[str, str]:
 def _merge(
     draft: Draft,
     links: Sequence[DraftLink],
-    lengths: Sequence[float | None],
+    lengths: Sequence[Length | None],
     names: Mapping[str, str],
-) -> dict[Ends, float | None]:
+) -> dict[Ends, Length | None]:
     """One span for each pair of nodes, with the least of its links' lengths."""
-    found: dict[Ends, list[float | None]] = defaultdict(list)
+    found: dict[Ends, list[Length | None]] = defaultdict(list)
     first_repeat, loops = "", []
+    returns: dict[Ends, Length | None] = {}
     for link, km in zip(links, lengths, strict=True):
         a, b = sorted((names[link.source], names[link.target]), key=name_key)
         if a == b:
             loops.append(link)
             continue
+        if draft.directed:
+            there = link.source, link.target
+            if there in returns and _is_same(returns.pop(there), km):
+                continue
+            returns[link.target, link.source] = km
         if (a, b) in found:
             first_repeat = first_repeat or link.where
         found[a, b].append(km)
@@ -117,12 +155,16 @@ def _merge(
     return {ends: min((km for km in found[ends] if km is not None), default=None) for ends in order}
 
 
+def _is_same(a: Length | None, b: Length | None) -> bool:
+    return a == b or (a is not None and b is not None and math.isclose(a.km, b.km, rel_tol=1e-6))
+
+
 def _populations(draft: Draft, names: Mapping[str, str]) -> dict[str, float] | None:
     cells = {
         names[node_id]: Cell(first_of(node.attributes, "population"), node.where)
         for node_id, node in draft.nodes.items()
     }
-    if all(cell.value is None for cell in cells.values()):
+    if all(cell.value in (None, "0", "0.0") for cell in cells.values()):
         return None
     if all(is_number(str(cell.value)) for cell in cells.values()):
         sizes = [number for number, _ in read_column(cells.values(), "population", draft.reading)]

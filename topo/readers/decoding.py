@@ -16,10 +16,21 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes firs
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "is a workbook or a ZIP archive. Save the sheet as CSV, or unpack it.",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook. Save the sheet as CSV.",
+    b"PK\x03\x04": "is a ZIP archive, or a workbook that is not .xlsx, such as OpenDocument's. "
+    "Save the sheet as CSV or .xlsx, or unpack the archive.",
+    b"\xd0\xcf\x11\xe0": "is an old (.xls) or encrypted Excel workbook. "
+    "Save the sheet as CSV, or as .xlsx without a password.",
     b"\x1f\x8b": "is compressed. Unpack it with gunzip.",
+    b"BZh9": "is compressed. Unpack it with bunzip2.",
+    b"\xfd7zXZ": "is compressed. Unpack it with unxz.",
     b"%PDF-": "is a PDF document. Save its table as CSV.",
+    b"MATLAB ": "is a MATLAB file. Save its table as CSV.",
+    b"\x93NUMPY": "is a NumPy array. Save it as CSV, with the nodes' names along two sides.",
+    b"PAR1\x15": "is a Parquet table. Save it as CSV.",
+    **dict.fromkeys(
+        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
+        "is a Python pickle, which could run code. Write the graph with networkx.write_graphml.",
+    ),
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,99}encoding\s*=\s*["']([\w.-]+)""")
 # Western text has an accent here and there. Whole words outside ASCII are another script.
@@ -31,6 +42,10 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 def read_text(path: Path, reading: Reading) -> str:
     """The file's text, with `\\n` for every line end."""
+    return to_text(read_bytes(path, reading), reading)
+
+
+def read_bytes(path: Path, reading: Reading) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -41,6 +56,10 @@ def read_text(path: Path, reading: Reading) -> str:
             f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB. "
             "Export only the nodes, links and demands."
         )
+    return raw
+
+
+def to_text(raw: bytes, reading: Reading) -> str:
     for start, advice in _NOT_TEXT.items():
         if raw.startswith(start):
             raise reading.error(f"the file {advice}")

@@ -3,16 +3,27 @@
 A draft is a network as its file states it. Each format fills one, and `assemble` checks it.
 """
 
+import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from codedpath.topo.errors import InputError
-from codedpath.topo.readers.names import field_key, quoted
+from codedpath.topo.readers.names import (
+    clean_name,
+    field_key,
+    name_key,
+    printable,
+    quoted,
+    title_words,
+    usual_spellings,
+)
 
 # Each limit is far above the largest published network.
 MAX_FILE_BYTES = 16 * 2**20
+MAX_WORKBOOK_BYTES = 64 * 2**20
+MAX_SHEET_CELLS = 2_000_000
 MAX_LINES = 1_000_000
 MAX_ROW_LENGTH = 2**17
 MAX_XML_TAGS = 1_000_000
@@ -47,12 +58,16 @@ def python_warning(message: str) -> None:
 
 @dataclass(frozen=True)
 class Reading:
+    """Where an input is from, the user's options for it, and whom to warn."""
+
     origin: str
     on_warning: Warn
     encoding: str | None = None
     decimal: str | None = None
     length: str | None = None
     coordinates: str | None = None
+    part: str | None = None
+    """What follows the colon of FILE:PART: a sheet, a layer or a Mininet topology."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -74,21 +89,30 @@ class Reading:
     def warn(self, message: str, where: str = "") -> None:
         self.on_warning(self._located(message, where))
 
+    def unread_format(self, name: str) -> InputError:
+        return self.error(
+            f"the format is {name}, which codedpath does not read. "
+            "Convert it to GraphML, GML or a CSV of source,target,km."
+        )
+
     def _located(self, message: str, where: str) -> str:
         return f"{self.origin}, {where}: {message}" if where else f"{self.origin}: {message}"
 
 
 Axes = Literal["degrees", "plane", "probably degrees", "unstated"]
 Attributes = Mapping[str, object]
-"""By `field_key`."""
 
 
 class DraftNode(NamedTuple):
+    """A node as the file states it. Its attributes are by `field_key`."""
+
     attributes: Attributes
     where: str
 
 
 class DraftLink(NamedTuple):
+    """A link as the file states it. Its attributes keep their titles, which may hold a unit."""
+
     source: str
     target: str
     attributes: Attributes
@@ -96,7 +120,7 @@ class DraftLink(NamedTuple):
 
 
 class DraftDemand(NamedTuple):
-    """Traffic in one direction."""
+    """Traffic in one direction, as the file states it."""
 
     source: str
     target: str
@@ -106,16 +130,47 @@ class DraftDemand(NamedTuple):
 
 @dataclass
 class Draft:
+    """What one file states, unchecked. A reader fills it, and `assemble` makes the network."""
+
     reading: Reading
     nodes: dict[str, DraftNode] = field(default_factory=dict)
     links: list[DraftLink] = field(default_factory=list)
     traffic: list[DraftDemand] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """Titles, comments and remarks on the whole file, any of which may state a unit."""
+    traffic_warnings: list[str] = field(default_factory=list)
+    """Given only if the user takes the file's traffic, by naming no other."""
     axes: Axes = "unstated"
     """What the format says x and y are."""
     usual_mark: str | None = "."
     """The format's decimal mark, if it has one."""
     counts: Literal["connections", "volumes", "unstated"] = "volumes"
     """What the traffic figures are."""
+    directed: bool = False
+    """The format lists each span once for each direction."""
+    by_position: bool = False
+    """The demands name nodes by their position in a network's file, from 0."""
+    length_key: str = ""
+    """The attribute that the format itself takes for a link's length."""
+    delay_unit: str = "ms"
+    """Of a delay for which the file states none."""
+    delay_doubt: str = ""
+    """The warning to give if that unit is a guess, and is used."""
+
+    def add_properties(self, pairs: Iterable[tuple[object, object]]) -> None:
+        """Take note of what the file says about the whole graph."""
+        for title, value in filled(pairs).items():
+            key = field_key(title)
+            if re.search("unit|comment|desc|note", key):
+                stated = value.items() if isinstance(value, Mapping) else [("", value)]
+                self.notes += [f"{' '.join(title_words(title))} {k}: {v}" for k, v in stated]
+            elif re.search("demand|traffic", key) and value not in ({}, []):
+                self.skip_demands(quoted(title))
+
+    def skip_demands(self, what: str, cure: str = "with a table of source,target,units") -> None:
+        warning = f"did not read {what} as demands. Give --demands {cure}."
+        if warning not in self.traffic_warnings:
+            self.traffic_warnings.append(warning)
 
     def add_node(self, node_id: str, attributes: Attributes, where: str) -> None:
         if node_id in self.nodes:
@@ -131,6 +186,18 @@ class Draft:
         self.links.append(DraftLink(source, target, attributes, where))
         check_count(len(self.links), MAX_LINKS, "links", self.reading.origin)
 
+    def add_named_links(self, links: Iterable[DraftLink]) -> None:
+        """Add links and their nodes, from a format that lists no nodes."""
+        links = list(links)
+        spellings = usual_spellings(name for link in links for name in link[:2])
+        for link in links:
+            for name in link[:2]:
+                if (usual := spellings[name_key(name)]) not in self.nodes:
+                    # The label as written lets `assemble` report a name that had to be changed.
+                    label = {"label": name} if clean_name(name) == usual else {}
+                    self.add_node(usual, label, link.where)
+            self.add_link(*link)
+
     def add_traffic(self, source: str, target: str, volume: object, where: str) -> None:
         self.traffic.append(DraftDemand(source, target, volume, where))
         check_count(len(self.traffic), MAX_DEMANDS, "demands", self.reading.origin)
@@ -139,12 +206,35 @@ class Draft:
 def attributes_of(pairs: Iterable[tuple[object, object]]) -> dict[str, object]:
     """Attributes by `field_key`, without the empty ones. Beside `id`, an `ID` is ignored."""
     attributes: dict[str, object] = {}
-    for title, value in pairs:
-        key = field_key(str(title))
-        is_empty = value is None or (isinstance(value, str) and not value.strip())
-        if not is_empty and (key == title or key not in attributes):
+    for title, value in filled(pairs).items():
+        if (key := field_key(title)) == title or key not in attributes:
             attributes[key] = value
     return attributes
+
+
+def filled(pairs: Iterable[tuple[object, object]]) -> dict[str, object]:
+    """Attributes by their titles as written, without the empty ones."""
+    return {
+        str(title): value
+        for title, value in pairs
+        if value is not None and not (isinstance(value, str) and not value.strip())
+    }
+
+
+def titles_of(links: Iterable[DraftLink]) -> dict[str, str]:
+    """The titles of the links' attributes, by `field_key`."""
+    titles = {title for link in links for title in link.attributes}
+    return {field_key(title): printable(title)[:70] for title in sorted(titles)}
+
+
+def values_of(links: Iterable[DraftLink], key: str) -> dict[int, object]:
+    """One attribute, by the position of each link that has it."""
+    return {
+        index: value
+        for index, link in enumerate(links)
+        for title, value in link.attributes.items()
+        if field_key(title) == key
+    }
 
 
 def first_of(attributes: Attributes, *keys: str) -> object:

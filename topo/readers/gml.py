@@ -17,6 +17,7 @@ from codedpath.topo.readers.draft import (
     Reading,
     attributes_of,
     check_count,
+    filled,
 )
 from codedpath.topo.readers.names import quoted
 
@@ -27,6 +28,8 @@ _REAL = re.compile(r"[+-]?[0-9]*\.[0-9]*[0-9](?:[eE][+-]?[0-9]{1,2})?")
 
 @dataclass
 class _Block:
+    """A key whose value is in brackets, with the pairs read so far."""
+
     key: str
     where: str
     pairs: list[tuple[str, object]] = field(default_factory=list)
@@ -44,6 +47,8 @@ def read_gml(text: str, reading: Reading) -> Draft:
             if len(stack) == 2 and stack[1].key == "graph":
                 _add(draft, block)
             else:
+                if block.key == "graph":
+                    draft.add_properties(block.pairs)
                 stack[-1].pairs.append((block.key, attributes_of(block.pairs)))
             continue
         value, _ = next(tokens, ("]", ""))
@@ -68,6 +73,8 @@ def read_gml(text: str, reading: Reading) -> Draft:
             f"the bracket of {quoted(stack[-1].key)} never closes. Check that the file is whole.",
             stack[-1].where,
         )
+    draft.add_properties(pair for pair in stack[0].pairs if pair[0] != "graph")
+    draft.notes += re.findall(r"(?m)^[ \t]*#.*", text[: 2**16])
     return draft
 
 
@@ -107,4 +114,6 @@ def _add(draft: Draft, block: _Block) -> None:
             attributes["id"] = attributes.get("label")
         draft.add_node(required("id"), attributes, block.where)
     elif block.key == "edge":
-        draft.add_link(required("source"), required("target"), attributes, block.where)
+        draft.add_link(required("source"), required("target"), filled(block.pairs), block.where)
+    else:
+        draft.add_properties([(block.key, attributes)])

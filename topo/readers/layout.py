@@ -1,29 +1,36 @@
-"""Finding the pairs in a table: a list with or without a header, or a matrix."""
+"""Spans and demands from a table: a list with or without a header, or a matrix."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from codedpath.topo.network import Network
 from codedpath.topo.readers.draft import (
     MAX_DEMANDS,
     MAX_LINKS,
     MAX_NODES,
     Draft,
+    DraftLink,
     Reading,
     check_count,
 )
-from codedpath.topo.readers.lengths import measures_length
+from codedpath.topo.readers.lengths import KM_PER_UNIT, measures_length, title_from_notes
 from codedpath.topo.readers.names import (
-    clean_name,
+    counted,
     field_key,
     name_key,
     quoted,
     some,
-    usual_spellings,
+    title_words,
 )
-from codedpath.topo.readers.quantities import is_number, is_quantity
+from codedpath.topo.readers.quantities import RATE, is_number, is_quantity
 from codedpath.topo.readers.table import HEAD_ROWS, InputTable, TableRow, read_table
+from codedpath.topo.readers.traffic import (
+    BANDWIDTH_ADVICE,
+    add_demand_rows,
+    is_bandwidth,
+    measures_demand,
+)
 
 _NODE = "(?:node|site|city|end|name|id)*"
 SOURCE_TITLE = re.compile(rf"{_NODE}(?:source|src|from|origin|start|von|quelle|a|u|1){_NODE}")
@@ -31,24 +38,121 @@ TARGET_TITLE = re.compile(
     rf"{_NODE}(?:target|tgt|dst|dest|destination|to|sink|nach|ziel|b|z|v|2){_NODE}|end"
 )
 _TOTAL = re.compile("(?:grand|sub)?totals?|sum|summe|gesamt")
-_UNIT = re.compile(r"[(\[]?(?:in )?(km|m|mi|miles|ms|[kmgt]b(?:it)?[p/]s|units|-|)[)\]]?")
+_UNIT = re.compile(rf"[(\[]?(?:in )?({'|'.join(KM_PER_UNIT)}|{RATE}|units|-|)[)\]]?")
 _NOTHING = re.compile(r"0+(?:[.,]0*)?(?:[eE][+-]?0+)?|[-\u2013\u2014xX]?")
-
-
-class TablePair(NamedTuple):
-    source: str
-    target: str
-    values: dict[str, str]
-    """By the `field_key` of the column. A value that no header names has the key ''."""
-    where: str
+_NO_SPAN = ("inf", "+inf", "infinity", "\u221e", "false", "no")
+_ALL_NINES = re.compile(r"9{2,}")
+_LARGEST_NUMBERS = (2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
 
 
 class Layout(NamedTuple):
-    pairs: list[TablePair]
+    """The pairs of nodes in a table, each with its other cells."""
+
+    pairs: list[DraftLink]
     columns: list[str]
-    """The keys of the values."""
+    """The titles of the other cells. The title of a column without one is ''."""
     where: str
-    is_matrix: bool = False
+    corner: str | None = None
+    """The top left cell of a matrix. None for a list."""
+
+
+def read_span_table(table: InputTable | str, reading: Reading) -> Draft:
+    """The network in a table, or in the text of one."""
+
+    def is_length(title: str) -> bool:
+        key = field_key(title)
+        return measures_length(title) or (bool(key) and key == field_key(reading.length or ""))
+
+    if isinstance(table, str):
+        table = read_table(table, reading, MAX_LINKS)
+    layout = find_pairs(table, reading, is_length)
+    if any(layout.columns) and not reading.length and not any(map(is_length, layout.columns)):
+        advice = f" {BANDWIDTH_ADVICE}" if any(map(is_bandwidth, layout.columns)) else ""
+        raise reading.error(
+            f"no column holds lengths (found: {some(map(quoted, layout.columns))}). "
+            f"Call that column km, or name it with --length.{advice}",
+            layout.where,
+        )
+    draft = _empty_draft(table, layout, reading)
+    unnamed = title_from_notes(draft.notes)
+    pairs = layout.pairs
+    if layout.corner is not None:
+        draft.directed = True
+        unnamed = layout.corner if is_length(layout.corner) else unnamed
+        pairs = _spans_of_matrix(pairs, reading, has_title=is_length(layout.corner))
+    check_count(len(pairs), MAX_LINKS, "links", reading.origin)
+    draft.add_named_links(
+        pair._replace(attributes={title or unnamed: v for title, v in pair.attributes.items()})
+        for pair in pairs
+    )
+    return draft
+
+
+def read_demand_table(table: InputTable | str, reading: Reading, nodes: Collection[str]) -> Draft:
+    """The demands in a table, or in the text of one. `nodes` are the names that it may use."""
+    if isinstance(table, str):
+        table = read_table(table, reading, MAX_DEMANDS)
+    layout = find_pairs(table, reading, measures_demand, {name_key(name) for name in nodes})
+    draft = _empty_draft(table, layout, reading)
+    pairs = layout.pairs
+    if layout.corner and field_key(layout.corner) != "weight" and measures_length(layout.corner):
+        raise reading.error(
+            f"by its corner, {quoted(layout.corner)}, this matrix holds lengths and not demands. "
+            "If it does hold demands, write units there.",
+            layout.where,
+        )
+    if layout.corner and measures_demand(layout.corner):
+        pairs = [pair._replace(attributes={layout.corner: pair.attributes[""]}) for pair in pairs]
+    if pairs:
+        add_demand_rows(draft, pairs, layout.where)
+    return draft
+
+
+def _empty_draft(table: InputTable, layout: Layout, reading: Reading) -> Draft:
+    used = {pair.where.partition(", column ")[0] for pair in layout.pairs}
+    if any(layout.columns) or layout.corner is not None:
+        used.add(layout.where)
+    notes = [" ".join(row.cells) for row in table.rows if row.where not in used]
+    # Semicolons and tabs are what spreadsheets write where the decimal mark may be a comma.
+    mark = "." if table.separator in (",", " ") else None
+    return Draft(reading, usual_mark=mark, notes=[*notes[: 4 * HEAD_ROWS], layout.corner or ""])
+
+
+def _spans_of_matrix(pairs: list[DraftLink], reading: Reading, has_title: bool) -> list[DraftLink]:
+    """Without the cells that stand for no span, and without lengths if cells only mark spans."""
+
+    def cell(pair: DraftLink) -> str:
+        return re.sub(r"[.,]0{1,2}$|\.0{4,}$", "", str(pair.attributes[""]).lower())
+
+    pairs = [pair for pair in pairs if cell(pair) not in _NO_SPAN]
+    numbers = {}
+    for text in set(map(cell, pairs)):
+        with suppress(ValueError):
+            numbers[text] = float(re.sub(r"[, ](?=[0-9]{3}\b)", "", text).replace(",", "."))
+    markers = {text for text, number in numbers.items() if number == -1}
+    *_, second, largest = 0.0, 0.0, *sorted(set(numbers.values()))
+    if second > 0 and _is_infinity(largest, second):
+        markers |= {text for text, number in numbers.items() if number == largest}
+    if marked := [pair for pair in pairs if cell(pair) in markers]:
+        reading.warn(
+            f"took {some(map(quoted, sorted(markers)))} for no span, in "
+            f"{counted(len(marked), 'cell')}. If it is a length, write its unit after it.",
+            marked[0].where,
+        )
+        pairs = [pair for pair in pairs if cell(pair) not in markers]
+    if not has_title and set(map(cell, pairs)) <= {"1", "true", "yes"}:
+        return [pair._replace(attributes={}) for pair in pairs]
+    return pairs
+
+
+def _is_infinity(largest: float, second: float) -> bool:
+    """Whether a matrix's largest figure is one that programs use for 'no link'."""
+    if not largest.is_integer():
+        return False
+    if _ALL_NINES.fullmatch(digits := str(int(largest))):
+        return largest >= 9999 or largest > 3 * second
+    is_round = digits.rstrip("0") == "1" and largest >= max(1000, 10 * second)
+    return is_round or largest in _LARGEST_NUMBERS or largest >= 1e9
 
 
 def find_pairs(
@@ -57,26 +161,98 @@ def find_pairs(
     is_value: Callable[[str], bool],
     nodes: Collection[str] = (),
 ) -> Layout:
-    """`is_value` knows the column that is wanted. `nodes` are `name_key`s, if known already."""
+    """`is_value` knows the title of the column wanted. `nodes` are `name_key`s, if known."""
     rows = table.rows
     for index, row in enumerate(rows[:HEAD_ROWS]):
-        if _is_matrix(row, rows[index + 1 :], nodes):
-            return _matrix(row, rows[index + 1 :], reading, nodes)
-        titles = [field_key(cell) for cell in row.cells]
-        if not any(map(is_number, row.cells)) and (ends := _end_columns(titles, is_value)):
-            below = rows[index + 1 :]
-            if below and _named_ends([field_key(cell) for cell in below[0].cells], is_value):
+        below = rows[index + 1 :]
+        if _is_matrix(row, below, nodes):
+            return _matrix(row, below, reading, nodes)
+        if row.cells[0] == "#" and below and len(row.cells) == len(below[0].cells) + 1:
+            row = row._replace(cells=row.cells[1:])  # a header written as a comment
+        if not any(map(is_number, row.cells)) and (ends := _end_columns(row, below, is_value)):
+            if below and not _has_pair(below[0]) and _named_ends(below[0], is_value):
                 continue  # the upper row of a header of two
-            if _is_first_link(row, ends, below) and not any(map(is_value, titles)):
+            if _is_first_link(row, ends, below) and not any(map(is_value, row.cells)):
                 break
-            if not any(map(_has_pair, rows[:index])) or _named_ends(titles, is_value):
-                return _listed(row, titles, ends, below, reading)
+            above = list(filter(_has_pair, rows[:index]))
+            if not above or _named_ends(row, is_value):
+                if len(above) > 1:
+                    reading.warn(f"skipped {len(above)} rows above the header.", above[0].where)
+                return _listed(row, ends, below, reading)
     turned = _last_column_first(rows[: MAX_NODES + 2 * HEAD_ROWS])
     for index, row in enumerate(turned[:HEAD_ROWS]):
         if len(row.cells) > 3 and _is_matrix(row, turned[index + 1 :], ()):
             return _matrix(row, _last_column_first(rows)[index + 1 :], reading, nodes)
     rows = [row for row in rows if not _skip_comment(row, reading)]
-    return _headless(rows, reading, is_value, nodes)
+    _refuse_bare_matrix(rows, reading)
+    _refuse_node_table(rows, reading)
+    return _headless(_without_counts(rows, reading), reading, is_value, nodes)
+
+
+def _refuse_bare_matrix(rows: list[TableRow], reading: Reading) -> None:
+    """A square of numbers does not say which row is which node, and three rows may be a list."""
+    size = len(rows[-1].cells) if rows else 0
+    square = [row.cells for row in rows[-size:]]
+    if size < 3 or len(square) < size or any(len(cells) != size for cells in square):
+        return
+    if len(rows) > size and len(rows[-size - 1].cells) == size:
+        return
+    if not all(is_quantity(cells[0]) or _NOTHING.fullmatch(cells[0]) for cells in square):
+        return
+    diagonal = {cells[index] for index, cells in enumerate(square)}
+    if len(diagonal) == 1 and (
+        _NOTHING.fullmatch(*diagonal) or square == [list(c) for c in zip(*square, strict=True)]
+    ):
+        as_list = ", or a list of 3 pairs. For a list, add a header such as source,target,km"
+        raise reading.error(
+            f"this could be a matrix of {size} nodes without names{as_list if size == 3 else ''}. "
+            "For a matrix, name the nodes along its top and down its first column.",
+            rows[-size].where,
+        )
+
+
+def _refuse_node_table(rows: list[TableRow], reading: Reading) -> None:
+    """Inet and many simulators list 'id x y' for each node, and then the links."""
+    counts = rows[0].cells if rows and len(rows[0].cells) == 2 else []
+    rows = rows[next((i for i, row in enumerate(rows) if len(row.cells) > 2), len(rows)) :]
+    ids: set[str] = set()
+    for row in rows:
+        is_link = row.cells[0] in ids or len(row.cells) < 3
+        if is_link or not all(map(is_number, row.cells[-2:])):
+            break
+        ids.add(row.cells[0])
+    nodes, links = rows[: len(ids)], rows[len(ids) :]
+    links = [row for row in links if len(row.cells) > 1]
+    if len(nodes) < 3 or not links or not all(ids.issuperset(row.cells[:2]) for row in links):
+        return
+    is_counted = counts == [str(len(nodes)), str(len(links))]
+    if is_counted or sum(row.cells[1] in ids for row in nodes) * 2 < len(nodes):
+        raise reading.error(
+            f"this could be a table of {len(nodes)} nodes and then {len(links)} links, as Inet "
+            f"writes, or one list of {len(nodes) + len(links)} links. Keep only the links, which "
+            f"start at {links[0].where}, under a header such as source,target,km.",
+            nodes[0].where,
+        )
+
+
+def _without_counts(rows: list[TableRow], reading: Reading) -> list[TableRow]:
+    """Simulators' files often start with their counts of nodes and links."""
+    start = next((i for i, row in enumerate(rows) if len(row.cells) > 1), len(rows))
+    if start + 2 >= len(rows) or not re.fullmatch(r"\d{1,9} \d{1,9}", " ".join(rows[start].cells)):
+        return rows
+    first, rest = rows[start], rows[start + 1 :]
+    (a, b), names = first.cells, {name for row in rest for name in row.cells[:2]}
+    if len(rest) not in (int(b), 2 * int(b)) or int(a) < len(names):
+        return rows
+    if len(rest[0].cells) == 2:
+        if a != b and {a, b} <= names and all({a, b} != set(row.cells) for row in rest):
+            raise reading.error(
+                f"this line could count {a} nodes and {b} links, or be a link from {a} to {b}. "
+                "Remove the counts, or add the header source,target above the link.",
+                first.where,
+            )
+        reading.warn(f"took this line for the counts of {a} nodes and {b} links.", first.where)
+    return rows[:start] + rest
 
 
 def _is_first_link(row: TableRow, ends: tuple[int, int], below: list[TableRow]) -> bool:
@@ -90,13 +266,14 @@ def _has_pair(row: TableRow) -> bool:
     return len(row.cells) > 2 and not row.is_comment and any(map(is_quantity, row.cells))
 
 
-def _named_ends(titles: list[str], is_value: Callable[[str], bool]) -> tuple[int, int] | None:
+def _named_ends(row: TableRow, is_value: Callable[[str], bool]) -> tuple[int, int] | None:
+    titles = [field_key(cell) for cell in row.cells]
     sources = [index for index, title in enumerate(titles) if SOURCE_TITLE.fullmatch(title)]
     targets = [index for index, title in enumerate(titles) if TARGET_TITLE.fullmatch(title)]
     if not sources or not targets:
         return None
     # 'A,B' is a header only beside a column such as 'km'. Alone, it is a link.
-    if len(titles[sources[0]]) == 1 and not any(map(is_value, titles)):
+    if len(titles[sources[0]]) == 1 and not any(map(is_value, row.cells)):
         return None
     # Beside source_id and target_id, source_name goes with target_name.
     named = [[index for index in side if "name" in titles[index]] for side in (sources, targets)]
@@ -105,35 +282,34 @@ def _named_ends(titles: list[str], is_value: Callable[[str], bool]) -> tuple[int
     return sources[0], targets[0]
 
 
-def _end_columns(titles: list[str], is_value: Callable[[str], bool]) -> tuple[int, int] | None:
-    if ends := _named_ends(titles, is_value):
+def _end_columns(
+    row: TableRow, below: list[TableRow], is_value: Callable[[str], bool]
+) -> tuple[int, int] | None:
+    if ends := _named_ends(row, is_value):
         return ends
-    others = [index for index, title in enumerate(titles) if title and not is_value(title)]
-    if len(others) == 2 and any(map(is_value, titles)):
-        return others[0], others[1]
-    return None
+    values = [index for index, title in enumerate(row.cells) if is_value(title)]
+    others = [i for i, title in enumerate(row.cells) if field_key(title) and i not in values]
+    has_figures = any(is_quantity(other.cell(index)) for other in below[:2] for index in values)
+    return (others[0], others[1]) if len(others) == 2 and has_figures else None
 
 
 def _listed(
-    header: TableRow,
-    titles: list[str],
-    ends: tuple[int, int],
-    rows: list[TableRow],
-    reading: Reading,
+    header: TableRow, ends: tuple[int, int], rows: list[TableRow], reading: Reading
 ) -> Layout:
-    heading = list(titles)
+    written = list(header.cells)
+    heading = [field_key(cell) for cell in written]
     if rows and (units := _units(rows[0], ends)) is not None:
         rows = rows[1:]
-        titles = [
-            title if title.endswith(units.get(index, "")) else title + units[index]
-            for index, title in enumerate(titles)
-        ]
+        for index, unit in units.items():
+            if index < len(written) and field_key(unit) not in ["", *title_words(written[index])]:
+                written[index] += f" ({unit})"
+    titles = [field_key(title) for title in written]
     for index, title in enumerate(titles):
         if title and title in titles[:index] and index not in ends:
             raise reading.error(
                 f"two columns are called {quoted(header.cells[index])}. Rename one.", header.where
             )
-    columns = {title: index for index, title in enumerate(titles) if title and index not in ends}
+    columns = {written[i]: i for i, title in enumerate(titles) if title and i not in ends}
     pairs = []
     for row in rows:
         names = row.cell(ends[0]), row.cell(ends[1])
@@ -144,16 +320,16 @@ def _listed(
             continue
         _check_row(row, names, len(titles), reading)
         values = {title: row.cell(index) for title, index in columns.items()}
-        pairs.append(TablePair(*names, values, row.where))
+        pairs.append(DraftLink(*names, values, row.where))
     return Layout(pairs, list(columns), header.where)
 
 
 def _units(row: TableRow, ends: tuple[int, int]) -> dict[int, str] | None:
     """The units by column, if this row holds nothing else."""
-    matches = [_UNIT.fullmatch(cell.lower()) for cell in row.cells]
+    matches = [_UNIT.fullmatch(cell.casefold()) for cell in row.cells]
     if not all(matches) or any(field_key(row.cell(end)) for end in ends):
         return None
-    return {index: field_key(match[1]) for index, match in enumerate(matches) if match}
+    return {index: match[1] for index, match in enumerate(matches) if match}
 
 
 def _headless(
@@ -175,7 +351,6 @@ def _headless(
     first = rows[0]
     used = {name_key(row.cell(end)) for row in rows[1:] for end in (a, b)}.union(nodes)
     for row in titles_above:
-        # Simulators' files often start with their counts of nodes and links.
         is_count = row.cells[0].isdigit() and row.cells[-1] == str(len(rows))
         if len(row.cells) == 2 and not is_count and not used.isdisjoint(map(name_key, row.cells)):
             raise reading.error(
@@ -188,12 +363,10 @@ def _headless(
             f"took this line for a header, with the two ends in columns {a + 1} and {b + 1}.",
             first.where,
         )
-        titles = [field_key(first.cell(value)) or "value"]
+        titles = [first.cell(value) if field_key(first.cell(value)) else "value"]
         return _unnamed(rows[1:], (a, b, value), titles, first.where, reading)
     if width == 2:
-        has_values = len(mostly) == 1 or (
-            is_header and any(is_value(field_key(c)) for c in first.cells)
-        )
+        has_values = len(mostly) == 1 or (is_header and any(map(is_value, first.cells)))
         if has_values or (not nodes and len(rows) < 3):
             raise reading.error(
                 "a column is missing. Use source,target,km or source,target,units.",
@@ -214,7 +387,7 @@ def _unnamed(
         source, target, value = map(row.cell, order)
         if not _is_total(row, (source, target)):
             _check_row(row, (source, target), 2 + len(titles), reading)
-            pairs.append(TablePair(source, target, dict.fromkeys(titles, value), row.where))
+            pairs.append(DraftLink(source, target, dict.fromkeys(titles, value), row.where))
     return Layout(pairs, titles, where)
 
 
@@ -259,7 +432,7 @@ def _is_matrix(header: TableRow, rows: Sequence[TableRow], nodes: Collection[str
 
 def _last_column_first(rows: list[TableRow]) -> list[TableRow]:
     last = max((len(row.cells) for row in rows[:HEAD_ROWS]), default=1) - 1
-    return [TableRow([r.cell(last), *r.cells[:last], *r.cells[last + 1 :]], r.line) for r in rows]
+    return [r._replace(cells=[r.cell(last), *r.cells[:last], *r.cells[last + 1 :]]) for r in rows]
 
 
 def _matrix(
@@ -271,6 +444,19 @@ def _matrix(
     rows = [row for row in rows if not (row.is_comment or is_total(row.cells[0]))]
     check_count(max(len(rows), len(header.cells) - 2), MAX_NODES, "nodes", reading.origin)
     known = {name_key(row.cells[0]) for row in rows}.union(nodes)
+    corner, *top = header.cells
+    # The first row and column of a symmetric matrix without names look just like names.
+    if (
+        not nodes
+        and all(map(is_number, top))
+        and set(top) not in ({str(i + first) for i in range(len(top))} for first in (0, 1))
+        and all(row.cell(index) == corner for index, row in enumerate(rows, 1))
+    ):
+        raise reading.error(
+            f"this could be a matrix of {len(top) + 1} nodes without names, or of {len(top)} nodes "
+            f"called {some(top)}. Add the names, or if these are the names write km in the corner.",
+            header.where,
+        )
     targets = {i: label for i, label in enumerate(header.cells) if i and not is_total(label)}
     for index, label in list(targets.items()):
         cells = (row.cell(index) for row in rows)
@@ -293,77 +479,6 @@ def _matrix(
                 where = f"{row.where}, column {quoted(targets[index])}"
                 if not targets[index]:
                     raise reading.error("this column has no node's name. Add it.", where)
-                pairs.append(TablePair(row.cells[0], targets[index], {"": value}, where))
+                pairs.append(DraftLink(row.cells[0], targets[index], {"": value}, where))
         check_count(len(pairs), MAX_DEMANDS, "entries", reading.origin)
-    return Layout(pairs, [""], header.where, is_matrix=True)
-
-
-_COUNT = re.compile("(?:numberof|num|n)?(?:units?|connections?|count|lightpaths|wavelengths)")
-_RATE = "(?:in)?[kmgt]?b(?:its?)?p?s"
-_VOLUME = re.compile(rf"(?:volume|traffic|bandwidth|bw|rate|load)(?:{_RATE})?|(?:demand)?{_RATE}")
-_EITHER = re.compile("demands?(?:value|units)?|value|amount|weight")
-_NO_SPAN = ("inf", "infinity", "\u221e")
-
-
-def read_span_table(text: str, reading: Reading) -> Draft:
-    def is_length(title: str) -> bool:
-        return measures_length(title) or (bool(title) and title == field_key(reading.length or ""))
-
-    table = read_table(text, reading, MAX_LINKS)
-    layout = find_pairs(table, reading, is_length)
-    if any(layout.columns) and not reading.length and not any(map(is_length, layout.columns)):
-        raise reading.error(
-            f"no column holds lengths (found: {some(layout.columns)}). "
-            "Call that column km, or name it with --length.",
-            layout.where,
-        )
-    pairs = layout.pairs
-    if layout.is_matrix:
-        pairs = [pair for pair in pairs if pair.values[""].lower() not in _NO_SPAN]
-    check_count(len(pairs), MAX_LINKS, "links", reading.origin)
-    draft = Draft(reading, usual_mark=_usual_mark(table))
-    spellings = usual_spellings(name for pair in pairs for name in pair[:2])
-    for source, target, values, where in pairs:
-        for name in (source, target):
-            if (usual := spellings[name_key(name)]) not in draft.nodes:
-                # The label as written lets `assemble` report a name that had to be changed.
-                draft.add_node(usual, {"label": name} if clean_name(name) == usual else {}, where)
-        attributes = {title or "km": value for title, value in values.items()}
-        draft.add_link(source, target, attributes, where)
-    return draft
-
-
-def read_demand_table(text: str, reading: Reading, network: Network) -> Draft:
-    kinds = (_COUNT, _VOLUME, _EITHER)
-    table = read_table(text, reading, MAX_DEMANDS)
-    layout = find_pairs(
-        table,
-        reading,
-        lambda title: any(kind.fullmatch(title) for kind in kinds),
-        {name_key(name) for name in network.node_index},
-    )
-    matches = ([title for title in layout.columns if kind.fullmatch(title)] for kind in kinds)
-    titles = next(filter(None, matches), layout.columns)
-    if len(titles) > 1 or any(title != "weight" and measures_length(title) for title in titles):
-        raise reading.error(
-            f"cannot tell which column holds the demands (found: {some(titles)}). "
-            "Call it units for connections, or volume for traffic.",
-            layout.where,
-        )
-    draft = Draft(reading, usual_mark=_usual_mark(table), counts="unstated")
-    if not titles:
-        reading.warn("there is no column of units. Assumed one connection a row.", layout.where)
-    elif _COUNT.fullmatch(titles[0]):
-        draft.counts = "connections"
-    elif _VOLUME.fullmatch(titles[0]):
-        draft.counts = "volumes"
-    elif titles[0] and not _EITHER.fullmatch(titles[0]):
-        reading.warn(f"read the column {titles[0]!r} as the demands.", layout.where)
-    for source, target, values, where in layout.pairs:
-        draft.add_traffic(source, target, values[titles[0]] if titles else 1, where)
-    return draft
-
-
-def _usual_mark(table: InputTable) -> str | None:
-    """Semicolons and tabs are what spreadsheets write where the decimal mark may be a comma."""
-    return "." if table.separator in ", " else None
+    return Layout(pairs, [""], header.where, corner=header.cells[0])

@@ -52,6 +52,12 @@ def field_key(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text[:200].casefold())))
 
 
+def title_words(title: str) -> list[str]:
+    """The words of a column's or attribute's name: 'cableLength (m)' has cable, length and m."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|['\u2019]s\b|[\W_]", " ", title[:200])
+    return [key for word in spaced.split() if (key := field_key(word))]
+
+
 def usual_spellings(names: Iterable[str]) -> dict[str, str]:
     """For each `name_key`, its commonest spelling, or in a tie the one in mixed case."""
     counts = Counter(map(clean_name, names))

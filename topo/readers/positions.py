@@ -17,6 +17,8 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True)
 class Positions:
+    """The places of a draft's nodes, and how to measure between them."""
+
     points: dict[str, Point]
     """By node id. Nodes without coordinates are absent."""
     on_globe: bool
@@ -48,6 +50,8 @@ def read_positions(draft: Draft, names: Mapping[str, str]) -> Positions:
     else:
         pairs = {node_id: _x_and_y(node.attributes) for node_id, node in draft.nodes.items()}
     points = _read_points(draft, pairs, names)
+    if len(points) > 1 and len(set(points.values())) == 1:
+        points = {}  # what programs write when they know no positions
     outside = sorted(node_id for node_id, point in points.items() if not _on_globe(point))
     if draft.reading.coordinates is not None:
         on_globe = draft.reading.coordinates == "degrees"
@@ -63,10 +67,15 @@ def read_positions(draft: Draft, names: Mapping[str, str]) -> Positions:
             "not on the globe. If the file uses pixels, give --coordinates plane.",
             draft.nodes[outside[0]].where,
         )
+    if at_zero := [node_id for node_id, point in points.items() if point == (0, 0)]:
+        draft.reading.warn(
+            f"took the coordinates 0,0 for no position: {some(names[i] for i in at_zero)}.",
+            draft.nodes[at_zero[0]].where,
+        )
     points = {
         node_id: (lon - 360 if lon > 180 else lon, lat)
         for node_id, (lon, lat) in points.items()
-        if _on_globe((lon, lat))
+        if _on_globe((lon, lat)) and (lon or lat)
     }
     return Positions(points, True, guessed=axes == "unstated" and not draft.reading.coordinates)
 

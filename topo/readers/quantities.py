@@ -3,15 +3,18 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from codedpath.topo.readers.draft import Reading
-from codedpath.topo.readers.names import quoted
+from codedpath.topo.readers.draft import DraftLink, Reading, titles_of, values_of
+from codedpath.topo.readers.names import printable, quoted
 
 _QUANTITY = re.compile(
     r"([+-]?[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?(?:e[+-]?[0-9]+)?) ?([a-z\u03bc][a-z/]*|\u00b0)?"
 )
+RATE = "(?:[kmgt]b(?:its?)?|bits?|b(?=p))[p/]?s|[kmgt]bits?|erlangs?"
+"""A unit of traffic, in lower case."""
+_UNIT_COLUMN = re.compile("(.*?)(?:units?|uom|einheit|unite|unidad)(?:of(.+))?")
 _SIGNS = str.maketrans("\u2212\u2019", "-'")
 _FORMS = {
     mark: re.compile(
@@ -28,7 +31,13 @@ class Cell(NamedTuple):
     where: str
 
 
+class ExactText(str):
+    """A number whose point is a decimal point for certain, as in a workbook's numeric cell."""
+
+
 class Quantity(NamedTuple):
+    """A number, and the unit written after it or ""."""
+
     number: float
     unit: str
 
@@ -42,6 +51,22 @@ def is_number(text: str) -> bool:
 def is_quantity(text: str) -> bool:
     """Whether this is a number, with or without a unit."""
     return bool(_meanings(_split(text)[0]))
+
+
+def is_figures(values: Iterable[object]) -> bool:
+    """Whether a column holds mostly numbers, where it holds anything."""
+    verdicts = [is_quantity(str(value)) for value in values if str(value)]
+    return sum(verdicts) * 2 >= len(verdicts) > 0
+
+
+def unit_columns(links: Sequence[DraftLink]) -> Iterator[tuple[str, dict[int, str]]]:
+    """Each column that holds units, by link, and what it is for: 'length' for length_unit."""
+    for key in titles_of(links):
+        if match := _UNIT_COLUMN.fullmatch(key):
+            values = values_of(links, key)
+            if not is_figures(values.values()):
+                units = {index: printable(str(unit)).casefold() for index, unit in values.items()}
+                yield match[1] or match[2] or "", units
 
 
 def read_column(
@@ -88,6 +113,8 @@ def _parse(cell: Cell, noun: str, reading: Reading) -> tuple[dict[str, float], s
         return dict.fromkeys(".,", float(cell.value)), ""
     digits, unit = _split(str(cell.value))
     meanings = _meanings(digits)
+    if isinstance(cell.value, ExactText) and "." in meanings:
+        return dict.fromkeys(".,", meanings["."]), unit
     if not meanings:
         fault = "is missing" if cell.value in ("", None) else f"{quoted(cell.value)} is no number"
         raise reading.error(f"the {noun} {fault}. Write a number, such as 450.", cell.where)
@@ -116,4 +143,4 @@ def _meanings(digits: str) -> dict[str, float]:
 
 def exact(text: str) -> object:
     """The value of a number from a format whose decimal mark is always a point."""
-    return float(text) if re.fullmatch(r"[0-9]{1,30}\.[0-9]+", text) else text
+    return float(text) if re.fullmatch(r"[0-9]{1,30}\.[0-9]+(?:[eE]-?[0-9]{1,2})?", text) else text

@@ -2,16 +2,55 @@
 
 import math
 import random
+import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
+
+from pydantic import Field
 
 from codedpath.topo.errors import InputError, suggestion
 from codedpath.topo.network import Demand, Ends, Network
-from codedpath.topo.readers.draft import MAX_CONNECTIONS, Draft, Reading
-from codedpath.topo.readers.names import clean_name, counted, name_key, quoted, some
-from codedpath.topo.readers.quantities import Cell, read_column
+from codedpath.topo.readers.draft import (
+    MAX_CONNECTIONS,
+    Draft,
+    DraftLink,
+    Reading,
+    titles_of,
+    values_of,
+)
+from codedpath.topo.readers.lengths import measures_length
+from codedpath.topo.readers.names import clean_name, counted, field_key, name_key, quoted, some
+from codedpath.topo.readers.quantities import (
+    RATE,
+    Cell,
+    ExactText,
+    is_figures,
+    is_number,
+    read_column,
+    unit_columns,
+)
 from codedpath.topo.storage import Record
+
+_COUNT_WORDS = ("", "unit", "units", "connection", "connections")
+_MANY_A_PAIR = 10
+_AMOUNTS = (1e-100, 1e100)  # sums and ratios of these cannot overflow
+
+# These match a whole `field_key`. The earlier kind is preferred.
+_COUNT = re.compile("(?:numberof|num|n)?(?:units?|connections?|count|lightpaths|wavelengths)")
+_VOLUME = re.compile(
+    rf"(?:volume|(?:offered)?traffic|bandwidth|bw|rate|load)(?:in)?(?:{RATE})?"
+    rf"|(?:demands?)?(?:in)?(?:{RATE})"
+)
+_EITHER = re.compile("demands?(?:value|units)?|value|amount|weight")
+_DEMAND_KINDS = (_COUNT, _VOLUME, _EITHER)
+_SAYS_DEMAND = re.compile("demand|traffic|^volume|^(?:numberof)?(?:units|connections|lightpaths)$")
+_BANDWIDTH = re.compile(
+    rf"bandwidth|capacity|^(?:link)?(?:bw|cap|speed|(?:bit|data)?rate|{RATE})(?:raw|{RATE})?$"
+)
+BANDWIDTH_ADVICE = (
+    "A plan works out each span's capacity itself. To limit a lab's spans to it, give --unit-mbps."
+)
 
 
 class Volume(Record):
@@ -23,6 +62,8 @@ class Volume(Record):
 
 
 class Traffic(Record):
+    """A file's traffic figures, before they are rounded to connections."""
+
     origin: str
     volumes: tuple[Volume, ...]
     counts_connections: bool
@@ -36,6 +77,10 @@ class Topology(Record):
     network: Network
     traffic: Traffic | None = None
     populations: dict[str, float] | None = None
+    ids: dict[str, str] = Field(default_factory=dict)
+    """Each node's name by its id in the file, in the file's order."""
+    traffic_warnings: tuple[str, ...] = ()
+    """For a user who names no other traffic: what the file's lacks, or what was not read."""
 
 
 class NodeFinder:
@@ -46,9 +91,11 @@ class NodeFinder:
         uses = Counter(map(name_key, nodes))
         self._loose = {name_key(key): nodes[key] for key in nodes if uses[name_key(key)] == 1}
 
+    def get(self, reference: str) -> str | None:
+        return self._nodes.get(reference, self._loose.get(name_key(reference)))
+
     def __call__(self, reference: str, where: str) -> str:
-        found = self._nodes.get(reference, self._loose.get(name_key(reference)))
-        if found is None:
+        if (found := self.get(reference)) is None:
             known = map(clean_name, self._nodes)
             cure = suggestion(clean_name(reference), known) if self._nodes else "List the nodes."
             raise self._reading.error(f"there is no node {quoted(reference)}. {cure}", where)
@@ -63,12 +110,85 @@ def parts_of(network: Network) -> list[list[str]]:
     return [sorted(part, key=position) for part in nx.connected_components(network.graph())]
 
 
-_COUNT_WORDS = ("", "unit", "units", "connection", "connections")
-_MANY_A_PAIR = 10
-_AMOUNTS = (1e-100, 1e100)  # sums and ratios of these cannot overflow
+def measures_demand(title: str) -> bool:
+    """Whether a column or attribute of this name can give demands."""
+    return any(kind.fullmatch(field_key(title)) for kind in _DEMAND_KINDS)
 
 
-def read_traffic(draft: Draft, find: NodeFinder) -> Traffic:
+def is_bandwidth(title: str) -> bool:
+    """Whether a link's attribute of this name is the rate that the link can carry."""
+    key = field_key(title)
+    return bool(_BANDWIDTH.search(key)) and not _SAYS_DEMAND.search(key) and "unit" not in key
+
+
+def note_unused_demands(draft: Draft) -> None:
+    """Remember the attributes of a network's links and nodes that look like demands."""
+    for key, title in titles_of(draft.links).items():
+        if _SAYS_DEMAND.search(key) and is_figures(values_of(draft.links, key).values()):
+            draft.skip_demands(f"the links' {title!r}", "with this same file to use them")
+    for key in sorted({key for node in draft.nodes.values() for key in node.attributes}):
+        if re.search("demand|traffic", key):
+            draft.skip_demands(f"the nodes' {quoted(key)}")
+
+
+def has_demand_column(links: Sequence[DraftLink]) -> bool:
+    return any(map(_SAYS_DEMAND.search, titles_of(links)))
+
+
+def add_demand_rows(draft: Draft, rows: Sequence[DraftLink], where: str = "") -> None:
+    """Add pairs of nodes as traffic. One of their attributes must stand out as the demand."""
+    reading, titles = draft.reading, titles_of(rows)
+    rates = {
+        index: unit
+        for _, units in unit_columns(rows)
+        for index, unit in units.items()
+        if re.fullmatch(RATE, unit)
+    }
+    figures = [key for key in titles if is_figures(values_of(rows, key).values())]
+    known = [key for key in titles if key in figures or not (rates and "unit" in key)]
+    alike = [key for key in figures if _SAYS_DEMAND.search(key)]
+    matches = ([key for key in known if kind.fullmatch(key)] for kind in _DEMAND_KINDS)
+    named = [key for keys in matches for key in keys[:2]]
+    # Beside a column that says demand, a bandwidth is the link's own.
+    named = [key for key in named if not (alike and is_bandwidth(key))]
+    kind = next((kind for kind in _DEMAND_KINDS if any(map(kind.fullmatch, named))), None)
+    keys = [key for key in named if kind and kind.fullmatch(key)] or alike or figures or known
+    if len(keys) > 1 or any(key != "weight" and measures_length(titles[key]) for key in keys):
+        raise reading.error(
+            f"cannot tell which column holds the demands (found: {some(titles[k] for k in keys)}). "
+            "Call it units for connections, or volume for traffic.",
+            where,
+        )
+    if not keys:
+        reading.warn("there is no column of units. Assumed one connection a row.", where)
+        draft.counts = "connections"
+        for row in rows:
+            draft.add_traffic(row.source, row.target, 1, row.where)
+        return
+    key = keys[0]
+    if key and not kind:
+        reading.warn(f"read the column {titles[key]!r} as the demands.", where)
+    if others := [titles[other] for other in alike if other != key]:
+        reading.warn(
+            f"the demands come from {titles[key]!r}. To use {some(map(repr, others))}, make it the "
+            "only such column.",
+            where,
+        )
+    says_rate = re.search(
+        rf"(?<![a-z])(?:{RATE})\b", "\n".join([titles[key], *draft.notes]).lower()
+    )
+    is_volume = kind is _VOLUME or says_rate
+    draft.counts = "connections" if kind is _COUNT else "volumes" if is_volume else "unstated"
+    values = values_of(rows, key)
+    for index, row in enumerate(rows):
+        value, unit = values.get(index, ""), rates.get(index)
+        if unit and is_number(str(value)):
+            text = f"{value} {unit}"
+            value = ExactText(text) if isinstance(value, ExactText | float) else text
+        draft.add_traffic(row.source, row.target, value, row.where)
+
+
+def read_traffic(draft: Draft, find: Callable[[str, str], str]) -> Traffic:
     reading = draft.reading
     cells = [Cell(entry.volume, entry.where) for entry in draft.traffic]
     quantities = read_column(cells, "demand", reading, draft.usual_mark)
