@@ -1,6 +1,7 @@
 """Two labs on one plan, and the fixed actions that the page may take on them."""
 
 import io
+import math
 import threading
 import zipfile
 import zlib
@@ -276,16 +277,17 @@ class Session:
 
     def _most_telling(self, dead: Collection[Ends], selected: int, node: str | None = None) -> int:
         """The connection to show: `selected` if the fault hits it, or else one that it does hit,
-        whose group is nearest three in size. One that ends at a failed node has nothing to show."""
+        with a small group and a few hops. One that ends at a failed node has nothing to show.
+        """
         plan = self._plan
 
-        def distance(connection: int) -> float:
-            if connection not in plan.group_of:
-                return float("inf")
-            return abs(len(plan.groups[plan.group_of[connection]].connections) - 3.1)
+        def dullness(connection: int) -> tuple[float, int]:
+            group = plan.group_of.get(connection)
+            size = math.inf if group is None else len(plan.groups[group].connections)
+            return max(1, abs(size - 3)), abs(len(plan.connection_by_id[connection].primary) - 4)
 
         hit = [c.id for c in plan.connections if any(map(c.crosses, dead)) and node not in c.ends]
-        return selected if selected in hit else min(hit, key=distance, default=selected)
+        return selected if selected in hit else min(hit, key=dullness, default=selected)
 
 
 def _item(items: Sequence[T], position: int, kind: str) -> T:

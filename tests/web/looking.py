@@ -34,8 +34,8 @@ _FLAWS = """() => {
     if (box.scrollWidth > box.clientWidth + 1 || box.scrollHeight > box.clientHeight + 1)
       flaws.push(`scrolls: ${box.id || box.className || box.tagName}`);
   }
-  const names = document.querySelectorAll("#map .name, #replay:not([hidden]) .name");
-  if (names.length !== dots.length) flaws.push("a node has no name");
+  const count = (selector) => document.querySelectorAll(selector).length;
+  if (count("#map .name") !== count(".node")) flaws.push("a node has no name");
   return flaws;
 }"""
 

@@ -5,15 +5,15 @@ import re
 import signal
 import subprocess
 import sys
-import time
 import zipfile
 from pathlib import Path
-from statistics import median
 
 import pytest
 
+from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import load_result
-from tests.web.looking import click_span, number
+from codedpath.topo.network import spans_of
+from tests.web.looking import click_node, click_span, number, scrub
 from tests.web.serving import COST239, MAIN, Client, busiest, serve_command
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -37,8 +37,12 @@ def test_a_lecture(page, plan, command, tmp_path):
 
     click_span(page, span)
     expect(page.locator("#verdict1")).to_contain_text("valid run")  # or "invalid run"
-    expect(page.locator("#timeline1")).to_contain_text(re.compile(r"flows installed\d"))
-    expect(page.locator("#moral")).to_contain_text("✓")
+    expect(page.locator("#timeline1")).to_contain_text(re.compile(r"flow-mods done\d"))
+    expect(page.locator("#sheet .wanted").first).to_be_attached()
+    page.click("#tab-why")
+    while page.is_enabled("#next"):
+        page.click("#next")
+    page.click("#tab-replay")
     sent, found = page.locator("#moral code").all_text_contents()
     assert sent == found
     expect(page.locator("#lost0")).to_have_text("0")
@@ -62,9 +66,9 @@ def test_a_lecture(page, plan, command, tmp_path):
     page.click("#controllers")
     expect(page.locator("#facts1")).to_contain_text("STOPPED")
     click_span(page, span)
-    expect(page.locator("#verdict1")).to_contain_text("6 not back")
-    expect(page.locator("#health1")).to_contain_text("down now")
-    expect(page.locator("#verdict0")).to_contain_text("0 lost · longest gap")
+    expect(page.locator("#verdict1")).to_contain_text("18 flows not back")
+    expect(page.locator("#health1")).to_contain_text("now")
+    expect(page.locator("#verdict0")).to_contain_text("0 lost · all back in")
     page.click("#controllers")
     expect(page.locator("#health1")).to_contain_text("Every flow")
     expect(page.locator("#lost0")).to_have_text("0")
@@ -94,56 +98,82 @@ def test_a_lecture(page, plan, command, tmp_path):
     assert "controller stopped" in (tmp_path / "report.html").read_text()
 
 
-_STOPWATCH = """(number) => {
-  const shows = (lab) =>
-    document.getElementById(`heading${lab}`).textContent.startsWith(`Cut ${number}:`) &&
-    /longest gap|no primary|not back/.test(document.getElementById(`verdict${lab}`).textContent);
-  const signs = {
-    "the map": () => document.querySelector(".cut-mark"),
-    "the first lab's gap": () => shows(0),
-    "the second lab's gap": () => shows(1),
-  };
-  window.took = {};
-  addEventListener("click", (click) => {
-    const watcher = new MutationObserver(() => requestAnimationFrame(() => {
-      for (const [name, shown] of Object.entries(signs))
-        if (shown()) took[name] ??= performance.now() - click.timeStamp;
-      if (Object.keys(took).length === 3) watcher.disconnect();
-    }));
-    watcher.observe(document.body, { subtree: true, childList: true });
-  }, { once: true, capture: true });
-}"""
-
-
 @pytest.mark.long
-def test_every_span_with_the_page_open(page, plan, command):
-    """The benchmark in docs/class.md. Run it with -s to see its figures."""
-    began = time.monotonic()
+def test_the_class_as_written(page, command, tmp_path):
+    """Each row of the table in docs/class.md, on the plan that `serve` makes by itself."""
+    expect.set_options(timeout=60_000)
     client = Client(command(serve_command("--port", 0)).stdout.readline().strip())
-    print(f"\nThe URL came after {time.monotonic() - began:.1f} s.")
+    plan = Plan.model_validate(client.state()["setup"]["plan"])
+    primary = plan.connection_by_id[client.state()["controls"]["selected"]].primary
+    span, made = plan.network.span_index[spans_of(primary)[0]], []
+
+    def idle():
+        client.until(lambda state: not state["controls"]["busy"])
+
+    def measured(click, target):
+        idle()
+        click(page, target)
+        made.append(target)
+        expect(page.locator("#history tbody tr")).to_have_count(2 * len(made))
+        idle()
+        summaries = [client.state()[f"cut{lab}"]["summary"] for lab in (0, 1)]
+        print(*summaries, sep="\n")
+        return summaries
+
+    def repair():
+        idle()
+        click_span(page, span)
+        expect(page.locator(".cut-mark")).to_have_count(0)
+        expect(page.locator("#health1")).to_contain_text("Every flow")
+
     page.goto(client.url)
-    expect(page.locator("#legend")).to_contain_text("Primary")
-    times = []
-    for span in range(len(plan.network.spans)):
-        page.evaluate(_STOPWATCH, span + 1)
-        click_span(page, span)
-        time.sleep(1.5)  # a lecturer looks, and asks nothing of the machine
-        times.append(page.evaluate("took"))
-        click_span(page, span)
-        time.sleep(1)
-    for name in times[0]:
-        values = [each[name] for each in times]
-        print(f"Click to {name}: median {median(values):.0f} ms, worst {max(values):.0f} ms.")
-    state = client.state()
-    for lab in (0, 1):
-        cuts, live = state[f"history{lab}"]["cuts"], state[f"live{lab}"]
-        timed = [cut for cut in cuts if cut["valid"] and cut["timed"]]
-        print(
-            f"{live['scheme']}: {sum(cut['valid'] for cut in cuts)} of {len(cuts)} runs valid, "
-            f"{live['lost']} lost, {live['delivered']} delivered, median of the longest gaps "
-            f"{median(cut['gap_ms'] for cut in timed):.1f} ms "
-            f"(modelled {median(cut['predicted_gap_ms'] for cut in timed):.1f} ms).",
-            *(cut["invalid_because"] for cut in cuts if not cut["valid"]),
-        )
-        assert len(cuts) == len(plan.network.spans)
-    assert state["live0"]["lost"] == state["live0"]["wrong"] == 0 < state["live1"]["lost"]
+    page.select_option("#watched", label="spp1")
+    frames = [sum(map(sum, client.state()[f"live{lab}"]["frames"])) for lab in (0, 1)]
+    assert frames[0] > frames[1] > 0
+
+    cpp, spp = measured(click_span, span)
+    assert cpp["lost"] == 0 < spp["lost"]
+    scrub(page, 2)
+    assert page.locator("#replay0 .xor").count() and page.locator("#replay1 .dead-packet").count()
+    page.click("#tab-recovery")
+    assert page.locator(".flow-name").count() == cpp["affected"]
+    assert page.locator("#strips .lab0 .late").count()
+    expect(page.locator("#sheet .wanted").first).to_be_attached()
+    page.click("#tab-why")
+    while page.is_enabled("#next"):
+        page.click("#next")
+    sent, found = page.locator("#moral code").all_text_contents()
+    assert sent == found
+
+    repair()
+    page.click("#tab-replay")
+    page.click("#controllers")
+    expect(page.locator("#facts1")).to_contain_text("STOPPED")
+    cpp, spp = measured(click_span, span)
+    assert (cpp["lost"], cpp["unrecovered"], spp["unrecovered"]) == (0, 0, spp["timed"])
+    page.click("#controllers")
+    expect(page.locator("#health1")).to_contain_text("Every flow")
+    repair()
+
+    page.check("#silent")
+    expect(page.locator("#conditions")).to_contain_text("BFD every")
+    cpp, spp = measured(click_span, span)
+    assert cpp["silent"] and cpp["lost"] == spp["unrecovered"] == 0 < spp["lost"]
+    repair()
+    page.uncheck("#silent")
+    expect(page.locator("#conditions")).to_contain_text("carrier alone")
+
+    page.select_option("#scheme1", "one-plus-one")
+    expect(page.locator("#facts1")).to_contain_text("needs no controller")
+    assert [summary["lost"] for summary in measured(click_span, span)] == [0, 0]
+    repair()
+
+    measured(click_node, plan.network.node_index[primary[1]])
+    expect(page.locator("#health0")).to_contain_text("Unrecoverable now")
+    page.click("#tab-history")
+    with page.expect_download() as download:
+        page.click("#download")
+    download.value.save_as(tmp_path / "codedpath-results.zip")
+    report = [sys.executable, "-P", "-c", MAIN, "report", "codedpath-results.zip"]
+    subprocess.run([*report, "-o", "class.html"], cwd=tmp_path, check=True)
+    assert "one-plus-one" in (tmp_path / "class.html").read_text()

@@ -1,7 +1,8 @@
 // Where a flow's packets were at each instant of a replay. Nothing here touches the page.
 //
 // When a packet left, and whether and when it arrived, are recorded. Its place in between is
-// modelled: it moves at the speed of light in fibre, along the route that the plan gives it.
+// modelled: it moves at the speed of light in fibre, along the route that the plan gives it. A
+// sum also waits at nodes for its other inputs, and that wait is spread evenly over its way.
 
 const SHOWN_DEAD_MS = 4;
 
@@ -26,14 +27,17 @@ export function legsOf(strip, cut, scheme, network) {
     const onPrimary = { kind: "packet", route: primary, times, from: sent };
     if (!meetsCut) legs.push({ ...onPrimary, to: sent + times.at(-1) });
     else if (arrived === null || scheme.sends_ahead) {
-      const to = Math.max(0, sent + (times[hop] + times[hop + 1]) / 2);
+      const to = Math.max(0, sent + 0.7 * times[hop] + 0.3 * times[hop + 1]);
       legs.push({ ...onPrimary, to, dies: true });
     }
     if (!spare) return;
     const kind = scheme.coded ? "sum" : "packet";
     const takes = spare.times.at(-1);
-    if (meetsCut && arrived !== null) legs.push({ ...spare, kind, from: arrived - takes, to: arrived });
-    else if (!meetsCut && scheme.sends_ahead)
+    if (meetsCut && arrived !== null) {
+      const from = scheme.coded ? sent : arrived - takes;
+      const stretched = spare.times.map((time) => (time * (arrived - from)) / takes);
+      legs.push({ route: recovery, times: stretched, kind, from, to: arrived });
+    } else if (!meetsCut && scheme.sends_ahead)
       legs.push({ ...spare, kind: `${kind} unneeded`, from: sent, to: sent + takes });
   });
   return legs;

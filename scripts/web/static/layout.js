@@ -46,7 +46,7 @@ function curve(a, b, bend) {
   });
   const steps = Math.ceil(length / 6);
   const points = Array.from({ length: steps + 1 }, (_, step) => at(step / steps));
-  return { path: `M${a.x} ${a.y}Q${pull.x} ${pull.y} ${b.x} ${b.y}`, at, points };
+  return { path: `M${a.x} ${a.y}Q${pull.x} ${pull.y} ${b.x} ${b.y}`, at, points, length };
 }
 
 /** A span is straight, unless it would then seem to call at a node that it only passes. */
@@ -78,7 +78,7 @@ export function routeSpans(spans, nodes, width, height, unit) {
   return routes;
 }
 
-const holds = (box, point, pad) =>
+export const holds = (box, point, pad) =>
   point.x > box.x - pad &&
   point.x < box.x + box.width + pad &&
   point.y > box.y - pad &&
@@ -109,6 +109,7 @@ export function placeLabels(nodes, sizes, routes, width, height, radius) {
   const crowding = nodes.map((a) => nodes.reduce((sum, b) => sum + 1 / (1 + distance(a, b)), 0));
   const boxes = nodes.map(() => null);
   for (const index of [...nodes.keys()].sort((a, b) => crowding[b] - crowding[a])) {
+    if (!sizes[index]) continue;
     const others = nodes.filter((_, other) => other !== index);
     let least = Infinity;
     let best = null;

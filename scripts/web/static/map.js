@@ -1,7 +1,7 @@
 // The map: spans to cut, nodes to fail, and the selected connection's primary and protection.
 
 import { byId, fill, html, rem, svg, textWidth } from "./dom.js";
-import { placeLabels, placeNodes, routeSpans } from "./layout.js";
+import { holds, placeLabels, placeNodes, routeSpans } from "./layout.js";
 import { hops } from "./network.js";
 import { counted, letter, pair, short } from "./words.js";
 
@@ -78,6 +78,7 @@ export class NetworkMap {
     this.buttons = [...this.lines, ...sites];
     const labels = drawNames(names, this.nodes, this.routes, width, height, unit, radius);
     fill(this.root, this.under, this.traced, this.lines, this.over, labels, sites, this.marks);
+    this.nameBoxes = [...this.root.querySelectorAll(".name")].map((name) => name.getBBox());
     if (hadFocus) this.buttons[this.focused].focus();
     if (this.controls) this.show(this.controls);
     this.trace(this.tracedRoute);
@@ -101,6 +102,19 @@ export class NetworkMap {
     const events = { onkeydown, onfocus, onblur: () => this.point(null) };
     const place = { "data-x": at.x, "data-y": at.y };
     return svg("g", { ...attributes, role: "button", tabindex, ...place, ...events }, parts);
+  }
+
+  /** Whether a span is cut, or ends at a failed node. */
+  isDown(span) {
+    const { cuts, failed_nodes: failed } = this.controls;
+    const { nodeIndex } = this.network;
+    return span in cuts || this.spans[span].ends.some((end) => failed.includes(nodeIndex.get(end)));
+  }
+
+  /** Whether a dot at this point would hide part of a node or a name. */
+  covers(point, radius) {
+    const near = ({ x, y }) => Math.hypot(x - point.x, y - point.y) < 0.6 * this.unit + radius;
+    return this.nodes.some(near) || this.nameBoxes.some((box) => holds(box, point, radius));
   }
 
   /** What a click on a target would do now. */
@@ -191,7 +205,7 @@ export class NetworkMap {
     });
     this.buttons.forEach((button, target) => {
       const { down, verb, name } = this.describe(target);
-      button.classList.toggle("cut", down);
+      button.classList.toggle("cut", target < this.spans.length && this.isDown(target));
       button.setAttribute("aria-pressed", down);
       button.setAttribute("aria-label", `${verb} ${name}`);
     });
@@ -217,18 +231,17 @@ export function cutMark({ x, y }, unit, silent) {
   );
 }
 
-/** The nodes' names, as large as they can be while all of them find room. */
+/** The nodes' names, as large as they can be while all of them find room. Null is no name. */
 export function drawNames(fullNames, nodes, routes, width, height, unit, radius) {
-  const names = fullNames.map((name) => short(name));
+  const names = fullNames.map((name) => name && short(name));
   let [boxes, pixels] = [[], 0];
   for (const scale of [1.05, 0.92, 0.8]) {
     pixels = Math.max(9, scale * unit);
-    const sizes = names.map((name) => ({
-      width: textWidth(name, pixels, 700) + 6,
-      height: pixels * 1.3 + 2,
-    }));
+    const sizes = names.map(
+      (name) => name && { width: textWidth(name, pixels, 700) + 6, height: pixels * 1.3 + 2 },
+    );
     boxes = placeLabels(nodes, sizes, routes, width, height, radius);
-    if (boxes.every(Boolean)) break;
+    if (boxes.every((box, index) => box || !names[index])) break;
   }
   return boxes.map((box, index) => {
     if (!box) return null;

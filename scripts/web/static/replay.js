@@ -10,6 +10,7 @@ import { count, ms, way } from "./words.js";
 
 const PLAY_S = 10;
 const FRAME_MS = 50;
+const MOST_NAMES = 10;
 
 export class Replay {
   constructor(network, schemes) {
@@ -108,7 +109,7 @@ class ReplaySide {
     if (!this.ready) return;
     const { network } = this;
     const names = [...new Set(routes.flat())];
-    const unit = (this.unit = rem() * Math.max(0.6, Math.min(1, (9 / names.length) ** 0.4)));
+    const unit = (this.unit = rem() * Math.max(0.8, Math.min(1, (9 / names.length) ** 0.4)));
     this.root.style.setProperty("--unit", `${unit}px`);
     const positions = names.map((name) => network.positions[network.nodeIndex.get(name)]);
     const nodes = placeNodes(positions, width, height, unit, 4);
@@ -122,18 +123,22 @@ class ReplaySide {
       );
     this.spare = svg("g", {}, draw(scheme.coded ? "band" : "detour", strip.recovery_route));
     const failed = nodes[names.indexOf(cut.summary.node)];
-    const dark = cut.dead_spans.map((span) => this.curves.get(span)?.middle).filter(Boolean);
+    const dark = cut.dead_spans.map((span) => this.curves.get(span)?.at(0.5)).filter(Boolean);
     const marks = (failed ? [failed] : dark).map((at) => cutMark(at, 0.7 * unit, cut.summary.silent));
     this.marks = svg("g", {}, marks);
+    const own = [...new Set([...strip.primary, ...(strip.recovery_route ?? [])])];
     this.dots = new Map(
-      names.map((name, index) => {
-        const { x, y } = nodes[index];
+      own.map((name) => {
+        const { x, y } = nodes[names.indexOf(name)];
         const kind = strip.ends.includes(name) ? "stop end" : "stop";
         return [name, svg("circle", { class: kind, cx: x, cy: y, r: 0.45 * unit })];
       }),
     );
+    const chief = [...strip.ends, ...(failed ? [cut.summary.node] : (cut.summary.ends ?? []))];
+    const named = names.length > MOST_NAMES ? chief.filter((name) => own.includes(name)) : own;
+    const texts = names.map((name) => (named.includes(name) ? name : null));
     this.moving = svg("g");
-    const labels = drawNames(names, nodes, curves, width, height, unit, 0.6 * unit);
+    const labels = drawNames(texts, nodes, curves, width, height, unit, 0.6 * unit);
     const dots = [...this.dots.values()];
     fill(this.root, this.spare, draw("route", strip.primary), labels, dots, this.marks, this.moving);
     this.legs = legsOf(strip, cut, scheme, network);
@@ -178,7 +183,7 @@ class ReplaySide {
     const forwards = this.network.spans[span].ends[0] === from;
     const { x, y } = this.curves.get(span).at(forwards ? along : 1 - along);
     const r = 0.4 * this.unit;
-    if (kind === "dead") return svg("path", { class: "dead-packet", d: cross(x, y, 2 * r) });
+    if (kind === "dead") return svg("path", { class: "dead-packet", d: cross(x, y, r) });
     if (!kind.startsWith("sum")) return svg("circle", { class: `moving ${kind}`, cx: x, cy: y, r });
     return svg(
       "g",

@@ -1,11 +1,10 @@
-// Dots on the map: one for each frame that a span's counter gained, up to a few at a time.
+// Dots on the map: one sets off whenever a span's counter has gained frames, if there is room.
 
 import { byId, reducedMotion } from "./dom.js";
 
-const CROSSING_MS = 1400;
+const UNITS_PER_S = 5;
+const APART_MS = 450;
 const FRAME_MS = 66;
-const MOST_PER_UPDATE = 2;
-const UPDATE_MS = 200;
 
 export class Traffic {
   constructor(map) {
@@ -21,9 +20,9 @@ export class Traffic {
     const now = performance.now();
     frames.forEach((counts, span) =>
       counts.forEach((total, way) => {
-        const gained = Math.min(MOST_PER_UPDATE, total - (before?.[span]?.[way] ?? total));
-        for (let each = 0; each < gained; each++)
-          this.dots.push({ span, way, start: now + (each * UPDATE_MS) / gained });
+        const crowded = (dot) => dot.span === span && dot.way === way && now - dot.start < APART_MS;
+        if (total > before?.[span][way] && !this.dots.some(crowded))
+          this.dots.push({ span, way, start: now });
       }),
     );
   }
@@ -33,7 +32,9 @@ export class Traffic {
     const { canvas, map } = this;
     if (!map.routes || this.still) return;
     const now = performance.now();
-    this.dots = this.dots.filter(({ start }) => now - start < CROSSING_MS);
+    const gone = ({ span, start }) =>
+      (((now - start) / 1000) * UNITS_PER_S * map.unit) / map.routes[span].length;
+    this.dots = this.dots.filter((dot) => gone(dot) < 1);
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     const scale = Math.min(2, devicePixelRatio);
     const [wide, high] = [width, height].map((size) => Math.round(size * scale));
@@ -43,14 +44,11 @@ export class Traffic {
     pen.clearRect(0, 0, width, height);
     Object.assign(pen, { fillStyle: this.colour, strokeStyle: "#fff", lineWidth: 2 });
     pen.beginPath();
-    const [radius, calm] = [0.24 * map.unit, reducedMotion()];
-    for (const { span, way, start } of this.dots) {
-      if (start > now) continue;
-      const along = calm ? 0.3 : (now - start) / CROSSING_MS;
-      const route = map.routes[span];
-      const { x, y } = route.at(way ? 1 - along : along);
-      const ends = [route.at(0), route.at(1)];
-      if (ends.some((end) => Math.hypot(end.x - x, end.y - y) < 0.8 * map.unit)) continue;
+    const [radius, calm] = [0.2 * map.unit, reducedMotion()];
+    for (const dot of this.dots) {
+      const along = calm ? 0.3 : gone(dot);
+      const { x, y } = map.routes[dot.span].at(dot.way ? 1 - along : along);
+      if (map.isDown(dot.span) || map.covers({ x, y }, radius)) continue;
       pen.moveTo(x + radius, y);
       pen.arc(x, y, radius, 0, 2 * Math.PI);
     }
