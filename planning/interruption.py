@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 from codedpath.topo.readers.reading import Warn
 
+INTERRUPTED = "Interrupted. This is the best plan found so far."
+
 
 @contextmanager
 def until_interrupted(interruptible: bool, warn: Warn) -> Iterator[None]:
@@ -14,4 +16,4 @@ def until_interrupted(interruptible: bool, warn: Warn) -> Iterator[None]:
     except KeyboardInterrupt:
         if not interruptible:
             raise
-        warn("Interrupted. This is the best plan found so far.")
+        warn(INTERRUPTED)

@@ -6,7 +6,7 @@ from functools import cache
 
 import networkx as nx
 
-from codedpath.planning.plan import Connection, Group, Rule
+from codedpath.planning.plan import Connection, Exposed, Group, Risk, Rule
 from codedpath.planning.problem import Column, Pair, Problem, bits
 from codedpath.topo.network import MS_PER_KM, Network, Route, span_key, spans_of
 
@@ -22,6 +22,8 @@ class Numbering:
         max_path_km: float | None = None,
         max_decode_ms: float | None = None,
         max_backup_ms: float | None = None,
+        risks: Sequence[Risk] = (),
+        exposed: Iterable[Exposed] = (),
     ) -> None:
         bridges = {span_key(*span) for span in nx.bridges(network.graph())}
         self._spans = [span for span in network.spans if span.key not in bridges]
@@ -35,19 +37,28 @@ class Numbering:
                 alike.setdefault(primary, []).append(connection)
         self._connections = list(alike.values())
         self._node = node
+        risk_spans = [
+            sum({self._span_bit.get(span_key(*span), 0) for span in risk.spans}) for risk in risks
+        ]
+        waived = {(entry.connection, entry.risk) for entry in exposed}
+
+        def pair(route: Route, same: list[Connection]) -> Pair:
+            primary, first = self._mask(route), same[0]
+            binding = sum(
+                1 << number
+                for number, (risk, spans) in enumerate(zip(risks, risk_spans, strict=True))
+                if spans & primary
+                and risk.node not in first.ends
+                and (first.id, risk.name) not in waived
+            )
+            backup = self._mask(first.spp_backup or ())
+            return Pair(node[route[0]], node[route[-1]], primary, backup, len(same), binding)
+
         self.problem = Problem(
             nodes=len(node),
             spans=tuple((node[s.ends[0]], node[s.ends[1]], s.km) for s in self._spans),
-            pairs=tuple(
-                Pair(
-                    node[primary[0]],
-                    node[primary[-1]],
-                    self._mask(primary),
-                    self._mask(same[0].spp_backup or ()),
-                    len(same),
-                )
-                for primary, same in alike.items()
-            ),
+            pairs=tuple(pair(route, same) for route, same in alike.items()),
+            risks=tuple(risk_spans),
             strict=rule == "strict",
             max_path_km=math.inf if max_path_km is None else max_path_km,
             max_decode_km=math.inf if max_decode_ms is None else max_decode_ms / MS_PER_KM,

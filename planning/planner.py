@@ -2,19 +2,24 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import networkx as nx
 
+from codedpath.planning.builder import PlanBuilder
 from codedpath.planning.cpp.search import search_jointly
-from codedpath.planning.limits import Limit, Limits, above_zero, parse_limit, settle_limits
-from codedpath.planning.numbering import Numbering
+from codedpath.planning.diversity.search import add_diversity
+from codedpath.planning.interruption import INTERRUPTED, until_interrupted
+from codedpath.planning.limits import Limit, above_zero, parse_limit, settle_limits
+from codedpath.planning.pace import QUIET_S, Pace
 from codedpath.planning.paper.procedure import follow_paper
-from codedpath.planning.plan import Connection, Plan, Rule, Spare, Unprotected
-from codedpath.planning.problem import SLACK_KM, Problem, is_closed, total_km
-from codedpath.planning.progress import Best
-from codedpath.planning.routing import route_demands, shortest_working_km
-from codedpath.planning.spp.rerouting import shared_km
+from codedpath.planning.pcycle.search import add_p_cycles
+from codedpath.planning.plan import Exposed, Plan, Risk, Rule
+from codedpath.planning.progress import BestSoFar
+from codedpath.planning.risk_routing import avoid_risks
+from codedpath.planning.risks import load_risks
+from codedpath.planning.routing import route_demands
 from codedpath.planning.verifier import verify_plan
 from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.network import Demand, Network
@@ -26,6 +31,10 @@ MAX_SPANS = 6_000
 """SPP keeps a table of every cut against every span."""
 PARTITION_SIZE = 20
 MAX_PARTITION_SIZE = 100
+TIME_SHARES = {"cpp": 3, "p-cycle": 1, "diversity": 3}
+"""The searches in order, and how they divide the time. What one leaves goes to those after it."""
+FINISHING = 2.0
+"""Writing a plan out and verifying it takes about this many times as long as routing it."""
 
 
 def make_plan(
@@ -37,6 +46,8 @@ def make_plan(
     max_path_km: float | None = None,
     max_decode_ms: Limit = None,
     max_backup_ms: Limit = None,
+    risks: Iterable[Risk] | str | Path = (),
+    with_schemes: Iterable[str] = (),
     time_limit_s: float = 60,
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
@@ -46,10 +57,11 @@ def make_plan(
 ) -> Plan:
     """The best verified plan that the method finds within the time limit.
 
-    `demands` may also be "uniform", "gravity:N" or a file. `max_decode_ms` makes CPP faster and
-    `max_backup_ms` SPP, at a cost in capacity; either may be "least". `progress` is given a line
-    whenever the figures change. Ctrl-C ends the search and returns the best plan so far, unless
-    `interruptible` is false: then the `KeyboardInterrupt` is passed on.
+    `demands` may also be "uniform", "gravity:N" or a file, and `risks` "nodes" or a file.
+    `max_decode_ms` makes coding faster and `max_backup_ms` SPP, at a cost in capacity; either may
+    be "least". `with_schemes` adds "diversity" and "p-cycle". `progress` is given a line whenever
+    the figures change. Ctrl-C ends the search and returns the best plan so far, unless
+    `interruptible` is false. A solver that crashes raises `JobError`.
 
     >>> plan = make_plan("nsfnet", "gravity:10", time_limit_s=5)
     >>> plan.spare.spp <= plan.spare.cpp <= plan.spare.one_plus_one
@@ -59,122 +71,141 @@ def make_plan(
     _check_options(method, rule, max_path_km, time_limit_s, partition_size)
     max_decode_ms = parse_limit("--max-decode-ms", max_decode_ms)
     max_backup_ms = parse_limit("--max-backup-ms", max_backup_ms)
+    searches = _searches(with_schemes)
     network, demands = _read(network, demands, seed, warn)
-    routing_start = time.monotonic()
-    connections, unprotected = route_demands(network, demands)
+    risks = _read_risks(risks, network, warn)
+    if risks and method == "paper":
+        raise InputError("The paper's method knows no risks. Leave out --risks or --method paper.")
+    run = _Run(start, time_limit_s, progress, warn)
+
+    connections, unprotected = route_demands(
+        network, demands, Pace("routing demands", len(demands), run.say, run.forecast)
+    )
+    run.set_aside_finishing(len(connections))
+    exposed: list[Exposed] = []
+    if risks:
+        pace = Pace("routing round the risks", len(connections), run.say, run.forecast_risks)
+        connections, exposed = avoid_risks(network, connections, risks, pace)
     limits = settle_limits(network, connections, max_path_km, max_decode_ms, max_backup_ms)
-    draft = _Draft(network, connections, unprotected, rule, limits)
-    problem = draft.numbering.problem
-    best = Best(
+    run.announce("preparing the search")
+    builder = PlanBuilder(network, connections, unprotected, rule, limits, risks, exposed)
+    problem = builder.numbering.problem
+    best = BestSoFar(
         [c for i, pair in enumerate(problem.pairs) for c in [problem.alone(i)] * pair.units]
     )
-    # Writing the plan out and verifying it takes time too, in step with the routing.
-    finishing_s = 1.2 * (time.monotonic() - routing_start) + 2e-5 * len(connections)
-    deadline = start + 0.98 * time_limit_s - finishing_s
-    said = ""
 
-    def say(news: str) -> None:
-        nonlocal said
-        if progress and news != said:
-            progress(said := news)
-
-    try:
-        if problem.pairs and method == "joint":
-            search_jointly(problem, best, deadline, seed, lambda: say(draft.news(best)))
+    deadline = time.monotonic() + run.seconds_for(searches)
+    with until_interrupted(interruptible, run.warn):
+        if problem.pairs and method == "paper":
+            follow_paper(problem, best, deadline, seed, partition_size, run.say, warn)
         elif problem.pairs:
-            follow_paper(problem, best, deadline, seed, partition_size, say, warn)
-    except KeyboardInterrupt:
-        if not interruptible:
-            raise
-        warn("Interrupted. This is the best plan found so far.")
-    except JobError as error:
-        if all(len(column.pairs) == 1 for column in best.columns):
-            raise
-        warn(f"{error} This is the best plan found before that.")
-    else:
-        if method == "joint" and problem.pairs and not (best.backups and best.backups.bound_km):
-            warn("The time ran out before the search got going. A higher --time-limit will pay.")
-    plan = draft.plan(best, method)
+            search_jointly(problem, best, deadline, seed, lambda: run.say(builder.figures(best)))
+            if not (best.backups and best.backups.bound_km):
+                warn("The time ran out before the search got going. Give a higher --time-limit.")
+    run.announce("writing out the groups")
+    plan = builder.plan(best, method)
+    while searches := searches[1:]:
+        add = add_p_cycles
+        if searches[0] == "diversity":
+            add = partial(add_diversity, max_decode_ms=max_decode_ms)
+        plan = add(
+            plan,
+            time_limit_s=run.seconds_for(searches),
+            seed=seed,
+            progress=run.say,
+            warn=run.warn,
+            interruptible=interruptible,
+        )
+
+    run.announce("verifying the plan")
     try:
         verify_plan(plan)
         if not limits.kept_by(plan):
             raise InputError("The plan breaks a limit on time.")
     except InputError as error:
-        raise JobError(f"The {method} method has a fault; please report it. {error}") from None
+        raise JobError(f"The planner has a fault; please report it. {error}") from None
     return plan
 
 
-class _Draft:
-    """What is settled before the search, and how a search's result becomes a plan."""
+class _Run:
+    """The clock of one call of `make_plan`, and what the user is told as it goes."""
 
     def __init__(
-        self,
-        network: Network,
-        connections: Sequence[Connection],
-        unprotected: Sequence[Unprotected],
-        rule: Rule,
-        limits: Limits,
+        self, start: float, limit_s: float, progress: Callable[[str], None] | None, warn: Warn
     ) -> None:
-        self.numbering = Numbering(network, connections, rule, *limits)
-        self._network, self._connections, self._unprotected = network, connections, unprotected
-        self._rule: Rule = rule
-        self._shortest_km = shortest_working_km(network, connections)
-        working_km = sum(network.km(connection.primary) for connection in connections)
-        self._detours_km = max(0.0, working_km - self._shortest_km)
+        self._start, self._limit_s, self._progress, self._warn = start, limit_s, progress, warn
+        self._routing_start = time.monotonic()
+        self._finishing_s = 0.0
+        self._deadline = start + 0.98 * limit_s
+        self._said = ""
+        self._warned_of_overrun = False
 
-    def spare(self, protection_km: float) -> float:
-        return round((self._detours_km + protection_km) / self._shortest_km, 12)
+    def say(self, line: str) -> None:
+        if self._progress and line != self._said:
+            self._said = line
+            self._progress(line)
 
-    def news(self, best: Best) -> str:
-        news = f"spare capacity {self.spare(total_km(best.columns)):.1%}"
-        return f"{news}, lower bound {self.spare(best.bound_km):.1%}" if best.bound_km else news
+    def announce(self, step: str) -> None:
+        """Name a step, if the input is so large that it will take a while."""
+        if self._finishing_s > QUIET_S:
+            self.say(step)
 
-    def plan(self, best: Best, method: str) -> Plan:
-        problem = self.numbering.problem
-        km = total_km(best.columns)
-        trees_win = problem.trees_suit_spp and method == "joint"
-        if best.backups and not (trees_win and km < best.backups.km - SLACK_KM):
-            paths, spp_km, _ = best.backups
-        else:
-            shortest = [[pair.backup] * pair.units for pair in problem.pairs]
-            paths = _tree_paths(problem, best) if trees_win else shortest
-            spp_km = shared_km(problem, paths)
-        backups = self.numbering.backups(paths)
-        spp_bound_km = best.backups.bound_km if best.backups else 0.0
+    def warn(self, message: str) -> None:
+        """Ctrl-C in one search also leaves no time for those after it."""
+        if message == INTERRUPTED:
+            self._deadline = self._start
+        self._warn(message)
 
-        def bound(bound_km: float, found_km: float) -> float | None:
-            closed = is_closed(found_km, bound_km)
-            return self.spare(found_km if closed else bound_km) if method == "joint" else None
+    def forecast(self, routing_s: float) -> None:
+        """Say at once if the work that cannot be cut short will outlast the limit."""
+        self._expect(self._routing_start - self._start + (1.3 + FINISHING) * routing_s)
 
-        return Plan(
-            rule=self._rule,
-            method=method,
-            network=self._network,
-            connections=tuple(
-                c.model_copy(update={"spp_backup": backups.get(c.id)}) for c in self._connections
-            ),
-            groups=self.numbering.groups(best.columns),
-            unprotected=tuple(self._unprotected),
-            spare=Spare(
-                cpp=self.spare(km),
-                cpp_lower_bound=bound(best.bound_km, km),
-                spp=self.spare(spp_km),
-                spp_lower_bound=bound(spp_bound_km, spp_km),
-                spp_continuity=best.continuity_km and self.spare(best.continuity_km),
-                cpp_with_cycles=best.union_km and self.spare(best.union_km),
-                one_plus_one=self.spare(sum(p.units * problem.km(p.backup) for p in problem.pairs)),
-            ),
-        )
+    def forecast_risks(self, routing_s: float) -> None:
+        self._expect(time.monotonic() - self._start + routing_s + self._finishing_s)
+
+    def set_aside_finishing(self, connections: int) -> None:
+        routing_s = time.monotonic() - self._routing_start
+        self._finishing_s = FINISHING * routing_s + 2e-5 * connections
+        self._deadline -= self._finishing_s
+
+    def seconds_for(self, searches: Sequence[str]) -> float:
+        """The first search's share of the time that is left."""
+        share = TIME_SHARES[searches[0]] / sum(TIME_SHARES[name] for name in searches)
+        return max(0.0, share * (self._deadline - time.monotonic()))
+
+    def _expect(self, total_s: float) -> None:
+        if total_s > self._limit_s and not self._warned_of_overrun:
+            self._warned_of_overrun = True
+            self._warn(
+                f"--time-limit cannot be kept: routing and verifying this much traffic takes about "
+                f"{total_s:.0f} s, and the search gets only what is left. Give a higher limit, or "
+                "fewer demands, such as --demands gravity:1000."
+            )
 
 
-def _tree_paths(problem: Problem, best: Best) -> list[list[int]]:
-    """Backups for SPP that need no more capacity than the trees do."""
-    paths: list[list[int]] = [[] for _ in problem.pairs]
-    for column in best.columns:
-        walk = problem.walk(column.tree, problem.pairs[column.pairs[0]].a)
-        for index in column.pairs:
-            paths[index].append(walk[problem.pairs[index].a][0] ^ walk[problem.pairs[index].b][0])
-    return paths
+def _searches(with_schemes: Iterable[str]) -> list[str]:
+    names = [with_schemes] if isinstance(with_schemes, str) else list(with_schemes)
+    for name in names:
+        if name == "cpp" or name not in TIME_SHARES:
+            raise InputError(
+                f"--with takes diversity and p-cycle, not {name!r}. Every plan serves the other "
+                "schemes already."
+            )
+    return [name for name in TIME_SHARES if name == "cpp" or name in names]
+
+
+def _read_risks(
+    risks: Iterable[Risk] | str | Path, network: Network, warn: Warn
+) -> tuple[Risk, ...]:
+    if isinstance(risks, str | Path):
+        return load_risks(risks, network, warn=warn)
+    listed = {}
+    for risk in risks:
+        if risk.name in listed:
+            raise InputError(f"Two risks have the name {risk.name!r}. Rename one, or merge them.")
+        spans = tuple(network.span_named(*span) for span in risk.spans)
+        listed[risk.name] = risk.model_copy(update={"spans": spans})
+    return tuple(listed.values())
 
 
 def _read(

@@ -4,7 +4,8 @@ import heapq
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
+from operator import or_
 from typing import NamedTuple
 
 SLACK_KM = 1e-6
@@ -18,8 +19,10 @@ class Pair(NamedTuple):
     b: int
     primary: int
     backup: int
-    """The shortest path that avoids the primary."""
+    """The shortest path that fails with the primary under no cut and no risk."""
     units: int = 1
+    risks: int = 0
+    """The risks that take the primary, and that the pair must survive."""
 
 
 class Column(NamedTuple):
@@ -61,18 +64,39 @@ class Problem:
     """The limit on decode time, as the distance that light covers in it."""
     max_backup_km: float = math.inf
     """A further limit on SPP's backups alone. It never rules out a pair's shortest."""
+    risks: tuple[int, ...] = ()
+    """The spans of each risk."""
 
     @cached_property
     def span_km(self) -> list[float]:
         return [km for _, _, km in self.spans]
 
     @cached_property
-    def primary_km(self) -> list[float]:
-        return [self.km(pair.primary) for pair in self.pairs]
+    def avoided(self) -> list[int]:
+        """By pair: the spans that can fail together with its primary.
+
+        Its protection keeps off them, and so does every other primary of its group.
+        """
+        return [
+            reduce(or_, [self.risks[risk] for risk in bits(pair.risks)], pair.primary)
+            for pair in self.pairs
+        ]
+
+    def failures(self, index: int) -> list[int]:
+        """What a pair must survive. Cuts are numbered as their spans are, and the risks follow."""
+        pair = self.pairs[index]
+        return list(bits(pair.primary | pair.risks << len(self.spans)))
+
+    def clash(self, one: int, other: int) -> bool:
+        """Whether two pairs can fail together, which keeps them out of one group."""
+        pairs, avoided = self.pairs, self.avoided
+        return bool(avoided[one] & pairs[other].primary or avoided[other] & pairs[one].primary)
 
     @cached_property
     def backup_limit_km(self) -> list[float]:
         """By pair: the longest SPP backup allowed."""
+        if self.trees_suit_spp:
+            return [self.max_path_km + SLACK_KM] * len(self.pairs)
         return [
             min(self.max_path_km, max(self.max_backup_km, self.km(pair.backup))) + SLACK_KM
             for pair in self.pairs
@@ -81,7 +105,7 @@ class Problem:
     @cached_property
     def reach_km(self) -> list[float]:
         """By pair: how far its ends may be from any end of their tree, under the decode limit."""
-        return [self.max_decode_km - km + SLACK_KM for km in self.primary_km]
+        return [self.max_decode_km - self.km(pair.primary) + SLACK_KM for pair in self.pairs]
 
     @property
     def trees_suit_spp(self) -> bool:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 from codedpath.planning.problem import Column
 
 
-class Groups(NamedTuple):
+class FoundGroups(NamedTuple):
     """Groups that hold every connection once."""
 
     columns: list[Column]
 
 
-class Bound(NamedTuple):
+class ProvenBound(NamedTuple):
     """No plan on these primaries has shorter trees in total."""
 
     km: float
@@ -27,7 +27,7 @@ class Backups(NamedTuple):
 
 
 @dataclass
-class Best:
+class BestSoFar:
     """The best that a method has found so far. It is a whole plan at every instant."""
 
     columns: list[Column]

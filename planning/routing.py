@@ -1,24 +1,53 @@
 """Primaries and dedicated backups."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import cache, lru_cache, partial
 from itertools import pairwise
 
 import networkx as nx
 
-from codedpath.planning.plan import Connection, Unprotected
+from codedpath.planning.plan import Connection, Plan, Unprotected
 from codedpath.topo.errors import InputError
-from codedpath.topo.network import Demand, Network, Route, span_key, spans_of
+from codedpath.topo.network import Demand, Ends, Network, Route, span_key, spans_of
 
 HOP_KM = 1e-9
 """Added to each span, it only breaks ties."""
 
 
 def dedicated_backup(network: Network, primary: Route) -> Route | None:
-    """The 1+1 path: the shortest that shares no span with the primary, if there is one."""
-    graph = network.graph()
-    km = nx.single_source_dijkstra_path_length(graph, primary[0], weight=_km_then_hops)
-    return _backup(graph, primary, km)
+    """The shortest path that shares no span with the primary, if there is one."""
+    return shortest_avoiding(network.graph(), primary[0], primary[-1], spans_of(primary))
+
+
+def one_plus_one_path(plan: Plan, connection: Connection) -> Route | None:
+    """The shortest path that no cut and none of the connection's risks takes with its primary."""
+    waived = {entry.risk for entry in plan.exposed if entry.connection == connection.id}
+    own = set(spans_of(connection.primary))
+    risks = (
+        {span_key(*span) for span in risk.spans}
+        for risk in plan.risks
+        if risk.node not in connection.ends and risk.name not in waived
+    )
+    avoided = own.union(*(spans for spans in risks if spans & own))
+    return shortest_avoiding(plan.network.graph(), *connection.ends, avoided)
+
+
+def shortest_avoiding(
+    graph: nx.Graph, a: str, b: str, spans: Collection[Ends], km: dict[str, float] | None = None
+) -> Route | None:
+    """The shortest path without these spans. `km`, each node's distance from `a`, speeds it up."""
+    taken = {*spans, *((v, u) for u, v in spans)}
+    try:
+        path = nx.astar_path(
+            graph,
+            b,
+            a,
+            km and (lambda node, _: km[node]),
+            lambda u, v, span: None if (u, v) in taken else span["km"] + HOP_KM,
+        )
+    except nx.NetworkXNoPath:
+        return None
+    return tuple(path[::-1])
 
 
 def shortest_working_km(network: Network, connections: Iterable[Connection]) -> float:
@@ -29,15 +58,19 @@ def shortest_working_km(network: Network, connections: Iterable[Connection]) -> 
 
 
 def route_demands(
-    network: Network, demands: Iterable[Demand]
+    network: Network, demands: Iterable[Demand], progress: Callable[[int], None] = lambda _: None
 ) -> tuple[list[Connection], list[Unprotected]]:
-    """One connection for each unit of demand, with its dedicated backup as `spp_backup`."""
+    """One connection for each unit of demand, with its dedicated backup as `spp_backup`.
+
+    `progress` is told how many demands are done.
+    """
     graph = network.graph()
     bridges = {span_key(*span) for span in nx.bridges(graph)}
     from_node = lru_cache(256)(partial(nx.single_source_dijkstra, graph, weight=_km_then_hops))
     connections: list[Connection] = []
     unprotected: list[Unprotected] = []
-    for demand in demands:
+    for done, demand in enumerate(demands):
+        progress(done)
         a, b = (end if end in graph else network.node_named(end) for end in demand.ends)
         if a == b:
             raise InputError(f"A demand joins {a} to itself. Remove it.")
@@ -46,10 +79,10 @@ def route_demands(
             raise InputError(f"No path joins {a} and {b}. Add a span, or remove that demand.")
         primary = tuple(shortest[b])
         bridge = next((span for span in spans_of(primary) if span in bridges), None)
-        backup = None if bridge else _backup(graph, primary, km)
+        backup = None if bridge else shortest_avoiding(graph, a, b, spans_of(primary), km)
         if not bridge and backup is None:
             primary = _shorter_of_pair(graph, a, b)
-            backup = _backup(graph, primary, km)
+            backup = shortest_avoiding(graph, a, b, spans_of(primary), km)
         for number in range(len(connections), len(connections) + demand.units):
             connections.append(
                 Connection(id=number, ends=(a, b), primary=primary, spp_backup=backup)
@@ -63,22 +96,6 @@ def route_demands(
 def _km_then_hops(_a: str, _b: str, span: dict[str, float]) -> float:
     """Of equally short paths, the one with the fewest spans can share a group with most others."""
     return span["km"] + HOP_KM
-
-
-def _backup(graph: nx.Graph, primary: Route, km: dict[str, float]) -> Route | None:
-    """Searches back from the far end, guided by each node's distance from the primary's start."""
-    taken = {*pairwise(primary), *pairwise(primary[::-1])}
-    try:
-        path = nx.astar_path(
-            graph,
-            primary[-1],
-            primary[0],
-            lambda node, _: km[node],
-            lambda a, b, span: None if (a, b) in taken else span["km"] + HOP_KM,
-        )
-    except nx.NetworkXNoPath:
-        return None
-    return tuple(path[::-1])
 
 
 def _shorter_of_pair(graph: nx.Graph, a: str, b: str) -> Route:

@@ -9,8 +9,12 @@ import highspy
 import numpy as np
 import pulp
 
+from codedpath.topo.errors import JobError
+
 
 class Outcome(NamedTuple):
+    """How a solve ended."""
+
     feasible: bool
     """Whether the variables now hold values that keep every constraint."""
     bound: float
@@ -22,7 +26,8 @@ def run(highs: highspy.Highs) -> None:
     """HiGHS refuses to run if this process has used it before with another number of threads."""
     if highs.run() == highspy.HighsStatus.kError:
         highs.resetGlobalScheduler(True)
-        highs.run()
+        if highs.run() == highspy.HighsStatus.kError:
+            raise JobError(f"HiGHS failed: {highs.modelStatusToString(highs.getModelStatus())}.")
 
 
 def solve(

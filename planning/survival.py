@@ -75,11 +75,13 @@ class Survival:
         return all(path and down.isdisjoint(spans_of(path)) for path in paths)
 
     def _dedicated_backup(self, number: int) -> Route | None:
-        from codedpath.planning.routing import dedicated_backup  # NetworkX is slow to import
+        from codedpath.planning.routing import one_plus_one_path  # NetworkX is slow to import
 
         primary = self.plan.connection_by_id[number].primary
         if primary not in self._backups:
-            self._backups[primary] = dedicated_backup(self.plan.network, primary)
+            self._backups[primary] = one_plus_one_path(
+                self.plan, self.plan.connection_by_id[number]
+            )
         return self._backups[primary]
 
     def _flows(self, numbers: Iterable[int]) -> set[FlowKey]:

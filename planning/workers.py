@@ -24,19 +24,24 @@ COUNT = 2
 T = TypeVar("T")
 
 
-class Link(Protocol):
+class JobChannel(Protocol):
     """A job's line to the process that started it."""
 
-    def send(self, news: object) -> None: ...
+    shared: Any
+    """What all jobs have in common, which is too large to send with each."""
+
+    def send(self, content: object) -> None: ...
 
     def latest(self) -> Any:
         """The last thing that this worker was told, or None."""
 
 
-Job = Callable[[Link], object]
+Job = Callable[[JobChannel], object]
 
 
-class Message(NamedTuple):
+class WorkerMessage(NamedTuple):
+    """What a job sent or returned."""
+
     worker: int
     content: Any
     is_result: bool
@@ -44,13 +49,18 @@ class Message(NamedTuple):
 
 
 class _Failure(NamedTuple):
+    """Sent in place of a result when a job or its process has crashed."""
+
     cause: str
 
 
 class Workers:
-    def __init__(self) -> None:
+    """The worker processes, for the length of a `with` block. Each gets `shared` once."""
+
+    def __init__(self, shared: object = None) -> None:
+        self._shared = pickle.dumps(shared)
         self.idle = list(range(COUNT))
-        self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._messages: queue.SimpleQueue[WorkerMessage] = queue.SimpleQueue()
         self._processes: list[subprocess.Popen[bytes]] = []
         self._outboxes: list[queue.SimpleQueue[bytes | None]] = []
         self._threads: list[threading.Thread] = []
@@ -80,10 +90,10 @@ class Workers:
         self._outboxes[worker].put(pickle.dumps((True, job)))
         return worker
 
-    def tell(self, worker: int, news: object) -> None:
-        self._outboxes[worker].put(pickle.dumps((False, news)))
+    def tell(self, worker: int, content: object) -> None:
+        self._outboxes[worker].put(pickle.dumps((False, content)))
 
-    def receive(self, deadline: float) -> Message | None:
+    def receive(self, deadline: float) -> WorkerMessage | None:
         """The next message, or None if none comes within half a second or by the deadline."""
         try:
             message = self._messages.get(timeout=max(0, min(0.5, deadline - time.monotonic())))
@@ -96,7 +106,7 @@ class Workers:
         return message
 
     def results(
-        self, jobs: Iterable[Callable[[Link], T]], deadline: float
+        self, jobs: Iterable[Callable[[JobChannel], T]], deadline: float
     ) -> Iterator[tuple[int, T]]:
         """Each job's position and result, as they finish. Jobs are drawn only when they start."""
         waiting = enumerate(jobs)
@@ -123,6 +133,7 @@ class Workers:
             raise JobError(f"Cannot start a planning process: {error.strerror}.") from None
         self._processes.append(process)
         self._outboxes.append(queue.SimpleQueue())
+        self._outboxes[worker].put(self._shared)
         for target in (self._write, self._read):
             thread = threading.Thread(target=target, args=(worker,), daemon=True)
             thread.start()
@@ -142,19 +153,24 @@ class Workers:
         assert stream is not None
         with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), stream:
             while True:
-                self._messages.put(Message(worker, *pickle.load(stream)))
-        self._messages.put(Message(worker, _Failure("it ended early, perhaps out of memory"), True))
+                self._messages.put(WorkerMessage(worker, *pickle.load(stream)))
+        self._messages.put(
+            WorkerMessage(worker, _Failure("it ended early, perhaps out of memory"), True)
+        )
 
 
 class _Parent:
+    """A worker's end of the pipes: the `JobChannel` that its jobs are given."""
+
     def __init__(self, stream: BinaryIO) -> None:
+        self.shared: Any = None
         self.jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
         self._stream = stream
         self._latest: object = None
 
-    def send(self, news: object, is_result: bool = False) -> None:
+    def send(self, content: object, is_result: bool = False) -> None:
         try:
-            self._stream.write(pickle.dumps((news, is_result)))
+            self._stream.write(pickle.dumps((content, is_result)))
             self._stream.flush()
         except OSError:
             os._exit(0)
@@ -164,6 +180,7 @@ class _Parent:
 
     def listen(self) -> None:
         try:
+            self.shared = pickle.load(sys.stdin.buffer)
             while True:
                 is_job, content = pickle.load(sys.stdin.buffer)
                 if is_job:

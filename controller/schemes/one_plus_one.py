@@ -2,7 +2,7 @@
 
 from codedpath.controller.schemes.base import Outage, Scheme, Units, both_ways, is_whole
 from codedpath.planning.plan import Connection, Plan
-from codedpath.planning.routing import dedicated_backup
+from codedpath.planning.routing import one_plus_one_path
 from codedpath.topo.network import Route
 
 
@@ -37,5 +37,5 @@ class OnePlusOne(Scheme):
 
 
 def _backups(plan: Plan) -> dict[Route, Route | None]:
-    primaries = {connection.primary for connection in plan.connections}
-    return {primary: dedicated_backup(plan.network, primary) for primary in primaries}
+    alike = {connection.primary: connection for connection in plan.connections}
+    return {primary: one_plus_one_path(plan, connection) for primary, connection in alike.items()}

@@ -27,7 +27,7 @@ from codedpath.hosts.configuration.timetable import timetable
 from codedpath.hosts.configuration.trees import CodedFlow, DiversityTree, Tree, spans_along
 from codedpath.hosts.wire.frames import MAX_GROUPS, MAX_PARTS, MAX_SLOTS
 from codedpath.planning.plan import Connection, Plan
-from codedpath.planning.routing import dedicated_backup
+from codedpath.planning.routing import one_plus_one_path
 from codedpath.topo.emulation.ports import host_mac
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Route, spans_of
@@ -175,7 +175,7 @@ class _Builder:
     def _add_connection(self, position: int, connection: Connection) -> None:
         backup, recovery_ns = None, 0
         if self._settings.protection == "duplicate" and (
-            backup := dedicated_backup(self._plan.network, connection.primary)
+            backup := one_plus_one_path(self._plan, connection)
         ):
             slower_ns = max(self._delay_ns(connection.primary), self._delay_ns(backup))
             recovery_ns = slower_ns + self._settings.ns(MAX_LAG_MS + MARGIN_MS)

@@ -9,130 +9,176 @@ import random
 import time
 from collections.abc import Sequence
 
-from codedpath.planning.cpp.insertion import EMPTY, Bundle, Inserter
+import numpy as np
+
+from codedpath.planning.cpp.bundle_table import CLASH_KM, BundleTable
+from codedpath.planning.cpp.insertion import Bundle, Inserter
+from codedpath.planning.cpp.tree_batch import Floats
 from codedpath.planning.problem import SLACK_KM, Column, Problem, bits
 
 TRIES = 6
 """How many of the most promising groups a connection is really routed into."""
-RUIN = 5
+RUIN = 3
 """The most connections that a step takes from other groups than the first."""
-HOT, COLD = 0.3, 0.03
+HOT, COLD = 0.2, 0.03
 """Temperatures, as fractions of the mean length of a span."""
 WHOLE = 0.1
 """The share of steps that take a whole group apart."""
+PICKS = 3
+"""The other steps clear the least used of this many random spans of a group."""
+CROSSING, EJECTION = 1.0, 0.5
+"""Guesses, in mean spans, at the cost of moving a forest off a span, and of moving a primary."""
+DOUBT = 0.5
+"""A group is not tried if this part of its guessed crossings would make it too dear."""
+NOISE = 0.5
+"""Guesses are blurred by up to this part of a crossing, so that steps differ."""
+
+Changes = dict[int, Bundle]
+"""The bundles that a step would replace, by position. New ones have negative positions."""
 
 
 class Annealer:
+    """Searches for shorter groups, one random step at a time."""
+
     def __init__(self, problem: Problem, seed: int) -> None:
         self._problem = problem
         self._random = random.Random(seed)
         self._inserter = Inserter(problem)
         self._mean_km = sum(problem.span_km) / len(problem.spans)
+        self._crossing_km = CROSSING * self._mean_km * (1 if problem.strict else 0.3)
+        self._table = BundleTable(problem, self._crossing_km)
+        self._noise_km = np.zeros(0)
         self._alone: dict[int, Bundle] = {}
+        self._nearest: dict[int, list[tuple[int, float]]] = {}
 
     def first_fit(self, pairs: Sequence[int], deadline: float) -> list[Column]:
         """Group connections from nothing, longest first. Those left at the deadline stay alone."""
-        bundles: list[Bundle] = []
-        for pair in sorted(pairs, key=lambda pair: -self._single(pair).km):
+        self._table.fill([])
+        alone = []
+        for column in sorted(map(self._problem.alone, pairs), key=lambda column: -column.km):
             if time.monotonic() < deadline:
-                self._place(bundles, pair, math.inf)
+                changes: Changes = {}
+                self._place(changes, column.pairs[0], math.inf)
+                self._table.put(*changes.popitem())
             else:
-                bundles.append(self._single(pair))
-        return self._columns(bundles)
+                alone.append(column)
+        return self._columns(self._table.bundles) + alone
 
     def anneal(
         self, columns: Sequence[Column], seconds: float, stage: tuple[float, float] = (0, 1)
     ) -> tuple[list[Column], list[Column]]:
         """The best and the last groups of a run through a part of the cooling, from 0 to 1."""
-        start = time.monotonic()
-        bundles = best = [self._inserter.bundle_of(column) for column in columns]
-        above_best_km = 0.0
+        start, table = time.monotonic(), self._table
+        table.fill(map(self._inserter.bundle_of, columns))
+        best, above_best_km = table.bundles.copy(), 0.0
         while (elapsed := (time.monotonic() - start) / seconds) < 1:
             cooled = stage[0] + (stage[1] - stage[0]) * elapsed
             temperature = self._mean_km * HOT * (COLD / HOT) ** cooled
             allowed_km = temperature * self._random.expovariate(1)
-            trial, taken, saved_km = self._ruined(bundles)
+            changes, taken, saved_km = self._ruin()
             left_km = allowed_km + saved_km
             for pair in taken:
-                left_km -= self._place(trial, pair, left_km)
+                left_km -= self._place(changes, pair, left_km)
                 if left_km < 0:
                     break
             else:
-                bundles = [bundle for bundle in trial if bundle.members]
+                for position, bundle in changes.items():
+                    table.put(position, bundle)
                 above_best_km += allowed_km - left_km
                 if above_best_km < -SLACK_KM:
-                    best, above_best_km = bundles, 0.0
-        return self._columns(best), self._columns(bundles)
+                    best, above_best_km = table.bundles.copy(), 0.0
+        return self._columns(best), self._columns(table.bundles)
 
-    def _ruined(self, bundles: list[Bundle]) -> tuple[list[Bundle], list[int], float]:
-        """The bundles less some connections, those connections, and the length saved."""
-        draw, pairs = self._random, self._problem.pairs
-        trial = bundles.copy()
+    def _ruin(self) -> tuple[Changes, list[int], float]:
+        """Some bundles less some connections, those connections, and the length saved."""
+        draw, pairs, bundles = self._random, self._problem.pairs, self._table.bundles
+        changes: Changes = {}
         taken: list[int] = []
 
         def take(position: int, spans: int, primary: int) -> float:
-            before = trial[position]
+            before = changes.get(position) or bundles[position]
             kept = []
             for member in before.members:
                 if member.path & spans or pairs[member.pair].primary & primary:
                     taken.append(member.pair)
                 else:
                     kept.append(member)
-            trial[position] = self._inserter.keeping(before, kept)
-            return before.km - trial[position].km
+            changes[position] = self._inserter.keeping(before, kept)
+            return before.km - changes[position].km
 
-        first = draw.randrange(len(trial))
-        forest = trial[first].forest
-        spans = forest if draw.random() < WHOLE else 1 << draw.choice(list(bits(forest)))
+        while not (forest := bundles[first := draw.randrange(len(bundles))].forest):
+            pass
+        spans = forest
+        if draw.random() > WHOLE:
+            paths = [member.path for member in bundles[first].members]
+            picks = [1 << span for span in draw.choices(list(bits(forest)), k=PICKS)]
+            spans = min(picks, key=lambda span: len([path for path in paths if path & span]))
         saved_km = take(first, spans, 0)
         # Make room elsewhere: take out what stands in the way of the connections just taken.
         wanted = len(taken) + draw.randint(0, RUIN)
         for _ in range(RUIN):
             if len(taken) >= wanted:
                 break
-            a, b, primary, _, _ = pairs[draw.choice(taken)]
-            ends = 1 << a | 1 << b
-            near = [i for i, bundle in enumerate(trial) if bundle.nodes & ends == ends]
-            if near:
-                clashes = [
-                    ((trial[i].primaries & primary).bit_count(), i) for i in draw.choices(near, k=2)
-                ]
-                saved_km += take(min(clashes, key=lambda clash: clash[0])[1], 0, primary)
-        draw.shuffle(taken)
-        if draw.random() < 0.5:
-            taken.sort(key=lambda pair: -self._single(pair).km)
-        return trial, taken, saved_km
+            pair = draw.choice(taken)
+            guesses = self._table.guesses_km(pair)
+            guesses -= np.floor(guesses / CLASH_KM) * (CLASH_KM - EJECTION * self._mean_km)
+            guesses += 2 * self._noise(len(guesses))
+            for position in changes:
+                guesses[position] = math.inf
+            position = int(guesses.argmin())
+            if position not in changes:
+                saved_km += take(position, 0, self._problem.avoided[pair])
+        taken.sort(key=lambda pair: -self._single(pair).km)
+        return changes, taken, saved_km
 
-    def _place(self, bundles: list[Bundle], pair: int, most_km: float) -> float:
+    def _place(self, changes: Changes, pair: int, most_km: float) -> float:
         """Put a connection where it adds least, and return what it adds: inf if over `most_km`."""
-        a, b, primary, _, _ = self._problem.pairs[pair]
-        near_a, near_b = self._inserter.nearest(a), self._inserter.nearest(b)
-        single = self._single(pair)
+        table, single = self._table, self._single(pair)
+        a, b, primary = self._problem.pairs[pair][:3]
         added_km = min(single.km, most_km) + SLACK_KM
-        noise, detour_km = self._random.random, self._mean_km * (1 if self._problem.strict else 0.3)
-        promising = []
-        for position in [i for i, bundle in enumerate(bundles) if not bundle[0] & primary]:
-            _, forest, nodes, _, _ = bundles[position]
-            reach_km = _reach_km(near_a, nodes) + _reach_km(near_b, nodes)
-            if reach_km < added_km:
-                crossings = (forest & primary).bit_count()
-                guess_km = reach_km + detour_km * (crossings + noise())
-                promising.append((guess_km, reach_km, position))
+        guesses = table.guesses_km(pair)
+        guesses += self._noise(len(guesses))
+        promising = [
+            (guess_km, table.reach_km(pair, position), position)
+            for position in guesses.argsort()[:TRIES].tolist()
+            if (guess_km := guesses.item(position)) < CLASH_KM and position not in changes
+        ]
+        for position, bundle in changes.items():
+            if bundle.members and not bundle.avoided & primary:
+                reach_km = self._reach_km(a, bundle.nodes) + self._reach_km(b, bundle.nodes)
+                crossings = (bundle.forest & primary).bit_count() + NOISE * self._random.random()
+                promising.append((reach_km + self._crossing_km * crossings, reach_km, position))
         promising.sort()
-        best = (len(bundles), single) if single.km <= most_km else None
-        for _, reach_km, position in promising[:TRIES]:
-            if reach_km < added_km and (
-                grown := self._inserter.inserted(bundles[position], pair, added_km)
+        best = (-1 - len(changes), single, single.km) if single.km <= most_km else None
+        for guess_km, reach_km, position in promising[:TRIES]:
+            before = changes.get(position) or table.bundles[position]
+            if reach_km + DOUBT * (guess_km - reach_km) < added_km and (
+                grown := self._inserter.inserted(before, pair, added_km)
             ):
-                best, added_km = (position, grown), grown.km - bundles[position].km - SLACK_KM
+                best = position, grown, grown.km - before.km
+                added_km = best[2] - SLACK_KM
         if best is None:
             return math.inf
-        position, grown = best
-        if position == len(bundles):
-            bundles.append(EMPTY)
-        added_km = grown.km - bundles[position].km
-        bundles[position] = grown
+        position, changes[position], added_km = best
         return added_km
+
+    def _noise(self, count: int) -> Floats:
+        """Random lengths up to that of a crossing. Slicing a stock is quicker than drawing."""
+        if len(self._noise_km) < 4096 + count:
+            draw = np.random.default_rng(self._random.getrandbits(32))
+            self._noise_km = NOISE * self._crossing_km * draw.random(4096 + 2 * count)
+        first = self._random.getrandbits(12)
+        return self._noise_km[first : first + count]
+
+    def _reach_km(self, node: int, nodes: int) -> float:
+        """The km from a node to the nearest of some nodes."""
+        if node not in self._nearest:
+            found = self._problem.distances(node, self._problem.span_km)
+            self._nearest[node] = [(1 << other, km) for other, km in found.items()]
+        for other, km in self._nearest[node]:
+            if other & nodes:
+                return km
+        return math.inf
 
     def _single(self, pair: int) -> Bundle:
         if pair not in self._alone:
@@ -141,10 +187,3 @@ class Annealer:
 
     def _columns(self, bundles: Sequence[Bundle]) -> list[Column]:
         return [column for bundle in bundles for column in self._inserter.columns_of(bundle)]
-
-
-def _reach_km(nearest: list[tuple[int, float]], nodes: int) -> float:
-    for node, km in nearest:
-        if node & nodes:
-            return km
-    return math.inf

@@ -17,12 +17,12 @@ import numpy as np
 from codedpath.planning.cpp.cover import best_cover
 from codedpath.planning.cpp.exact import ExactPricer
 from codedpath.planning.cpp.master import Master
-from codedpath.planning.cpp.parallel_annealing import Walkers
+from codedpath.planning.cpp.parallel_annealing import RandomPricer
 from codedpath.planning.cpp.tree_batch import MAX_SPANS, Floats
 from codedpath.planning.cpp.tree_list import list_trees
 from codedpath.planning.problem import SLACK_KM, Column, Problem, is_closed, total_km
-from codedpath.planning.progress import Bound, Groups
-from codedpath.planning.workers import Link
+from codedpath.planning.progress import FoundGroups, ProvenBound
+from codedpath.planning.workers import JobChannel
 
 MAX_PAIRS = 500
 """With more pairs the LP converges too slowly to beat a second annealer."""
@@ -36,20 +36,27 @@ def suits(problem: Problem) -> bool:
 
 
 def generate_columns(
-    problem: Problem, start: Sequence[Column], deadline: float, seed: int, link: Link
+    problem: Problem, start: Sequence[Column], deadline: float, seed: int, channel: JobChannel
 ) -> None:
-    """Send `Groups` and `Bound` until the deadline or the optimum. Listens for better groups."""
-    _Search(problem, start, deadline, seed, link).run()
+    """Send groups and bounds until the deadline or the optimum, and listen for better groups."""
+    _ColumnSearch(problem, start, deadline, seed, channel).run()
 
 
-class _Search:
+class _ColumnSearch:
+    """One worker's run of column generation: the LP, the best plan, and the best bound."""
+
     def __init__(
-        self, problem: Problem, start: Sequence[Column], deadline: float, seed: int, link: Link
+        self,
+        problem: Problem,
+        start: Sequence[Column],
+        deadline: float,
+        seed: int,
+        channel: JobChannel,
     ) -> None:
-        self._problem, self._deadline, self._link = problem, deadline, link
+        self._problem, self._deadline, self._channel = problem, deadline, channel
         self._random = random.Random(seed)
         self._units = [pair.units for pair in problem.pairs]
-        self._master, self._walkers = Master(problem), Walkers(problem, seed)
+        self._master, self._random_pricer = Master(problem), RandomPricer(problem, seed)
         self._best = list(start)
         self._bound_km = 0.0
 
@@ -73,7 +80,7 @@ class _Search:
                 )
 
     def _improve_lp(self, wanted: Sequence[int], rounds: int, deadline: float) -> None:
-        """Add columns from the walkers until they find none."""
+        """Add columns from the random pricer until it finds none."""
         master = self._master
         master.want(wanted)
         master.add(self._best)
@@ -86,7 +93,9 @@ class _Search:
                 master.shrink(room // 2)
             prices = master.prices * (np.array(wanted) > 0)
             starts = master.best(2 * sum(map(bool, wanted)))
-            if not master.add(self._walkers.search(prices, starts, 12, 60 + len(wanted) // 2)):
+            if not master.add(
+                self._random_pricer.search(prices, starts, 12, 60 + len(wanted) // 2)
+            ):
                 return
             master.solve()
 
@@ -155,7 +164,7 @@ class _Search:
     def _offer(self, plan: list[Column]) -> None:
         # An equal plan is kept too, so that the search moves on over a plateau.
         if total_km(plan) < total_km(self._best) - SLACK_KM:
-            self._link.send(Groups(plan))
+            self._channel.send(FoundGroups(plan))
         if total_km(plan) < total_km(self._best) + SLACK_KM:
             self._best = plan
 
@@ -167,11 +176,11 @@ class _Search:
             km = grain * math.ceil(km / grain - 1e-6 * max(1, km / grain))
         if km > self._bound_km:
             self._bound_km = km
-            self._link.send(Bound(km))
+            self._channel.send(ProvenBound(km))
 
     def _is_open(self, deadline: float) -> bool:
-        """Whether there is time left and a gap to close, given the news from the annealer."""
-        told = self._link.latest()
+        """Whether there is time left and a gap to close, given the annealer's latest plan."""
+        told = self._channel.latest()
         if told is not None and total_km(told) < total_km(self._best) - SLACK_KM:
             self._best = told
         return time.monotonic() < deadline and not is_closed(total_km(self._best), self._bound_km)

@@ -21,6 +21,8 @@ TOLERANCE = 1e-7
 
 
 class _States(NamedTuple):
+    """A batch of nodes of the search: each one's tree, price so far, open and taken pairs."""
+
     tree: Indexes
     value: Floats
     open: Words
@@ -36,6 +38,8 @@ class _States(NamedTuple):
 
 
 class ExactPricer:
+    """Finds, among all valid groups, those whose price is highest against their length."""
+
     def __init__(self, problem: Problem, trees: TreeList) -> None:
         self._problem, self._trees = problem, trees
         self._pair_at = {
@@ -45,9 +49,8 @@ class ExactPricer:
         }
         self._compatible = np.zeros((len(trees.words), WORD * len(trees.words)), np.uint16)
         for slot, index in self._pair_at.items():
-            primary = problem.pairs[index].primary
             self._compatible[:, slot] = self._packed(
-                [not pair.primary & primary for pair in problem.pairs]
+                [not problem.clash(index, other) for other in range(len(problem.pairs))]
             )
         masks = np.arange(1 << WORD)
         self._lowest = np.bitwise_count((masks & -masks) - 1).astype(np.intp)

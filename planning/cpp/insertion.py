@@ -7,7 +7,7 @@ from typing import NamedTuple
 from codedpath.planning.problem import Column, Problem
 
 
-class Member(NamedTuple):
+class ProtectionPath(NamedTuple):
     """A connection, with the spans and the nodes of its protection path."""
 
     pair: int
@@ -25,57 +25,57 @@ class Bundle(NamedTuple):
     forest: int
     nodes: int
     km: float
-    members: tuple[Member, ...]
+    members: tuple[ProtectionPath, ...]
+    avoided: int = 0
+    """The spans that can fail together with one of the primaries."""
 
 
 EMPTY = Bundle(0, 0, 0, 0.0, ())
 
 
 class Inserter:
+    """Builds bundles, and routes a connection into one."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._primary = [pair.primary for pair in problem.pairs]
-        self._nearest: dict[int, list[tuple[int, float]]] = {}
+        self._avoided = problem.avoided
 
     def bundle_of(self, column: Column) -> Bundle:
         problem = self.problem
         walk = problem.walk(column.tree, problem.pairs[column.pairs[0]].a)
         paths = [walk[problem.pairs[i].a][0] ^ walk[problem.pairs[i].b][0] for i in column.pairs]
-        members = map(Member, column.pairs, paths, map(problem.nodes_on, paths))
+        members = map(ProtectionPath, column.pairs, paths, map(problem.nodes_on, paths))
         return self.keeping(EMPTY, members)
 
     def columns_of(self, bundle: Bundle) -> list[Column]:
         return self.problem.columns_on(bundle.forest, [member.pair for member in bundle.members])
 
-    def keeping(self, before: Bundle, kept: Iterable[Member]) -> Bundle:
+    def keeping(self, before: Bundle, kept: Iterable[ProtectionPath]) -> Bundle:
         """The bundle of these members. Its length is worked out from that of `before`."""
         members = tuple(kept)
-        primaries = forest = nodes = 0
+        primaries = avoided = forest = nodes = 0
         for pair, path, on_path in members:
             primaries |= self._primary[pair]
+            avoided |= self._avoided[pair]
             forest |= path
             nodes |= on_path
         km = before.km
         if forest != before.forest:
             km += self.problem.km(forest & ~before.forest)
             km -= self.problem.km(before.forest & ~forest)
-        return Bundle(primaries, forest, nodes, km, members)
-
-    def nearest(self, node: int) -> list[tuple[int, float]]:
-        """The mask of every node in reach and the km to it, nearest first."""
-        if node not in self._nearest:
-            found = self.problem.distances(node, self.problem.span_km)
-            self._nearest[node] = [(1 << other, km) for other, km in found.items()]
-        return self._nearest[node]
+        return Bundle(primaries, forest, nodes, km, members, avoided)
 
     def inserted(self, bundle: Bundle, pair: int, below_km: float) -> Bundle | None:
         """The bundle with this pair added, if a way is found that adds less than `below_km`.
 
-        The pair's primary must be disjoint from those of the bundle.
+        There is none if the pair can fail together with a member.
         """
-        primary = self._primary[pair]
+        avoided = self._avoided[pair]
+        if avoided & bundle.primaries or self._primary[pair] & bundle.avoided:
+            return None
         limit_km = bundle.km + below_km
-        banned = bundle.primaries | primary if self.problem.strict else 0
+        banned = bundle.avoided | avoided if self.problem.strict else 0
         grown = None
         if not banned & bundle.forest:
             grown = self._routed(bundle, pair, banned, limit_km)
@@ -85,8 +85,8 @@ class Inserter:
                 grown = None
         if grown is None:
             # The forest crosses the new primary, so the paths that do are laid anew.
-            grown = self.keeping(bundle, [m for m in bundle.members if not m.path & primary])
-            for moved in [pair, *[m.pair for m in bundle.members if m.path & primary]]:
+            grown = self.keeping(bundle, [m for m in bundle.members if not m.path & avoided])
+            for moved in [pair, *[m.pair for m in bundle.members if m.path & avoided]]:
                 grown = self._routed(grown, moved, banned, limit_km)
                 if grown is None:
                     return None
@@ -102,8 +102,8 @@ class Inserter:
 
     def _routed(self, bundle: Bundle, pair: int, banned: int, limit_km: float) -> Bundle | None:
         """Dijkstra's algorithm, with the spans of the forest free of charge."""
-        a, b, primary, _, _ = self.problem.pairs[pair]
-        banned |= primary
+        a, b, primary = self.problem.pairs[pair][:3]
+        banned |= self._avoided[pair]
         forest, neighbours = bundle.forest, self.problem.neighbours
         if not bundle.nodes >> b & 1:
             a, b = b, a  # a search that starts off the forest meets its limit sooner
@@ -124,7 +124,8 @@ class Inserter:
                         forest | path,
                         bundle.nodes | nodes,
                         km,
-                        (*bundle.members, Member(pair, path, nodes)),
+                        (*bundle.members, ProtectionPath(pair, path, nodes)),
+                        bundle.avoided | self._avoided[pair],
                     )
                 for other, span, length in neighbours[node]:
                     if span & banned or done >> other & 1:

@@ -15,6 +15,8 @@ from codedpath.planning.solver import run
 
 
 class Master:
+    """The LP over the groups found so far, with its prices and amounts after each solve."""
+
     def __init__(self, problem: Problem) -> None:
         self.columns: list[Column] = []
         self._cheapest: dict[tuple[int, ...], float] = {}

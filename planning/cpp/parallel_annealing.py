@@ -10,7 +10,9 @@ from codedpath.planning.problem import Column, Problem
 WALKERS = 1024
 
 
-class Walkers:
+class RandomPricer:
+    """Looks for groups whose price is above their length, without proof that it found all."""
+
     def __init__(self, problem: Problem, seed: int) -> None:
         self._problem, self._rules = problem, TreeRules(problem)
         self._random = np.random.default_rng(seed)
@@ -65,10 +67,14 @@ class Walkers:
     def _packed(self, trees: Trees, order: list[int]) -> tuple[Flags, Masks]:
         """Which pairs each tree takes, first come first served, and the spans that they use."""
         taken, paths = self._rules.eligible(trees, order)
-        primaries = np.zeros(len(trees), np.uint64)
+        primaries, avoided = np.zeros((2, len(trees)), np.uint64)
         for row, index in zip(taken, order, strict=True):
             primary = np.uint64(self._problem.pairs[index].primary)
-            row &= (primaries & primary) == 0
+            avoids = np.uint64(self._problem.avoided[index])
+            row &= (primaries & avoids) == 0
+            if self._problem.risks:
+                row &= (avoided & primary) == 0
+                avoided |= row * avoids
             primaries |= row * primary
         return taken, np.bitwise_or.reduce(paths * taken, axis=0)
 

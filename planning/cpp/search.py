@@ -1,5 +1,6 @@
 """The joint method: share two workers among SPP, annealing and column generation."""
 
+import math
 import random
 import time
 from collections.abc import Callable, Sequence
@@ -8,9 +9,9 @@ from functools import partial
 from codedpath.planning.cpp.annealing import Annealer
 from codedpath.planning.cpp.columns import generate_columns, suits
 from codedpath.planning.problem import SLACK_KM, Column, Problem, is_closed, total_km
-from codedpath.planning.progress import Backups, Best, Bound, Groups
+from codedpath.planning.progress import Backups, BestSoFar, FoundGroups, ProvenBound
 from codedpath.planning.spp.search import is_exact, report_backups
-from codedpath.planning.workers import Link, Message, Workers
+from codedpath.planning.workers import COUNT, JobChannel, WorkerMessage, Workers
 
 SPP_SHARE = 0.3
 """The part of the time for which SPP keeps one worker, if it cannot be solved exactly. If it can,
@@ -18,16 +19,18 @@ it keeps that worker until it is, so that a short time limit never flatters CPP.
 MAX_SHARE = 1500
 """The most connections that one annealer takes at a time."""
 SLICE_S = 1.0
+"""How long an annealer works on one share before the groups are dealt again."""
 MAX_DRIFT = 0.15
 """Annealing that is this far behind the best plan goes on from that plan."""
 
 
 def search_jointly(
-    problem: Problem, best: Best, deadline: float, seed: int, changed: Callable[[], None]
+    problem: Problem, best: BestSoFar, deadline: float, seed: int, changed: Callable[[], None]
 ) -> None:
     """Improve `best` until the deadline, or until it is proven optimal."""
-    with Workers() as workers:
-        _Schedule(problem, best, deadline, seed, workers, changed).run()
+    if time.monotonic() < deadline:
+        with Workers(problem) as workers:
+            _Schedule(problem, best, deadline, seed, workers, changed).run()
 
 
 class _Schedule:
@@ -36,7 +39,7 @@ class _Schedule:
     def __init__(
         self,
         problem: Problem,
-        best: Best,
+        best: BestSoFar,
         deadline: float,
         seed: int,
         workers: Workers,
@@ -58,8 +61,10 @@ class _Schedule:
             partial(report_backups, self._problem, spp_end, self._seed())
         )
         cycle_s = 0.005 * self._connections
+        slice_s = SLICE_S * math.ceil(self._connections / (COUNT * MAX_SHARE))
         if not suits(self._problem):
             self._round(self._best.columns, None)
+            cycle_s *= 100  # a large network gains most from one slow cooling
         else:
             # With many connections to a pair, the LP gives a first plan sooner than annealing.
             if self._connections <= MAX_SHARE:
@@ -73,7 +78,7 @@ class _Schedule:
             start = time.monotonic()
             end = self._end if start + 2.5 * cycle_s > self._end else start + cycle_s
             while self._is_open() and (now := time.monotonic()) < end - 1e-3:
-                until = end if now + 1.5 * SLICE_S > end else now + SLICE_S
+                until = end if now + 1.5 * slice_s > end else now + slice_s
                 stage = (now - start) / (end - start), (until - start) / (end - start)
                 if total_km(current) > (1 + MAX_DRIFT) * total_km(self._best.columns):
                     current = self._best.columns
@@ -105,7 +110,7 @@ class _Schedule:
         while (waiting or running) and time.monotonic() < self._deadline and not self._is_proven():
             while waiting and self._workers.idle:
                 share = waiting.pop()
-                work = self._problem, bests[share], self._seed()
+                work = bests[share], self._seed()
                 job = (
                     partial(_first_fit, *work, self._end)
                     if cooling is None
@@ -131,17 +136,17 @@ class _Schedule:
             dealt += len(column.pairs)
         return [share for share in shares if share]
 
-    def _listen(self) -> Message | None:
+    def _listen(self) -> WorkerMessage | None:
         message = self._workers.receive(self._deadline)
         best = self._best
         match message:
-            case Message(worker, _, True) if worker == self._spp_worker:
+            case WorkerMessage(worker, _, True) if worker == self._spp_worker:
                 self._spp_worker = None
-            case Message(content=Groups(columns)):
+            case WorkerMessage(content=FoundGroups(columns)):
                 self._offer(columns)
-            case Message(content=Bound(km)):
+            case WorkerMessage(content=ProvenBound(km)):
                 best.bound_km = max(best.bound_km, km)
-            case Message(content=Backups() as backups):
+            case WorkerMessage(content=Backups() as backups):
                 best.backups = backups
                 if self._problem.trees_suit_spp:
                     best.bound_km = max(best.bound_km, backups.bound_km)
@@ -165,19 +170,18 @@ class _Schedule:
 
 
 def _first_fit(
-    problem: Problem, share: list[Column], seed: int, deadline: float, _: Link
+    share: list[Column], seed: int, deadline: float, channel: JobChannel
 ) -> tuple[list[Column], list[Column]]:
     pairs = [index for column in share for index in column.pairs]
-    columns = Annealer(problem, seed).first_fit(pairs, deadline)
+    columns = Annealer(channel.shared, seed).first_fit(pairs, deadline)
     return columns, columns
 
 
 def _anneal(
-    problem: Problem,
     share: list[Column],
     seed: int,
     seconds: float,
     stage: tuple[float, float],
-    _: Link,
+    channel: JobChannel,
 ) -> tuple[list[Column], list[Column]]:
-    return Annealer(problem, seed).anneal(share, seconds, stage)
+    return Annealer(channel.shared, seed).anneal(share, seconds, stage)

@@ -58,10 +58,10 @@ class TreeRules:
         problem = self.problem
         a = np.array([problem.pairs[index].a for index in pairs], np.intp)
         b = np.array([problem.pairs[index].b for index in pairs], np.intp)
-        primary = np.array([problem.pairs[index].primary for index in pairs], np.uint64)
+        avoided = np.array([problem.avoided[index] for index in pairs], np.uint64)
         inside = (trees.nodes >> np.arange(problem.nodes, dtype=np.uint64)[:, None] & 1) != 0
         paths = trees.from_root[a] ^ trees.from_root[b]
-        crossed = (trees.spans if problem.strict else paths) & primary[:, None]
+        crossed = (trees.spans if problem.strict else paths) & avoided[:, None]
         eligible: Flags = inside[a] & inside[b] & (crossed == 0)
         if problem.max_path_km < math.inf:
             path_km = self.km(paths.ravel()).reshape(paths.shape)

@@ -19,6 +19,8 @@ Words = NDArray[np.uint16]
 
 @dataclass
 class TreeList:
+    """All the useful trees of a problem, as arrays."""
+
     words: list[list[int]]
     """The pairs in words of up to 16. Pairs whose primaries meet share a word where they can."""
     spans: Masks

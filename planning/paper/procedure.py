@@ -12,10 +12,10 @@ from codedpath.planning.paper.conversion import form_groups
 from codedpath.planning.paper.cycles import trees_of
 from codedpath.planning.paper.wavelength import assign_wavelengths
 from codedpath.planning.problem import Column, Problem, is_closed, total_km
-from codedpath.planning.progress import Backups, Best
+from codedpath.planning.progress import Backups, BestSoFar
 from codedpath.planning.spp.rerouting import shared_km
 from codedpath.planning.spp.search import search_backups
-from codedpath.planning.workers import COUNT, Link, Workers
+from codedpath.planning.workers import COUNT, JobChannel, Workers
 
 
 class Part(NamedTuple):
@@ -39,7 +39,7 @@ def partitions(problem: Problem, size: int, seed: int) -> list[list[int]]:
 
 def follow_paper(
     problem: Problem,
-    best: Best,
+    best: BestSoFar,
     deadline: float,
     seed: int,
     size: int,
@@ -50,7 +50,7 @@ def follow_paper(
     parts = partitions(problem, size, seed)
     solved: dict[int, Part] = {}
 
-    def jobs() -> Iterator[Callable[[Link], Part]]:
+    def jobs() -> Iterator[Callable[[JobChannel], Part]]:
         for position, pairs in enumerate(parts):
             turns = math.ceil((len(parts) - position) / COUNT)
             seconds = 0.9 * (deadline - time.monotonic()) / turns
@@ -79,7 +79,9 @@ def follow_paper(
             )
 
 
-def solve_part(problem: Problem, pairs: Sequence[int], deadline: float, _: Link | None) -> Part:
+def solve_part(
+    problem: Problem, pairs: Sequence[int], deadline: float, _: JobChannel | None
+) -> Part:
     def after(share: float) -> float:
         return time.monotonic() + share * (deadline - time.monotonic())
 

@@ -34,7 +34,7 @@ class SimpleSpp:
         load: dict[tuple[int, int], list[pulp.LpVariable]] = {}
         for number, (index, units) in enumerate(_flows(problem)):
             flow = self._add_flow(number, index, units)
-            for cut in bits(problem.pairs[index].primary):
+            for cut in problem.failures(index):
                 for (_, _, span), variable in flow.items():
                     load.setdefault((cut, span), []).append(variable)
         for (cut, span), variables in load.items():
@@ -73,14 +73,14 @@ class SimpleSpp:
 
     def _add_flow(self, number: int, index: int, units: int) -> dict[Arc, pulp.LpVariable]:
         problem, program = self._problem, self._program
-        a, b, primary, _, _ = problem.pairs[index]
+        (a, b), avoided = problem.pairs[index][:2], problem.avoided[index]
         limit_km = problem.backup_limit_km[index]
-        from_a, from_b = (problem.distances(end, problem.span_km, primary) for end in (a, b))
+        from_a, from_b = (problem.distances(end, problem.span_km, avoided) for end in (a, b))
         flow = {
             (u, v, span): program.add_variable(f"y_{number}_{u}_{v}", 0, units, pulp.LpInteger)
             for span, (one, two, km) in enumerate(problem.spans)
             for u, v in ((one, two), (two, one))
-            if not primary >> span & 1 and u in from_a and u != b and v != a
+            if not avoided >> span & 1 and u in from_a and u != b and v != a
             if from_a[u] + km + from_b[v] <= limit_km
         }
         balance: dict[int, list[tuple[pulp.LpVariable, int]]] = {}
@@ -109,7 +109,7 @@ class SimpleSpp:
                 steps = list(problem.walk(path, problem.pairs[index].a).items())
                 for (u, (before, _)), (v, (after, _)) in pairwise(steps):
                     values[flow[u, v, (after ^ before).bit_length() - 1]] += count
-                cuts = bits(problem.pairs[index].primary)
+                cuts = problem.failures(index)
                 load.update(dict.fromkeys(product(cuts, bits(path)), count))
         for (_, span), count in load.items():
             values[self._spare[span]] = max(values[self._spare[span]], count)

@@ -29,10 +29,12 @@ class Rerouter:
         self._problem = problem
         self._random = random.Random(seed)
         self._span_km = np.array(problem.span_km)
-        self._cuts = [np.array(list(bits(pair.primary))) for pair in problem.pairs]
+        self._cuts = [np.array(problem.failures(index)) for index in range(len(problem.pairs))]
         self.paths = [list(of_pair) for of_pair in paths]
-        self.load = np.zeros((len(problem.spans), len(problem.spans)), np.int32)
-        """By cut and span: how many backups that cut sends over that span."""
+        self.load = np.zeros(
+            (len(problem.spans) + len(problem.risks), len(problem.spans)), np.int32
+        )
+        """By cut or risk, and by span: how many backups that failure sends over that span."""
         for cuts, of_pair in zip(self._cuts, paths, strict=True):
             for path, count in Counter(of_pair).items():
                 self.load[cuts[:, None], list(bits(path))] += count
@@ -120,7 +122,7 @@ def _softmax(score: NDArray[np.floating]) -> NDArray[np.float64]:
 
 def cheapest(problem: Problem, index: int, prices: Sequence[float]) -> tuple[float, int]:
     """The price and the spans of a pair's cheapest backup within the limit on length."""
-    a, b, primary, _, _ = problem.pairs[index]
+    (a, b), avoided = problem.pairs[index][:2], problem.avoided[index]
     limit_km = problem.backup_limit_km[index]
     # Under a limit, a dearer way to a node is worth following if it is shorter.
     shortest = [limit_km] * problem.nodes
@@ -133,6 +135,6 @@ def cheapest(problem: Problem, index: int, prices: Sequence[float]) -> tuple[flo
         if km < shortest[node]:
             shortest[node] = km if is_limited else -1
             for other, span, length in problem.neighbours[node]:
-                if km + length < shortest[other] and not span & primary:
+                if km + length < shortest[other] and not span & avoided:
                     step = price + prices[span.bit_length() - 1], km + length, other, path | span
                     heapq.heappush(heap, step)

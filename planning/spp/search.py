@@ -7,7 +7,7 @@ from codedpath.planning.problem import SLACK_KM, Problem
 from codedpath.planning.progress import Backups
 from codedpath.planning.spp.program import SimpleSpp, size
 from codedpath.planning.spp.rerouting import Rerouter
-from codedpath.planning.workers import Link
+from codedpath.planning.workers import JobChannel
 
 MAX_VARIABLES = 20_000
 """Beyond this HiGHS does not improve on rerouting within minutes."""
@@ -19,9 +19,9 @@ def is_exact(problem: Problem) -> bool:
     return size(problem) <= MAX_VARIABLES
 
 
-def report_backups(problem: Problem, deadline: float, seed: int, link: Link) -> None:
+def report_backups(problem: Problem, deadline: float, seed: int, channel: JobChannel) -> None:
     for backups in search_backups(problem, deadline, seed):
-        link.send(backups)
+        channel.send(backups)
 
 
 def search_backups(

@@ -3,12 +3,13 @@
 import time
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperCommand
 
-from codedpath.scripts.cli.console import progress, say, warn
+from codedpath.scripts.cli.console import err, progress, say, warn
 from codedpath.scripts.cli.options import PlanFile
 from codedpath.topo.errors import InputError
 
@@ -18,18 +19,36 @@ _INPUT, _MODEL = "Input options (docs/inputs.md)", "Model options"
 
 
 class Method(StrEnum):
+    """The choices of `--method`."""
+
     joint = "joint"
     paper = "paper"
 
 
 class RuleName(StrEnum):
+    """The choices of `--rule`."""
+
     strict = "strict"
     extended = "extended"
 
 
 class Delay(StrEnum):
+    """The choices of `--d-sd`."""
+
     primary = "primary"
     protection = "protection"
+
+
+class _PlanCommand(TyperCommand):
+    """Lets `--with diversity p-cycle` stand for `--with diversity --with p-cycle`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        for word in args:
+            if spread[-2:-1] == ["--with"] and word in ("diversity", "p-cycle"):
+                spread.append("--with")
+            spread += word.split("=", 1) if word.startswith("--with=") else [word]
+        return super().parse_args(ctx, spread)
 
 
 PartitionSize = Annotated[
@@ -52,13 +71,14 @@ def _input(metavar: str, text: str) -> typer.models.OptionInfo:
     return option
 
 
-@app.command(rich_help_panel="Without root")
+@app.command(cls=_PlanCommand, rich_help_panel="Without root")
 def plan(
     network: Annotated[
         str,
         Argument(
             metavar="NETWORK",
-            help="cost239, nsfnet, a TopoHub name such as sndlib/polska, or a file.",
+            help="cost239, nsfnet, a TopoHub name such as sndlib/polska, a file, or FILE.py:NAME "
+            "for a Mininet Topo.",
         ),
     ],
     output: Annotated[Path, Option("--output", "-o", metavar="PLAN", help="The plan to write.")],
@@ -87,6 +107,17 @@ def plan(
         str | None,
         Option(metavar="MS|least", help="The longest SPP backup; least gives each its shortest."),
     ] = None,
+    with_schemes: Annotated[
+        list[str] | None,
+        Option("--with", metavar="SCHEME...", help="Also plan diversity, p-cycle, or both."),
+    ] = None,
+    risks: Annotated[
+        str | None,
+        Option(
+            metavar="FILE|nodes",
+            help="Also survive these: a CSV of risk,source,target, or the loss of any one node.",
+        ),
+    ] = None,
     time_limit: Annotated[
         float, Option(metavar="S", help="Stop then, or once the plan is proven optimal.")
     ] = 60,
@@ -103,14 +134,13 @@ def plan(
     """Plan CPP for a network, beside SPP and 1+1. Ctrl-C keeps the best plan so far."""
     start = time.monotonic()
     from codedpath.planning.limits import parse_limit
-    from codedpath.planning.planfile import save_plan
     from codedpath.planning.planner import make_plan
-    from codedpath.scripts.cli.planview import print_plan
+    from codedpath.planning.risks import load_risks
+    from codedpath.scripts.cli.planview import describe_input, print_plan
     from codedpath.topo.readers.load import load_demands, load_network
-    from codedpath.topo.readers.names import counted
-    from codedpath.topo.storage import check_writable
+    from codedpath.topo.storage import check_writable, write_record
 
-    for source in (network, demands):
+    for source in (network, network.rpartition(":")[0], demands, risks):
         if source and _is_same_file(output, source):
             raise InputError(f"-o {output} would replace an input file. Give another name.")
     topology = load_network(
@@ -124,9 +154,12 @@ def plan(
     traffic = load_demands(
         topology, demands, unit=unit, seed=seed, warn=warn, encoding=encoding, decimal=decimal
     )
+    shared_risks = (
+        () if risks is None else load_risks(risks, topology.network, warn=warn, encoding=encoding)
+    )
     check_writable(output)
-    count = counted(sum(demand.units for demand in traffic), "connection")
-    with progress(f"Planning {count} for up to {time_limit:g} s") as tell:
+    err.print(describe_input(topology.network, traffic, shared_risks))
+    with progress(f"Planning for up to {time_limit:g} s") as tell:
         made = make_plan(
             topology,
             traffic,
@@ -135,6 +168,8 @@ def plan(
             max_path_km=max_path_km,
             max_decode_ms=parse_limit("--max-decode-ms", max_decode_ms),
             max_backup_ms=parse_limit("--max-backup-ms", max_backup_ms),
+            risks=shared_risks,
+            with_schemes=[name for word in with_schemes or () for name in word.split(",")],
             # The limit is on the whole command, which has been starting up and reading.
             time_limit_s=max(time_limit - (time.monotonic() - start) - 0.4, min(time_limit, 0.1)),
             seed=seed,
@@ -142,7 +177,7 @@ def plan(
             warn=warn,
             partition_size=partition_size,
         )
-    save_plan(made, output)
+    write_record(output, made)  # `make_plan` has just verified it, which can take long
     print_plan(made)
     say(f"Wrote {output}")
 
@@ -158,14 +193,16 @@ def verify(
     from codedpath.planning.planfile import load_plan
     from codedpath.scripts.cli.planview import print_double_cuts, print_plan, recomputed
 
-    loaded = load_plan(plan_file)
-    print_plan(recomputed(loaded))
+    with progress(f"Verifying {plan_file}"):
+        loaded = recomputed(load_plan(plan_file))
+    print_plan(loaded)
     if not loaded.groups:
         say("Valid, but it protects nothing.")
         return
+    also = f", and the {len(loaded.risks):,} risks" if loaded.risks else ""
     say(
         f"Valid: every protected connection survives each of the {len(loaded.network.spans):,} "
-        "single cuts."
+        f"single cuts{also}{' except as listed above' if loaded.exposed else ''}."
     )
     print_double_cuts(loaded, each=double_cuts)
 
@@ -198,6 +235,8 @@ def times(
 
     equipment = Equipment(x_ms, detect_ms, transparent, d_sd.value)
     loaded = load_plan(plan_file)
+    if loaded.network.length_note:
+        warn(loaded.network.length_note)
     span = set(loaded.network.span_named(*cut)) if cut else None
     if connection is not None and connection not in loaded.group_of:
         raise InputError(f"{plan_file} has no protected connection with the id {connection}.")

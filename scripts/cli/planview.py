@@ -1,20 +1,27 @@
 """Plans, predicted times and reproduced tables on the terminal."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from codedpath.planning.capacity import capacity_of
+from codedpath.planning.diversity.timing import flow_times_ms
+from codedpath.planning.pace import Pace
 from codedpath.planning.paper.published import X_MS
-from codedpath.planning.plan import Plan
+from codedpath.planning.plan import Plan, Risk
 from codedpath.planning.restoration import Equipment, Prediction, worst
+from codedpath.planning.timing import latest_decode_ms, longest_backup_ms
 from codedpath.planning.verifier import double_cuts
-from codedpath.scripts.cli.console import say, warn
+from codedpath.scripts.cli.console import err, say, warn
+from codedpath.topo.network import Demand, Network
 from codedpath.topo.readers.names import counted
 
 if TYPE_CHECKING:
     from codedpath.planning.paper.reproduction import Reproduction
 
 MAX_LISTED = 10
+OPTIMAL_WITHIN = 1e-5
+"""A bound this close to a figure proves it, whether the figure was stored or worked out again."""
 _TIMES = {
     "b2_ms": "B2",
     "b3_ms": "B3",
@@ -26,6 +33,19 @@ _TIMES = {
     "spp1_ms": "SPP1",
     "spp2_ms": "SPP2",
 }
+
+
+def describe_input(network: Network, demands: Sequence[Demand], risks: Sequence[Risk]) -> str:
+    """What was read, so that a wrong unit or a missing column is seen before planning starts."""
+    ordered = sorted(network.spans, key=lambda span: span.km)
+    lengths = [f"{s.km:,.6g} km ({'-'.join(s.ends)})" for s in ordered[:1] + ordered[-1:]]
+    pairs = len({frozenset(demand.ends) for demand in demands})
+    return (
+        f"Read {network.name}: {counted(len(network.nodes), 'node')}, "
+        f"{counted(len(ordered), 'span')} from {' to '.join(lengths)}; "
+        f"{counted(sum(demand.units for demand in demands), 'connection')} between "
+        f"{counted(pairs, 'pair')} of nodes{'; ' + counted(len(risks), 'risk') if risks else ''}"
+    )
 
 
 def recomputed(plan: Plan) -> Plan:
@@ -56,33 +76,55 @@ def print_plan(plan: Plan) -> None:
     cpp_note = _bound(spare.cpp, spare.cpp_lower_bound)
     if "gap" in cpp_note and spare.cpp_lower_bound == spare.spp_lower_bound:
         cpp_note += " (only SPP's bound, which is loose for CPP)"
+    diversity_ms = max((decode_ms for decode_ms, _ in flow_times_ms(plan)), default=None)
     rows = [
-        ("CPP", spare.cpp, cpp_note),
-        ("SPP", spare.spp, _bound(spare.spp, spare.spp_lower_bound)),
-        ("SPP, by partition", spare.spp_continuity, "with wavelength continuity, as in the paper"),
-        ("1+1", spare.one_plus_one, ""),
+        ("CPP", spare.cpp, latest_decode_ms(plan), cpp_note),
+        ("SPP", spare.spp, longest_backup_ms(plan), _bound(spare.spp, spare.spp_lower_bound)),
+        (
+            "SPP, by partition",
+            spare.spp_continuity,
+            None,
+            "with wavelength continuity, as in the paper",
+        ),
+        (
+            "diversity",
+            spare.diversity,
+            diversity_ms,
+            _bound(spare.diversity, spare.diversity_lower_bound, "optimal"),
+        ),
+        ("p-cycle", spare.p_cycle, None, _bound(spare.p_cycle, spare.p_cycle_lower_bound)),
+        ("1+1", spare.one_plus_one, None, ""),
     ]
     if plan.groups:
         _print_table(
-            [("Scheme", "Spare capacity", "")]
-            + [(name, f"{value:.1%}", note) for name, value, note in rows if value is not None],
-            left=(0, 2),
+            [("Scheme", "Spare capacity", "Latest decode or backup", "")]
+            + [
+                (name, f"{value:.1%}", f"{ms:.2f} ms" if ms else "", note)
+                for name, value, ms, note in rows
+                if value is not None
+            ],
+            left=(0, 3),
         )
+    if network.length_note:
+        say(network.length_note)
     if plan.unprotected:
-        _print_unprotected(plan)
+        count = counted(len(plan.unprotected), "connection")
+        say(
+            f"Unprotected, and left without spare capacity: {count}"
+            if plan.groups
+            else "No connection is protected:"
+        )
+        _print_reasons(plan, ((entry.connection, entry.reason) for entry in plan.unprotected))
+    if plan.exposed:
+        count = counted(len({entry.connection for entry in plan.exposed}), "connection")
+        say(f"Protected against any single cut, but not against every risk: {count}")
+        _print_reasons(plan, ((e.connection, f"risk {e.risk}: {e.reason}") for e in plan.exposed))
 
 
-def _print_unprotected(plan: Plan) -> None:
-    count = counted(len(plan.unprotected), "connection")
-    say(
-        f"Unprotected, and left without spare capacity: {count}"
-        if plan.groups
-        else "No connection is protected:"
-    )
+def _print_reasons(plan: Plan, reasons: Iterable[tuple[int, str]]) -> None:
     by_reason: dict[str, list[str]] = {}
-    for entry in plan.unprotected:
-        ends = plan.connection_by_id[entry.connection].ends
-        by_reason.setdefault(entry.reason, []).append("-".join(ends))
+    for number, reason in reasons:
+        by_reason.setdefault(reason, []).append("-".join(plan.connection_by_id[number].ends))
     for reason, names in list(by_reason.items())[:MAX_LISTED]:
         more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
         say(f"  {', '.join(names[:3])}{more}: {reason}")
@@ -92,7 +134,14 @@ def _print_unprotected(plan: Plan) -> None:
 
 def print_double_cuts(plan: Plan, *, each: bool) -> None:
     total = survived = severing = 0
+    pairs = math.comb(len(plan.network.spans), 2)
+
+    def forecast(seconds: float) -> None:
+        err.print(f"Counting {pairs:,} double cuts takes about {seconds:,.0f} s. Ctrl-C skips it.")
+
+    pace = Pace("  double cuts", pairs, err.print, forecast)
     for cut in double_cuts(plan):
+        pace(total)
         total += 1
         survived += not cut.undecodable
         severing += bool(cut.severed)
@@ -160,11 +209,13 @@ def print_reproduction(done: "Reproduction") -> None:
     say("")
 
 
-def _bound(value: float | None, bound: float | None) -> str:
+def _bound(
+    value: float | None, bound: float | None, proven: str = "optimal for these primaries"
+) -> str:
     if not value or bound is None:
         return ""
-    if bound >= value:
-        return "optimal for these primaries"
+    if bound >= value - OPTIMAL_WITHIN:
+        return proven
     gap = 1 - bound / value
     return f"lower bound {bound:.1%}, gap {f'{gap:.1%}' if gap >= 0.001 else 'under 0.1%'}"
 

@@ -10,7 +10,9 @@ from pathlib import Path
 import networkx as nx
 
 from codedpath.planning.numbering import Numbering
-from codedpath.planning.plan import Plan
+from codedpath.planning.plan import Plan, Risk
+from codedpath.planning.risk_routing import avoid_risks
+from codedpath.planning.risks import node_risks
 from codedpath.planning.routing import route_demands
 from codedpath.topo.network import MS_PER_KM, Demand, Network, Node, Span, span_key, spans_of
 
@@ -43,8 +45,14 @@ def random_network(draw, nodes, spans):
     )
 
 
+def random_risks(draw, network):
+    """Two ducts of two spans, and some of the nodes."""
+    ducts = [Risk(name=name, spans=draw.sample(list(network.span_index), 2)) for name in "12"]
+    return (*ducts, *draw.sample(node_risks(network), draw.randint(0, len(network.nodes))))
+
+
 class Case:
-    def __init__(self, seed, nodes=None, spans=None, connections=7):
+    def __init__(self, seed, nodes=None, spans=None, connections=7, risky=False):
         draw = random.Random(seed)
         nodes = nodes or draw.randint(4, 6)
         self.network = network = random_network(draw, nodes, spans or nodes + draw.randint(1, 3))
@@ -52,6 +60,8 @@ class Case:
         counts = Counter(draw.choices(pairs, k=connections) if connections else pairs)
         self.demands = [Demand(ends=ends, units=units) for ends, units in counts.items()]
         self.connections, _ = route_demands(network, self.demands)
+        self.risks, self.exposed = random_risks(draw, network) if risky else (), []
+        self.connections, self.exposed = avoid_risks(network, self.connections, self.risks)
         self.rule = ("strict", "extended")[seed % 2]
         self.limits = {"max_path_km": None, "max_decode_ms": None}
         if seed % 6 in (2, 3):
@@ -62,7 +72,14 @@ class Case:
         if seed % 12 in (3, 4, 5):
             least = max(network.km(c.spp_backup) for c in self.connections)
             self.limits["max_path_km"] = least * draw.choice([1, 1.2])
-        self.numbering = Numbering(network, self.connections, self.rule, **self.limits)
+        self.numbering = Numbering(
+            network,
+            self.connections,
+            self.rule,
+            **self.limits,
+            risks=self.risks,
+            exposed=self.exposed,
+        )
         self.problem = self.numbering.problem
 
     def plan_of(self, columns):
@@ -72,7 +89,17 @@ class Case:
             network=self.network,
             connections=self.connections,
             groups=self.numbering.groups(columns),
+            risks=self.risks,
+            exposed=self.exposed,
         )
+
+    def failures(self, c):
+        """The sets of spans that take a connection's primary, and that it must survive."""
+        waived = {entry.risk for entry in self.exposed if entry.connection == c.id}
+        risks = (r.spans for r in self.risks if r.name not in waived and r.node not in c.ends)
+        sets = (frozenset(span_key(*span) for span in spans) for spans in risks)
+        own = spans_of(c.primary)
+        return {frozenset([span]) for span in own} | {s for s in sets if not s.isdisjoint(own)}
 
     @functools.cached_property
     def cheapest_tree_km(self):
@@ -88,19 +115,24 @@ class Case:
         return cheapest
 
     def _groups_on(self, spans, paths):
-        network, groups = self.network, [((), set())]
+        network, groups = self.network, [((), set(), set())]
         km = functools.cache(lambda a, b: network.km(paths[a][b]))
         for c in self.connections:
             a, b = c.ends
             if a not in paths or b not in paths:
                 continue
             primary = set(spans_of(c.primary))
-            if primary & (spans if self.rule == "strict" else set(spans_of(paths[a][b]))):
+            avoided = set().union(*self.failures(c))
+            if avoided & (spans if self.rule == "strict" else set(spans_of(paths[a][b]))):
                 continue
             if km(a, b) <= (self.limits["max_path_km"] or math.inf) + 1e-7:
-                groups += [((*g, c), used | primary) for g, used in groups if not used & primary]
+                groups += [
+                    ((*g, c), used | primary, near | avoided)
+                    for g, used, near in groups
+                    if not used & avoided and not near & primary
+                ]
         limit_ms = self.limits["max_decode_ms"]
-        for group, _ in groups[1:]:
+        for group, _, _ in groups[1:]:
             ends = [(end, network.km(c.primary)) for c in group for end in c.ends]
             if not limit_ms or all(
                 (primary_km + km(e, s)) * MS_PER_KM <= limit_ms + 1e-9
@@ -129,7 +161,7 @@ class Case:
         network, choices = self.network, []
         for c in self.connections:
             graph = network.graph()
-            graph.remove_edges_from(spans_of(c.primary))
+            graph.remove_edges_from(set().union(*self.failures(c)))
             limit_km = (self.limits["max_path_km"] or math.inf) + 1e-7
             paths = nx.all_simple_paths(graph, *c.ends)
             choices.append([path for path in paths if network.km(path) <= limit_km])
@@ -143,7 +175,7 @@ class Case:
             (span, cut)
             for c, backup in zip(self.connections, backups, strict=True)
             for span in spans_of(backup)
-            for cut in spans_of(c.primary)
+            for cut in self.failures(c)
         )
         most = {span: count for (span, _), count in reversed(load.most_common())}
         return sum(self.network.km(span) * count for span, count in most.items())

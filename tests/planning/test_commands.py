@@ -33,6 +33,20 @@ def test_plan_passes_the_readers_options_on(tmp_path):
         run("plan", spans, "-o", spans)
 
 
+def test_plan_says_what_it_read_and_verify_repeats_its_table(tmp_path):
+    spans, plan = tmp_path / "ring.csv", tmp_path / "plan.json"
+    spans.write_text("source,target,km\nA,B,100.1\nB,C,2500.7\nC,D,300.3\nD,A,400.9\nA,C,333.3\n")
+    options = ["--with", "diversity", "p-cycle", "--risks", "nodes", "--max-backup-ms", "least"]
+    made = run("plan", spans, *options, "-o", plan)
+    assert made.stderr.splitlines()[0].endswith(
+        "4 nodes, 5 spans from 100.1 km (A-B) to 2,500.7 km (B-C); "
+        "6 connections between 6 pairs of nodes; 4 risks"
+    )
+    table = made.stdout.removesuffix(f"Wrote {plan}\n")
+    assert table.count("optimal") == 4 and "diversity" in table and "p-cycle" in table
+    assert run("verify", plan).stdout.startswith(table)
+
+
 @pytest.mark.parametrize("limit", ["0", "-1", "nan", "inf"])
 def test_plan_refuses_a_senseless_time_limit(limit, tmp_path):
     with pytest.raises(InputError, match=f"--time-limit must be a number above zero, not {limit}"):

@@ -11,14 +11,14 @@ import pytest
 from codedpath.planning.cpp.annealing import Annealer
 from codedpath.planning.cpp.columns import generate_columns
 from codedpath.planning.cpp.exact import ExactPricer
-from codedpath.planning.cpp.parallel_annealing import Walkers
+from codedpath.planning.cpp.parallel_annealing import RandomPricer
 from codedpath.planning.cpp.tree_list import list_trees
 from codedpath.planning.paper.conversion import form_groups
 from codedpath.planning.paper.cycles import trees_of
 from codedpath.planning.paper.procedure import partitions, solve_part
 from codedpath.planning.paper.wavelength import assign_wavelengths
 from codedpath.planning.problem import total_km
-from codedpath.planning.progress import Bound, Groups
+from codedpath.planning.progress import FoundGroups, ProvenBound
 from codedpath.planning.spp.program import SimpleSpp
 from codedpath.planning.spp.rerouting import shared_km
 from codedpath.planning.spp.search import search_backups
@@ -59,10 +59,10 @@ def alone(problem):
 
 @pytest.mark.parametrize("seed", range(72))
 def test_column_generation_proves_the_optimum_and_no_bound_exceeds_it(seed):
-    case, news = Case(seed, connections=9), Recorder()
+    case, news = Case(seed, connections=9, risky=seed >= 48), Recorder()
     generate_columns(case.problem, alone(case.problem), far_off(), seed, news)
-    plans = [alone(case.problem), *(item.columns for item in news if isinstance(item, Groups))]
-    bounds = [item.km for item in news if isinstance(item, Bound)]
+    plans = [alone(case.problem), *(item.columns for item in news if isinstance(item, FoundGroups))]
+    bounds = [item.km for item in news if isinstance(item, ProvenBound)]
     optimum = case.optimum_km()
     for columns in plans:
         check(case, columns)
@@ -90,13 +90,13 @@ def test_exact_pricing_over_several_words_finds_the_best_of_all_groups(seed):
         if km - worth[group] / best < 199:
             assert any(group <= set(c.pairs) and c.km <= km + 1e-6 for c in near)
 
-    for column in Walkers(problem, seed).search(prices, alone(problem), 10, 50):
+    for column in RandomPricer(problem, seed).search(prices, alone(problem), 10, 50):
         assert column.km >= case.cheapest_tree_km[frozenset(column.pairs)] - 1e-6
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_annealed_plans_survive_every_cut(seed):
-    case = Case(seed, nodes=8 + seed % 5, spans=17, connections=40)
+    case = Case(seed, nodes=8 + seed % 5, spans=17, connections=40, risky=seed >= 12)
     annealer = Annealer(case.problem, seed)
     first = annealer.first_fit([column.pairs[0] for column in alone(case.problem)], far_off())
     best, last = annealer.anneal(first, 0.05)
@@ -107,7 +107,7 @@ def test_annealed_plans_survive_every_cut(seed):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_spp_is_optimal_and_then_shortest(seed):
-    case = Case(seed, nodes=5, spans=8, connections=5)
+    case = Case(seed, nodes=5, spans=8, connections=5, risky=seed >= 12)
     steps = list(search_backups(case.problem, far_off(), seed))
     optimum_km, length_km = case.spp_optimum()
     for step in steps:

@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 import networkx as nx
 import pytest
 
-from codedpath.planning import workers
+from codedpath.planning import pace, workers
 from codedpath.planning.capacity import capacity_of
 from codedpath.planning.planner import make_plan
 from codedpath.planning.routing import dedicated_backup
-from codedpath.planning.timing import decode_ms
+from codedpath.planning.timing import decode_ms, latest_decode_ms, longest_backup_ms
 from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.network import spans_of
 from tests.planning.small import Case, demands_of, network_of
@@ -95,11 +95,39 @@ def test_an_impossible_decode_limit_names_the_least_that_works():
     assert max(decode_ms(plan, c.id, c.ends[0]) for c in plan.connections) == pytest.approx(7.75)
 
 
+@pytest.mark.parametrize("seed", [0, 1, 7])
+def test_least_limits_give_each_scheme_its_fastest_plan(seed):
+    case = Case(seed, nodes=6, spans=10, connections=9)
+    network, limits = case.network, {"max_decode_ms": "least", "max_backup_ms": "least"}
+    plan = make_plan(network, case.demands, rule=case.rule, **limits)
+    shortest_ms = [network.delay_ms(dedicated_backup(network, c.primary)) for c in plan.connections]
+    assert [network.delay_ms(c.spp_backup) for c in plan.connections] == pytest.approx(shortest_ms)
+    least_ms = max(network.delay_ms(c.primary + c.spp_backup[-2::-1]) for c in plan.connections)
+    assert latest_decode_ms(plan) == pytest.approx(least_ms)
+    case.limits["max_decode_ms"] = least_ms
+    assert capacity_of(plan).trees_km == pytest.approx(case.optimum_km())
+    assert plan.spare.cpp_lower_bound == plan.spare.cpp
+
+
+def test_a_limit_on_backups_binds_spp_alone():
+    # AB and CD can share EF, or each take a shorter backup of its own.
+    network = network_of("AB40 CD40 AE25 CE25 EF50 FB25 FD25 AG45 GB45 CH45 HD45")
+    cheap, fast = (make_plan(network, demands_of("AB CD"), max_backup_ms=ms) for ms in (None, 0.45))
+    assert longest_backup_ms(cheap) > 0.45 == pytest.approx(longest_backup_ms(fast))
+    assert fast.spare.spp > cheap.spare.spp
+    assert fast.spare.cpp == fast.spare.cpp_lower_bound == cheap.spare.cpp < fast.spare.spp
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"max_path_km": 4}, "least that works is 5 km"),
         ({"max_path_km": float("nan")}, "--max-path-km must be"),
+        ({"max_backup_ms": 0.02}, "least that works is 0.03 ms"),
+        ({"max_backup_ms": 0}, "--max-backup-ms must be a number above zero"),
+        ({"max_decode_ms": "fast"}, "a number of ms, or least, not 'fast'"),
+        ({"with_schemes": ["pcycle"]}, "diversity and p-cycle, not 'pcycle'"),
+        ({"risks": "nodes", "method": "paper"}, "knows no risks"),
         ({"time_limit_s": 0}, "--time-limit must be"),
         ({"method": "best"}, "joint or paper"),
         ({"rule": "lax"}, "strict or extended"),
@@ -143,12 +171,31 @@ def test_ctrl_c_returns_the_best_so_far_or_is_passed_on(processes):
         make_plan("cost239", interruptible=False, **options)
 
 
-def test_a_dead_worker_is_reported_and_the_best_plan_kept(processes):
-    warnings = []
+def test_a_dead_worker_is_a_failure_even_after_a_good_plan(processes):
     progress = on_first_gain(lambda: processes[0].kill())
-    plan = make_plan("cost239", time_limit_s=3600, progress=progress, warn=warnings.append)
-    assert plan.spare.cpp < 1
-    assert "ended early" in warnings[0]
+    with pytest.raises(JobError, match="ended early"):
+        make_plan("cost239", time_limit_s=3600, progress=progress, warn=pytest.fail)
+
+
+def test_ctrl_c_leaves_no_time_for_the_other_schemes(processes):
+    warnings = []
+    interrupts = [KeyboardInterrupt]
+
+    def once():
+        if interrupts:
+            raise interrupts.pop()
+
+    options = {"time_limit_s": 36000, "progress": on_first_gain(once), "warn": warnings.append}
+    plan = make_plan("cost239", with_schemes=["diversity", "p-cycle"], **options)
+    assert plan.diversity and plan.p_cycles and len(warnings) == 1
+
+
+def test_large_input_says_at_once_that_the_limit_cannot_be_kept(monkeypatch):
+    monkeypatch.setattr(pace, "QUIET_S", 0)
+    said = []
+    make_plan("cost239", time_limit_s=1e-6, progress=said.append, warn=said.append)
+    assert "--time-limit cannot be kept" in said[0]
+    assert said[1] == "routing demands: 1 of 55"
 
 
 def test_a_failing_job_is_an_error(processes):
