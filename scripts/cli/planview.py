@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from codedpath.planning.capacity import capacity_of
+from codedpath.planning.capacity import needed_spare
 from codedpath.planning.diversity.timing import flow_times_ms
 from codedpath.planning.pace import Pace
 from codedpath.planning.paper.published import X_MS
@@ -12,7 +12,7 @@ from codedpath.planning.plan import Plan, Risk
 from codedpath.planning.restoration import Equipment, Prediction, worst
 from codedpath.planning.timing import latest_decode_ms, longest_backup_ms
 from codedpath.planning.verifier import double_cuts
-from codedpath.scripts.cli.console import err, say, warn
+from codedpath.scripts.cli.console import err, print_table, say, warn
 from codedpath.topo.network import Demand, Network
 from codedpath.topo.readers.names import counted
 
@@ -50,18 +50,15 @@ def describe_input(network: Network, demands: Sequence[Demand], risks: Sequence[
 
 def recomputed(plan: Plan) -> Plan:
     """The plan with the spare capacities that its paths and trees need, whatever it claims."""
-    capacity = capacity_of(plan)
-    figures: dict[str, float | None] = {}
-    for name, km in (("cpp", capacity.trees_km), ("spp", capacity.spp_km)):
+    figures = needed_spare(plan)
+    for name, needed in figures.copy().items():
         claimed, bound = getattr(plan.spare, name), getattr(plan.spare, f"{name}_lower_bound")
-        figures[name] = needed = None if km is None else capacity.spare(km)
+        scheme = name.upper() if name in ("cpp", "spp") else name.replace("_", "-")
         # Other tools may round to two decimals.
         if needed is not None and claimed is not None and abs(claimed - needed) > 0.005:
-            warn(f"The plan claims {claimed:.1%} for {name.upper()}, but needs {needed:.1%}.")
+            warn(f"The plan claims {claimed:.1%} for {scheme}, but needs {needed:.1%}.")
         if needed is not None and bound is not None and bound > needed + 0.005:
-            warn(
-                f"The plan's lower bound of {bound:.1%} for {name.upper()} is above what it needs."
-            )
+            warn(f"The plan's lower bound of {bound:.1%} for {scheme} is above what it needs.")
             figures[f"{name}_lower_bound"] = None
     return plan.model_copy(update={"spare": plan.spare.model_copy(update=figures)})
 
@@ -96,7 +93,7 @@ def print_plan(plan: Plan) -> None:
         ("1+1", spare.one_plus_one, None, ""),
     ]
     if plan.groups:
-        _print_table(
+        print_table(
             [("Scheme", "Spare capacity", "Latest decode or backup", "")]
             + [
                 (name, f"{value:.1%}", f"{ms:.2f} ms" if ms else "", note)
@@ -178,7 +175,7 @@ def print_times(rows: Sequence[Prediction], equipment: Equipment, *, each: bool)
         (*names, *("-" if row.get(name) is None else f"{row[name]:.2f}" for name in _TIMES))
         for names, row in lines
     ]
-    _print_table(table if each else [row[4:] for row in table], left=range(4 * each))
+    print_table(table if each else [row[4:] for row in table], left=range(4 * each))
     if not each:
         say("Each is the worst over all connections and cuts. --cut or --connection lists them.")
 
@@ -190,7 +187,7 @@ def print_reproduction(done: "Reproduction") -> None:
         "paper's method": done.paper_method,
         "joint method": done.joint_method,
     }
-    _print_table(
+    print_table(
         [("Scheme", "Source", "Spare", *(f"X={x_ms:g}" for x_ms in X_MS))]
         + [
             (
@@ -218,14 +215,3 @@ def _bound(
         return proven
     gap = 1 - bound / value
     return f"lower bound {bound:.1%}, gap {f'{gap:.1%}' if gap >= 0.001 else 'under 0.1%'}"
-
-
-def _print_table(rows: Sequence[Sequence[str]], left: Sequence[int]) -> None:
-    """Plain columns, never cut to the terminal's width, so that no figure is lost in a pipe."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = (
-            cell.ljust(width) if position in left else cell.rjust(width)
-            for position, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        say("  ".join(cells).rstrip())
