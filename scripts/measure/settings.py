@@ -12,7 +12,8 @@ from codedpath.hosts.configuration.circuit import efficient_round_ms
 from codedpath.topo.errors import InputError
 from codedpath.topo.storage import Record, first_problem
 
-ROUND_MS = 0.2
+ROUND_MS = 0.5
+"""Shorter rounds restore at most 0.2 ms sooner on COST 239, and spend more on headers."""
 SILENT_BFD_MS = 3
 """BFD's interval for a silent cut, unless one is given. Routers with BFD in hardware offer 3.3."""
 MAX_SLOW = 1000
