@@ -1,6 +1,7 @@
 """Risks, from a table of risk,source,target or from the word `nodes`."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 from codedpath.planning.plan import Risk
@@ -9,6 +10,7 @@ from codedpath.topo.network import Ends, Network, span_key
 from codedpath.topo.readers.decoding import read_text
 from codedpath.topo.readers.draft import MAX_LINKS, Reading, Warn, check_count, python_warning
 from codedpath.topo.readers.layout import SOURCE_TITLE, TARGET_TITLE
+from codedpath.topo.readers.lengths import measures_length
 from codedpath.topo.readers.names import clean_name, field_key, name_key, printable, quoted, some
 from codedpath.topo.readers.table import HEAD_ROWS, TableRow, read_table
 from codedpath.topo.readers.traffic import NodeFinder
@@ -49,6 +51,9 @@ def load_risks(
     if not spans:
         raise reading.error(f"there are no risks. {_SHAPE}")
     check_count(len(spans), MAX_RISKS, "risks", reading.origin)
+    letters = Counter(map(field_key, spans))
+    if alike := [quoted(name) for name in spans if letters[field_key(name)] > 1]:
+        reading.warn(f"these names are nearly the same, but are different risks: {some(alike)}.")
     if single := [quoted(name) for name, listed in spans.items() if len(listed) == 1]:
         reading.warn(
             f"a risk of one span adds nothing, as every single cut is planned for: {some(single)}."
@@ -129,7 +134,7 @@ def _layout(
         # 'duct,A,B' is a header only if A and B are not nodes.
         if source and target and not {source[0], target[0]} <= set(named):
             others = [c for c, title in enumerate(titles) if title and c not in (*source, *target)]
-            risk = risk or others
+            risk = risk or [column for column in others if not measures_length(titles[column])]
             if len(risk) != 1 or len(source) != 1 or len(target) != 1:
                 raise reading.error(
                     f"cannot tell which column is the risk, the source and the target. {_SHAPE}",
@@ -141,7 +146,7 @@ def _layout(
         if named and not row.is_comment and len(row.cells) > 1:
             if len(row.cells) != 3:
                 raise reading.error(f"this row does not have three cells. {_SHAPE}", row.where)
-            if above := [r for r in rows[:index] if len(r.cells) > 2 and not r.is_comment]:
-                reading.warn("took this line for a title or a header.", above[-1].where)
-            return [], [2, 0, 1] if named == [0, 1] else [0, 1, 2], rows[index:]
+            # A row above that could be a span is one, however badly it is spelt.
+            start = next(i for i, above in enumerate(rows) if len(above.cells) > 2)
+            return [], [2, 0, 1] if named == [0, 1] else [0, 1, 2], rows[start:]
     raise reading.error(f"found no header, and no row that names a node. {_SHAPE}")
