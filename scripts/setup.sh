@@ -51,10 +51,11 @@ install_packages() {
   done
   [[ $chosen != /usr/bin/python3.* ]] || package=${chosen##*/}
   "$python" -c 'import ensurepip' 2>/dev/null || missing+=("$package-venv")
-  # These only speed a lab up, so a system without apt can do without them.
+  # On x86 these only speed a lab up, so a system without apt can do without them.
   if command -v apt-get >/dev/null; then
     # Ubuntu's libtcmalloc-minimal4t64 answers to this name too.
     [[ $(ldconfig -p) == *libtcmalloc_minimal* ]] || missing+=(libtcmalloc-minimal4)
+    [[ $(ldconfig -p) == *libatomic.so.1* ]] || missing+=(libatomic1)
     command -v gcc >/dev/null || missing+=(gcc)
     [ -e /usr/include/stdio.h ] || missing+=(libc6-dev)
     [[ $python != /usr/bin/* ]] || [ -e "/usr/bin/$package-config" ] || missing+=("$package-dev")

@@ -80,15 +80,15 @@ class Runtime:
         fibres_pid, span_ports = self._fabric.fibres_pid, self._fabric.span_ports
         self._line: Child | None = None
         if kernel:
-            self._spans = Spans(Netem(len(span_ports), fibres_pid), fibres_pid, span_ports)
+            fibres: Netem | DelayLine = Netem(len(span_ports), fibres_pid)
         else:
             self._line = self._start(
                 "The delay line", "topo.emulation.dataplane.delay_line", fibres_pid
             )
-            line: DelayLine = self._line.remote(self._patience_s)
-            line.join(span_ports)
-            carriers = TapCarriers(span_ports, self._switches.link_news)
-            self._spans = Spans(line, fibres_pid, span_ports, carriers)
+            fibres = self._line.remote(self._patience_s)
+        fibres.join(span_ports)
+        carriers = TapCarriers(span_ports, self._switches.link_news)
+        self._spans = Spans(fibres, fibres_pid, span_ports, carriers)
         self._monitor_process = self._start(
             "The switches' monitor", "scripts.lab.switch_monitor", os.getpid()
         )
@@ -116,7 +116,8 @@ class Runtime:
         self._scheduling.punctual(self._monitor_process.pid, "switches")
         if self._line:
             self._scheduling.punctual(self._line.pid, "switches")
-        self._scheduling.busy(self._switches.daemon.pid, "switches")
+        for thread in self._switches.forwarding_threads():
+            self._scheduling.busy(thread, "switches")
         for child in self._agents.children:
             self._scheduling.busy(child.pid, "hosts")
         self._configure()

@@ -7,10 +7,13 @@ under a root that stays, because swapping a root stops the whole interface for a
 
 import socket
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from codedpath.topo.emulation.dataplane.delay_line import MAX_IN_FLIGHT
-from codedpath.topo.emulation.dataplane.load import Load
+from codedpath.topo.emulation.dataplane.load import Load, SpanCounters
+from codedpath.topo.emulation.dataplane.shaper import SpanLimit
+from codedpath.topo.emulation.port_queues import PortQueues
 from codedpath.topo.emulation.ports import fibre_interface
 from codedpath.topo.emulation.spans import sleep_until
 from codedpath.topo.linux import qdiscs, sockets
@@ -20,7 +23,12 @@ _FIRST_BAND = 0x0001_0001  # the class that tc calls 1:1
 
 
 class Netem:
+    """The fibres of all spans, on the kernel datapath."""
+
     def __init__(self, spans: int, fibres_pid: int) -> None:
+        self._fibres_pid = fibres_pid
+        self._ports: dict[tuple[int, int], str] = {}
+        self._port_queues = PortQueues()
         self._delays_ns: Sequence[int] = ()
         self._dark: set[tuple[int, int]] = set()
         self._past_drops = 0
@@ -39,6 +47,32 @@ class Netem:
                         f" action mirred egress redirect dev {outlet}",
                     ]
             run(["tc", "-batch", "-"], script=script)
+
+    def join(self, switch_ports: Sequence[Sequence[str]]) -> None:
+        """Name each span's two switch ports, in the caller's network. Limits and loss act there."""
+        self._ports = {(span, side): switch_ports[span][side] for span, side in self._outlets}
+
+    def set_limits(self, limits: Mapping[tuple[int, int], SpanLimit]) -> None:
+        """Limit these directions, each named by its span and the side that it starts at."""
+        self._port_queues.set_limits({self._ports[key]: limit for key, limit in limits.items()})
+
+    def set_loss(self, span: int, fraction: float) -> None:
+        self._port_queues.set_loss([self._ports[span, side] for side in (0, 1)], fraction)
+
+    def set_jitter(self, most_ns: int) -> None:
+        self._port_queues.set_jitter(self._ports.values(), most_ns)
+
+    def traffic(self) -> dict[tuple[int, int], SpanCounters]:
+        """What has entered each direction's fibre, and what its port's queues have dropped."""
+        queues = self._port_queues.counters()
+        lines = Path(f"/proc/{self._fibres_pid}/net/dev").read_text().splitlines()[2:]
+        received = {name: rest for name, *rest in (x.replace(":", " ").split() for x in lines)}
+        traffic = {}
+        for direction, port in self._ports.items():
+            size, frames = map(int, received[fibre_interface(*direction)][:2])
+            spare, dropped = queues[port, "protection_bytes"], queues[port, "dropped"]
+            traffic[direction] = SpanCounters(frames, size, spare, dropped)
+        return traffic
 
     def set_delays(self, delays_ns: Sequence[int]) -> None:
         """Give each span, by index, its one-way delay."""

@@ -21,6 +21,7 @@ from codedpath.topo.emulation.dataplane.shaper import DROPPED, Shaper, SpanLimit
 from codedpath.topo.emulation.dataplane.tally import Tally
 from codedpath.topo.emulation.ports import fibre_interface
 from codedpath.topo.linux import sockets
+from codedpath.topo.linux.barrier import memory_barrier
 from codedpath.topo.linux.rpc import answer, worker_connection
 
 MAX_IN_FLIGHT: Final = 50_000
@@ -44,6 +45,7 @@ _CLOCK_STEP_NS: Final = 50_000
 
 
 _clock: Final = time.monotonic_ns
+_barrier: Final = memory_barrier()
 _unpack_slot: Final = _SLOT.unpack_from
 
 
@@ -186,6 +188,8 @@ class DelayLine:
             at = slots[self._next_slot]
             if not ring[at] & 1:
                 return
+            if _barrier is not None:
+                _barrier()  # or the frame might be read before its status was
             slot: tuple[int, int, int, int, int] = _unpack_slot(ring, at)
             size, mac, seconds, nanoseconds, interface = slot
             if ring[at] & _VLAN_VALID:
@@ -200,6 +204,8 @@ class DelayLine:
             elif direction is not None:
                 at_ns = _clock() if stepped else seconds * 1_000_000_000 + nanoseconds - offset_ns
                 self._enter(direction, at_ns, ring[at + mac : at + mac + size])
+            if _barrier is not None:
+                _barrier()  # or the kernel might refill the slot before it has been read
             ring[at : at + 4] = _FREE
             self._next_slot = (self._next_slot + 1) % len(slots)
 

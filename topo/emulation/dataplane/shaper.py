@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Final
 
 DROPPED: Final = -1
-_LABELLED: Final = b"\x81\x00"
+LABELLED: Final = b"\x81\x00"
 """The EtherType of a VLAN tag, which a frame wears on a local detour."""
-_NOT_TRAFFIC: Final = (b"\x08\x00", b"\x88\xcc")
+NOT_TRAFFIC: Final = (b"\x08\x00", b"\x88\xcc")
 """The EtherTypes of BFD and LLDP, which belong to the span itself."""
 
 
@@ -27,7 +27,7 @@ def uses_spare(frame: bytes, working: frozenset[bytes]) -> bool:
     The frame alone cannot tell: on a shared backup it looks just as it does on its primary.
     """
     kind = frame[12:14]
-    return kind == _LABELLED or (frame[:6] not in working and kind not in _NOT_TRAFFIC)
+    return kind == LABELLED or (frame[:6] not in working and kind not in NOT_TRAFFIC)
 
 
 class Shaper:
@@ -43,7 +43,7 @@ class Shaper:
     def admit(self, now_ns: int, frame: bytes, protection: bool) -> int:
         """When the frame enters the fibre, or `DROPPED` if the queue is full."""
         start_ns = max(now_ns, self._all_free_ns if protection else self._working_free_ns)
-        if frame[12:14] in _NOT_TRAFFIC:
+        if frame[12:14] in NOT_TRAFFIC:
             return now_ns
         if start_ns - now_ns > self._limit.queue_ns or not self._limit.bytes_per_s:
             return DROPPED
