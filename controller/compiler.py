@@ -24,7 +24,7 @@ class ControlSettings(Protocol):
     @property
     def control_delay(self) -> bool: ...
     @property
-    def slow(self) -> float: ...
+    def slow(self) -> float | str: ...
 
 
 def compile_program(
@@ -49,7 +49,7 @@ def compile_program(
             at=network.node_index[controller_node(plan, settings.controller_at)],
             x_ms=settings.x_ms,
             delayed=settings.control_delay,
-            slow=settings.slow,
+            slow=1.0 if isinstance(settings.slow, str) else settings.slow,
         ),
         rules=tuple(scheme.static_rules(plan, lanes)),
         detours=tuple(detour for detour in detours if detour),

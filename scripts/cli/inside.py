@@ -15,7 +15,7 @@ app = Typer()
 
 @app.command(rich_help_panel=PANEL)
 def mininet(lab: LabName = "default") -> None:
-    """Open Mininet's prompt on a lab, with cut and repair added. It also reads a piped script."""
+    """Open Mininet's prompt on a lab, with cut and fail added. It also reads a piped script."""
     running = attached(lab)
     from codedpath.scripts.lab.prompt import prompt_command
 

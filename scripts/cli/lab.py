@@ -2,10 +2,12 @@
 
 import os
 import signal
+import subprocess
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
 from codedpath.scripts.cli.console import out, progress, say, warn
 from codedpath.scripts.cli.labsettings import lab_options, started_lab
@@ -70,6 +72,7 @@ def status(
         print(found.model_dump_json(indent=1))
     else:
         out.print(status_view(found))
+    _warn_of_drops(found.drops)
     if found.faults:
         raise JobError(f"{' '.join(found.faults)} Remove the lab with `codedpath down`.")
 
@@ -81,10 +84,46 @@ def execute(
     lab: LabName = "default",
 ) -> None:
     """Run a command on a node's host. Its streams and exit status are passed on."""
-    words = attached(lab).command(node, command)
-    for number in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores these, and so would it
-        signal.signal(number, signal.SIG_DFL)
-    os.execvp(words[0], words)
+    running = attached(lab)
+    words, before = running.command(node, command), _drops(running)
+    # However this process ends, the command ends with it.
+    child = subprocess.Popen(["setpriv", "--pdeathsig", "KILL", *words], close_fds=False)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: child.send_signal(received))
+    # A terminal's Ctrl-C reaches the command by itself. Any other SIGINT is passed on.
+    signal.signal(signal.SIGINT, lambda received, _: _interrupt(child))
+    code = child.wait()
+    _warn_of_drops(
+        {part: count - before.get(part, count) for part, count in _drops(running).items()}
+    )
+    if code < 0:
+        with suppress(OSError):  # SIGKILL has no handler to reset
+            signal.signal(-code, signal.SIG_DFL)
+        os.kill(os.getpid(), -code)
+    raise Exit(code)
+
+
+def _interrupt(child: "subprocess.Popen[bytes]") -> None:
+    with suppress(OSError), open("/dev/tty") as terminal:
+        if os.tcgetpgrp(terminal.fileno()) == os.getpgrp():
+            return
+    child.send_signal(signal.SIGINT)
+
+
+def _drops(running: "Lab") -> dict[str, int]:
+    try:
+        return running.runtime.drops()
+    except JobError:
+        return {}  # the lab is down or broken, which `status` reports
+
+
+def _warn_of_drops(drops: dict[str, int]) -> None:
+    if parts := [f"{count:,} at the {part}" for part, count in drops.items() if count > 0]:
+        warn(
+            f"The lab could not carry all that it was offered. Full queues dropped "
+            f"{', '.join(parts)}. That loss is not the scheme's. Lower the rate, or use "
+            "--unit-mbps or --slow."
+        )
 
 
 @app.command(rich_help_panel=PANEL)

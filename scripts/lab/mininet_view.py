@@ -17,9 +17,12 @@ from codedpath.scripts.lab.lab import Lab
 from codedpath.topo.emulation import ports
 from codedpath.topo.emulation.ports import CONTROLLER_PORT
 from codedpath.topo.errors import InputError, JobError
+from codedpath.topo.network import Ends
 
 
 class LabHost(Host):  # type: ignore[misc]
+    """A shell on the host of one node."""
+
     def __init__(self, name: str, *, node: str, lab_pid: int, **params: Any) -> None:
         self.node, self._lab_pid = node, lab_pid
         self.peers: dict[str, str] = {}
@@ -43,25 +46,56 @@ class LabHost(Host):  # type: ignore[misc]
 
 
 class LabSwitch(OVSSwitch):  # type: ignore[misc]
+    """A node's switch. Stopping it fails the node, and starting it restores the node."""
+
+    def __init__(self, name: str, *, lab: Lab, node: str, **params: Any) -> None:
+        self._lab, self._node = lab, node
+        super().__init__(name, **params)
+
+    def stop(self, deleteIntfs: bool = True) -> None:
+        self._lab.fail(self._node)
+
+    def start(self, controllers: Any = None) -> None:
+        self._lab.restore(self._node)
+
     def dpctl(self, *args: str) -> Any:
         return self.cmd("ovs-ofctl -O OpenFlow13", args[0], self, *args[1:])
 
 
 class LabController(RemoteController):  # type: ignore[misc]
+    """The lab's controller, which runs already."""
+
     def checkListening(self) -> None:
         """The controller may have been stopped on purpose."""
 
 
+class LabInterface(Intf):  # type: ignore[misc]
+    """An interface that the lab has set up. It takes none of the options of Mininet's TCIntf."""
+
+    def config(self, **params: Any) -> Any:
+        if unused := sorted(params.keys() - {"mac", "ip", "ifconfig", "up"}):
+            raise InputError(
+                f"{', '.join(unused)} cannot be set on a lab's interface. A span's delay comes "
+                "from the plan, its rate from `codedpath up --unit-mbps RATE`, and its loss from "
+                "`codedpath run --lossy-span A B`."
+            )
+        return super().config(**params)
+
+
 class LabLink(Link):  # type: ignore[misc]
+    """A span, or a host's link to its switch."""
+
     @classmethod
     def makeIntfPair(cls, *_: Any, **__: Any) -> None:
         """The lab has made it."""
 
 
 class LabView(Mininet):  # type: ignore[misc]
+    """The `net` of the prompt."""
+
     def __init__(self, lab: Lab) -> None:
         Mininet.inited = True  # Mininet.init would rewrite sysctls of the whole machine
-        super().__init__(controller=None, link=LabLink, build=False)
+        super().__init__(controller=None, link=LabLink, intf=LabInterface, build=False)
         self.lab = lab
         network, pids = lab.plan.network, lab.runtime.places().host_pids
         self.addController("c0", LabController, ip="127.0.0.1", port=CONTROLLER_PORT)
@@ -71,12 +105,14 @@ class LabView(Mininet):  # type: ignore[misc]
             switch = self.addSwitch(
                 ports.switch_name(index),
                 LabSwitch,
+                lab=lab,
+                node=node,
                 dpid=f"{ports.datapath_id(index):016x}",
                 datapath="kernel" if lab.deployment.settings.datapath == "kernel" else "user",
                 protocols="OpenFlow13",
             )
             self.addLink(switch, host, ports.HOST_PORT, 0, **untouched)
-            Intf(ports.TUN_DEVICE, host, up=None).updateIP()
+            LabInterface(ports.TUN_DEVICE, host, up=None).updateIP()
         for index, span in enumerate(network.spans):
             a, b = (self.switches[network.node_index[end]] for end in span.ends)
             self.addLink(a, b, ports.span_port(index), ports.span_port(index), **untouched)
@@ -98,7 +134,32 @@ class LabView(Mininet):  # type: ignore[misc]
 
     def configLinkStatus(self, a: str, b: str, status: str) -> None:
         change = self.lab.repair if status == "up" else self.lab.cut
-        change(self.node_of(a), self.node_of(b))
+        change(*self.span_of(a, b))
+
+    def span_of(self, a: str, b: str) -> Ends:
+        node, other = self.node_of(a), self.node_of(b)
+        if node == other:
+            raise InputError(
+                f"{a} and {b} are both at {node}, and only a span between two nodes can be cut. "
+                f"To take the whole node down, use `fail {a}`."
+            )
+        return self.lab.plan.network.span_named(node, other)
+
+    def link_states(self) -> Iterator[tuple[LabLink, str]]:
+        """Each link with its state, in the form of Mininet's `links`."""
+        network, damage = self.lab.plan.network, self.lab.damage()
+        down = damage.spans(network)
+        states = [
+            "(DOWN DOWN)" if node in damage.nodes else "(OK OK)" for node in network.node_index
+        ]
+        for span in network.spans:
+            cut, state = down.get(span.key), "(OK OK)"
+            if cut and cut.one_way:
+                state = f"(DOWN from {cut.ends[0]} to {cut.ends[1]})"
+            elif cut:
+                state = "(DOWN DOWN)" + " silently" * cut.silent
+            states.append(state)
+        return zip(self.links, states, strict=True)
 
     def ping(self, hosts: Sequence[LabHost] | None = None, timeout: str | None = None) -> float:
         """As Mininet's, over the pairs that the plan connects. Returns the percentage lost."""

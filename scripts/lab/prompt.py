@@ -1,10 +1,12 @@
-"""Mininet's own prompt on a running lab, with `cut`, `repair` and the plan's names added."""
+"""Mininet's own prompt on a running lab, with `cut`, `fail` and the plan's names added."""
 
 import os
 import shlex
 import sys
+from collections.abc import Callable
 from typing import Any
 
+from mininet import cli
 from mininet.cli import CLI
 from mininet.log import lg, output
 
@@ -30,6 +32,8 @@ def prompt_command(lab: Lab) -> list[str]:
 
 
 class Prompt(CLI):  # type: ignore[misc]
+    """Mininet's command line, whose faults go through the lab."""
+
     mn: LabView
     failed = False
     """Whether the prompt has refused a command."""
@@ -37,7 +41,7 @@ class Prompt(CLI):  # type: ignore[misc]
     def run(self) -> None:
         if self.isatty():
             self.do_plan("")
-            output("Added here: cut, repair and plan. Leaving keeps the lab up.\n")
+            output("Added here: cut, repair, fail, restore and plan. Leaving keeps the lab up.\n")
             super().run()
             return
         for line in sys.stdin:
@@ -73,6 +77,49 @@ class Prompt(CLI):  # type: ignore[misc]
         self.mn.lab.repair(a, b)
         output(f"Repaired {a}-{b}.\n")
 
+    def do_link(self, line: str) -> None:
+        """Cut or repair a span. Usage: link A B down|up"""
+        *_, state = line.split() or [""]
+        if state not in ("down", "up"):
+            raise InputError("Usage: link A B down|up. Put a name with spaces in quotes.")
+        self.mn.configLinkStatus(*self._span(line.rstrip().removesuffix(state), "link")[:2], state)
+
+    def do_links(self, _: str) -> None:
+        """Report on links, and on the connections that cannot be carried now."""
+        for link, state in self.mn.link_states():
+            output(f"{link} {state}\n")
+        lab = self.mn.lab
+        if lost := [lab.plan.connection_by_id[each] for each in lab.status().unrecoverable]:
+            output(f"Unrecoverable now: {', '.join('-'.join(each.ends) for each in lost)}\n")
+
+    def do_fail(self, line: str) -> None:
+        """Fail a node: its agent and all its spans. Usage: fail NODE"""
+        node = self._node(line, "fail NODE")
+        self.mn.lab.fail(node)
+        output(f"Failed {node}.\n")
+
+    def do_restore(self, line: str) -> None:
+        """Bring a failed node back. Usage: restore NODE"""
+        node = self._node(line, "restore NODE")
+        self.mn.lab.restore(node)
+        output(f"Restored {node}.\n")
+
+    def do_switch(self, line: str) -> None:
+        """The same as fail and restore. Usage: switch NODE stop|start"""
+        node, _, action = line.strip().rpartition(" ")
+        if action not in ("stop", "start"):
+            raise InputError("Usage: switch NODE stop|start.")
+        (self.do_fail if action == "stop" else self.do_restore)(node)
+
+    def do_py(self, line: str) -> None:
+        """Evaluate a Python expression. Node names, `net` and `lab` may be used."""
+        if value := self._python(eval, line):
+            output(f"{value if isinstance(value, str) else repr(value)}\n")
+
+    def do_px(self, line: str) -> None:
+        """Run a Python statement. Node names, `net` and `lab` may be used."""
+        self._python(exec, line)
+
     def default(self, line: str) -> None:
         """A host has an address for each connection, so a name stands for the one that fits."""
         first, *rest = line.split(" ")
@@ -89,6 +136,20 @@ class Prompt(CLI):  # type: ignore[misc]
             host.sendCmd(" ".join(words))
             self.waitForNode(host)
 
+    def _python(self, run: Callable[..., object], line: str) -> object:
+        """Mininet's own `py` and `px` print an error and call that success."""
+        try:
+            return run(line, vars(cli), self.getLocals())
+        except Exception as error:
+            raise InputError(str(error)) from None
+
+    def _node(self, line: str, usage: str) -> str:
+        try:
+            (word,) = shlex.split(line)
+        except ValueError:
+            raise InputError(f"Usage: {usage}. Put a name with spaces in quotes.") from None
+        return self.mn.node_of(word)
+
     def _host(self, word: str) -> LabHost | None:
         hosts: list[LabHost] = self.mn.hosts
         if word in self.mn:
@@ -102,7 +163,7 @@ class Prompt(CLI):  # type: ignore[misc]
         except ValueError:
             usage = " ".join([command, "A B", *(f"[{flag}]" for flag in allowed)])
             raise InputError(f"Usage: {usage}. Put a name with spaces in quotes.") from None
-        return *self.mn.lab.plan.network.span_named(self.mn.node_of(a), self.mn.node_of(b)), words
+        return *self.mn.span_of(a, b), words
 
 
 def main(name: str) -> int:

@@ -32,7 +32,7 @@ from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.emulation.taps import TapCarriers
 from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.linux.children import Child
-from codedpath.topo.linux.sockets import set_interface_up
+from codedpath.topo.linux.sockets import set_interface_up, udp_overflows
 from codedpath.topo.network import Ends, span_key
 
 log = logging.getLogger(__name__)
@@ -272,6 +272,11 @@ class Runtime:
             counters=self._agents.counters(),
         )
 
+    def drops(self) -> dict[str, int]:
+        """The packets that full queues have dropped so far, by whose queues they were."""
+        parts = {name.replace("_", " "): load.drops for name, load in self.snapshot().loads.items()}
+        return parts | {"receiving programs": sum(map(udp_overflows, self._fabric.host_pids))}
+
     def status(self) -> Status:
         deployment, controller = self._deployment, self.controller.child
         faults = [child.exit_message for child in self._dead()]
@@ -284,6 +289,7 @@ class Runtime:
             controller_pid=controller.pid if controller.alive else None,
             pids=tuple(sorted(processes_of(self._rundir.token))),
             faults=(*faults, *stalled),
+            drops={} if faults or stalled else self.drops(),
             failed_nodes=self._damage.nodes,
             connections=tuple(
                 ConnectionStatus(id=c.id, ends=c.ends, addresses=deployment.addresses(c))

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from codedpath.scripts.measure.result import SpanUse
 from codedpath.scripts.measure.settings import LabSettings
 from codedpath.topo.network import Ends
@@ -50,6 +52,8 @@ class Status(Record):
     pids: tuple[int, ...]
     faults: tuple[str, ...]
     """One sentence for each process that has died or is stalled."""
+    drops: dict[str, int] = Field(default_factory=dict)
+    """Packets that the lab could not carry, by the part whose queue was full."""
     failed_nodes: tuple[str, ...] = ()
     unrecoverable: tuple[int, ...] = ()
     """The connections that the scheme cannot carry under the faults in force, by the plan."""

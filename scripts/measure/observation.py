@@ -44,6 +44,10 @@ class Observation:
         """The spans that this trial took down at its cut."""
         return Damage().after(self.faults.strike()).spans(self.deployment.plan.network)
 
+    @property
+    def _repair_ms(self) -> float | None:
+        return self._ms(self.repair.at_ns) if self.repair else None
+
     def events(self) -> tuple[TrialEvent, ...]:
         network = self.deployment.plan.network
         return tuple(
@@ -57,7 +61,7 @@ class Observation:
         )
 
     def timeline(self) -> Timeline:
-        repair_ms = self.repair and self._ms(self.repair.at_ns)
+        repair_ms = self._repair_ms
         during = [e for e in self.events() if 0 <= e.ms < (repair_ms or float("inf")) and self.cuts]
         carrier_ns = self.strike.carrier_ns
         return Timeline(
@@ -82,7 +86,7 @@ class Observation:
                 analyse_flow(
                     flow,
                     packets,
-                    repair_us=self.repair and round(1000 * self._ms(self.repair.at_ns)),
+                    repair_us=None if self._repair_ms is None else round(1000 * self._repair_ms),
                     path_delay_ms=round(network.delay_ms(flow.primary), 3),
                     predicted_gap_ms=None if end_failed or blind else gap_ms,
                     shaped=self.after.shaped.get(end, 0) - self.before.shaped.get(end, 0),

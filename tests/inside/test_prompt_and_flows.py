@@ -141,3 +141,17 @@ def test_flows_name_trees_failover_groups_and_strangers(lab):
     groups = {group for e in entries if e["kind"] == "tree" for group in e["groups"]}
     assert groups == {n for n, g in enumerate(lab.plan.groups) if any("Oslo" in s for s in g.tree)}
     assert "tree " in codedpath(lab, "flows", "Oslo").stdout
+
+
+def test_the_prompt_takes_quoted_names_and_refuses_what_it_cannot_do(lab):
+    script = """
+        link "New York" bern down
+        links
+        link h0 s0 down
+        py s0.intfs[2].config(bw=10)
+        link h1 h2 sideways
+    """
+    done = codedpath(lab, "mininet", script=script)
+    assert (done.returncode, done.stdout.count("(DOWN DOWN)")) == (1, 1)
+    hints = ["use `fail h0`", "--unit-mbps", "Usage: link A B down|up"]
+    assert all(hint in line for hint, line in zip(hints, done.stderr.splitlines(), strict=True))

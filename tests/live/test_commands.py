@@ -169,7 +169,7 @@ def test_hitless_tcp_crosses_a_cut_beside_another_lab(lab, name, plan_file, tmp_
 
 def test_run_writes_a_result_that_can_be_run_again(plan_file, tmp_path):
     path = tmp_path / "new folder" / "result.json"
-    lengths = ["--before-s", 0.2, "--cut-s", 0.3, "--after-s", 0.2, "--size", 1500]
+    lengths = ["--rate", 200, "--before-s", 0.2, "--cut-s", 0.3, "--after-s", 0.2, "--size", 1500]
     done = codedpath("run", plan_file, "--cut", "b1", "b2", "-o", path, *lengths, *OPTIONS)
     stored = json.loads(path.read_text())
     assert (stored["format"], stored["scheme"], stored["cut"]["ends"]) == (1, "cpp", ["B1", "B2"])

@@ -67,6 +67,13 @@ def dropped(sock: socket.socket) -> int:
     return int(struct.unpack("9I", sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36))[8])
 
 
+def udp_overflows(pid: int) -> int:
+    """How many IPv4 datagrams have found a full socket, in the network namespace of a process."""
+    with open(f"/proc/{pid}/net/snmp") as table:
+        names, values = (line.split() for line in table if line.startswith("Udp:"))
+    return int(values[names.index("RcvbufErrors")])
+
+
 def incoming_socket(protocol: int) -> socket.socket:
     """A packet socket that sees frames arrive, and not those that leave."""
     sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(protocol))
