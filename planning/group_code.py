@@ -22,6 +22,14 @@ class GroupCode:
         self._muting = plan.rule == "extended"
         self._pieces: dict[frozenset[Ends], dict[str, str]] = {}
 
+    def distinct_cuts(self) -> list[Ends]:
+        """The spans of the primaries, less those whose cut does just what an earlier one's does."""
+        effects: dict[object, Ends] = {}
+        for span in self.primary_spans:
+            failed = tuple([span in primary for primary in self.primaries])
+            effects.setdefault(span if span in self.tree else failed, span)
+        return list(effects.values())
+
     def pieces(self, cut: Collection[Ends]) -> dict[str, str]:
         gone = frozenset(span for span in cut if span in self.tree)
         if gone not in self._pieces:

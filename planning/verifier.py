@@ -35,7 +35,7 @@ def verify_plan(plan: Plan) -> None:
         passed.add(shape)
         _check_tree(plan, index, group)
         code = GroupCode(plan, group)
-        for span in code.primary_spans:
+        for span in code.distinct_cuts():
             if lost := sorted({number for number, _ in code.undecodable({span})}):
                 raise _fault(
                     f"in group {index}, connection {lost[0]} cannot be decoded when "
@@ -203,6 +203,7 @@ def _check_p_cycles(plan: Plan) -> None:
 
 
 def _check_risks(plan: Plan) -> None:
+    """1+1 stores no path. It takes the shortest safe one, and a safe tree shows there is one."""
     names = Counter(risk.name for risk in plan.risks)
     for entry in plan.exposed:
         if entry.connection not in plan.connection_by_id or entry.risk not in names:
@@ -212,6 +213,8 @@ def _check_risks(plan: Plan) -> None:
             )
     waived = {(entry.connection, entry.risk) for entry in plan.exposed}
     survival = Survival(plan)
+    backed_up = (c for c in plan.connections if plan.risks and c.spp_backup)
+    shared = [(c.id, spans_of(c.primary), spans_of(c.spp_backup or ())) for c in backed_up]
     for risk in plan.risks:
         if names[risk.name] > 1:
             raise _fault(f"{names[risk.name]} risks have the name {risk.name!r}")
@@ -220,18 +223,17 @@ def _check_risks(plan: Plan) -> None:
         if risk.node is not None and down != spans_down(plan, (), [risk.node]):
             raise _fault(f"the risk {risk.name!r} does not list the spans of its node, {risk.node}")
         lost = {
-            "cpp": survival.lost_flows("cpp", down, resending=False),
-            "its SPP backup": survival.lost_flows("spp", down),
-            "diversity": survival.lost_flows("diversity", down) if plan.diversity else set(),
+            "cpp": [n for n, _ in survival.lost_flows("cpp", down, resending=False)],
+            "its SPP backup": [n for n, *paths in shared if not any(map(down.isdisjoint, paths))],
+            "diversity": [n for n, _ in survival.lost_flows("diversity", down)],
         }
-        for protection, flows in lost.items():
-            for number, _ in sorted(flows):
+        for protection, numbers in lost.items():
+            for number in sorted(numbers):
                 connection = plan.connection_by_id[number]
                 if (
                     number in plan.group_of
                     and risk.node not in connection.ends
                     and (number, risk.name) not in waived
-                    and (connection.spp_backup or protection != "its SPP backup")
                 ):
                     raise _fault(
                         f"{protection} does not save connection {number} from the risk "

@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 from codedpath.planning.failure_model import MINUTES_A_YEAR, FailureModel
-from codedpath.scripts.cli.console import progress, say
+from codedpath.scripts.cli.console import print_table, progress, say
 from codedpath.scripts.cli.options import PlanFile
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def _print_summary(minutes: Downtimes) -> None:
     for name, by_id in minutes.items():
         mean, worst = fmean(by_id.values()), max(by_id.values())
         rows.append([name, f"{mean:,.1f}", f"{worst:,.1f}", f"{1 - mean / MINUTES_A_YEAR:.4%}"])
-    _print_table(rows)
+    print_table(rows, left=[0])
 
 
 def _print_by_group_size(plan: "Plan", minutes: Downtimes) -> None:
@@ -82,10 +82,4 @@ def _print_means(title: str, members: dict[str, list[int]], minutes: Downtimes) 
         for name, numbers in members.items()
     ]
     say("")
-    _print_table([[title, *minutes], *rows])
-
-
-def _print_table(rows: list[list[str]]) -> None:
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    for name, *cells in rows:
-        say("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]))
+    print_table([[title, *minutes], *rows], left=[0])

@@ -5,10 +5,10 @@ import random
 
 import pytest
 
+from codedpath.controller.schemes import scheme_named
 from codedpath.planning.diversity.search import add_diversity
 from codedpath.planning.plan import Exposed, Plan, Risk
 from codedpath.planning.risks import load_risks, node_risks
-from codedpath.planning.survival import lost_connections
 from codedpath.planning.verifier import verify_plan
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import span_key, spans_of
@@ -148,7 +148,7 @@ def test_diversity_groups_keep_the_risks(seed):
     waivers = tuple(
         Exposed(connection=number, risk=risk.name, reason="its backup shares the risk")
         for risk in risks
-        for number in lost_connections(base, "spp", risk.spans)
+        for number in scheme_named("spp1").unrecoverable(base, risk.spans)
         if risk.node not in base.connection_by_id[number].ends
     )
     plan = add_diversity(base.with_parts({}, risks=risks, exposed=waivers), time_limit_s=1)

@@ -2,83 +2,95 @@
 
 import itertools
 import random
+from functools import cache
 
 import pytest
 
+from codedpath.controller.schemes import scheme_named, scheme_names
+from codedpath.planning.diversity.search import add_diversity
 from codedpath.planning.survival import lost_flows
 from codedpath.planning.verifier import double_cuts
-from codedpath.scripts.measure.trial import Cut
+from codedpath.scripts.measure.faults import Cut
+from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from tests.simulation.loads import finish, load, lost
 from tests.simulation.networks import fixture
 
 PLAN = fixture("cost239-all")
 PAIRS = list(itertools.combinations(PLAN.network.span_index, 2))
-KINDS = {
-    "cpp": "cpp",
-    "diversity": "diversity",
-    "spp1": "spp",
-    "one-plus-one": "1+1",
-    "p-cycle": "p-cycle",
-    "none": "none",
-}
+SCHEMES = scheme_names(PLAN)
+ROUND_MS = 5
 
 
-def losers(simulator, spans=(), nodes=()):
-    """The flows that still lose packets once the failure has been dealt with.
+def check_failure(simulator, spans=(), nodes=()):
+    """Compare the flows that lose packets with the plan's word, and return them.
 
-    Every flow sends in every round. `finish` checks that no wrong packet arrives.
+    The load starts once the failure has been dealt with, and every flow sends in every round.
+    `finish` checks that no wrong packet arrives.
     """
+    plan, scheme = simulator.plan, simulator.scheme
     for span in spans:
         simulator.cut(Cut(ends=span))
     for node in nodes:
         simulator.fail_node(node)
     simulator.advance_to(simulator.now_ms + 100)
-    alive = {c.id for c in PLAN.connections if not set(c.ends) & set(nodes)}
-    found = lost(finish(simulator, load(simulator, 0.015, connections=alive), 800))
+    dead = {c.id for c in plan.connections if set(c.ends) & set(nodes)}
+    streams = load(simulator, 0.015, 1000 / ROUND_MS, connections=set(plan.group_of) - dead)
+    losers = {
+        (number, end)
+        for number, source in lost(finish(simulator, streams, 800))
+        for end in plan.connection_by_id[number].ends
+        if end != source
+    }
+    connections = {number for number, _ in losers}
+    assert connections | dead == scheme.unrecoverable(plan, spans, nodes), (spans, nodes)
+    if scheme.coded:
+        assert losers == {
+            f for f in lost_flows(plan, scheme.name, spans, nodes) if f[0] not in dead
+        }
     for span in spans:
         simulator.repair(span)
     simulator.advance_to(simulator.now_ms + 100)
     # Ends hold these behind what they lost, and must not do so in the next trial.
-    finish(simulator, load(simulator, 0.005, connections={number for number, _ in found}))
-    return {
-        (number, end)
-        for number, source in found
-        for end in PLAN.connection_by_id[number].ends
-        if end != source
-    }
+    finish(simulator, load(simulator, 0.005, connections=connections))
+    return losers
 
 
-def check_pairs(scheme, pairs):
-    simulator, outcomes = Simulator(PLAN, scheme), set()
-    for pair in pairs:
-        found = losers(simulator, pair)
-        assert found == lost_flows(PLAN, KINDS[scheme], pair), pair
-        outcomes.add(bool(found))
-    assert True in outcomes
+def simulator_of(plan, scheme):
+    return Simulator(plan, scheme, LabSettings(round_ms=ROUND_MS))
 
 
-@pytest.mark.parametrize("scheme", KINDS)
-def test_a_sample_of_double_cuts_costs_what_the_plan_says(scheme):
-    check_pairs(scheme, random.Random(0).sample(PAIRS, 12))
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("count", [10, pytest.param(325, marks=pytest.mark.long)])
+def test_double_cuts_cost_what_the_plan_says(scheme, count):
+    simulator = simulator_of(PLAN, scheme)
+    pairs = random.Random(0).sample(PAIRS, count)
+    assert sum(len(check_failure(simulator, pair)) for pair in pairs) > 0
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("scheme", KINDS)
-def test_all_325_double_cuts_cost_what_the_plan_says(scheme):
-    assert len(PAIRS) == 325
-    check_pairs(scheme, PAIRS)
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_failed_node_costs_what_the_plan_says(scheme):
+    for node in ("Luxembourg", "Prague"):
+        check_failure(simulator_of(PLAN, scheme), nodes=[node])
 
 
-@pytest.mark.parametrize("scheme", KINDS)
-@pytest.mark.parametrize("node", ["Luxembourg", "Prague"])
-def test_a_failed_node_costs_what_the_plan_says(scheme, node):
-    own = {(c.id, end) for c in PLAN.connections if node in c.ends for end in c.ends}
-    expected = lost_flows(PLAN, KINDS[scheme], nodes=[node])
-    assert own <= expected
-    assert losers(Simulator(PLAN, scheme), nodes=[node]) == expected - own
+@cache
+def node_plan():
+    return add_diversity(fixture("cost239-nodes"), time_limit_s=2)
+
+
+@pytest.mark.parametrize("scheme", ["cpp", "diversity", "spp1", "one-plus-one"])
+def test_a_plan_against_nodes_loses_only_what_ends_at_the_failed_one(scheme):
+    plan = node_plan()
+    for node in plan.network.node_index:
+        own = {c.id for c in plan.connections if node in c.ends}
+        assert scheme_named(scheme).unrecoverable(plan, nodes=[node]) == own
+    for node in ("Brussels", "Luxembourg", "Prague"):
+        assert not check_failure(simulator_of(plan, scheme), nodes=[node])
 
 
 def test_the_verifier_reports_the_same_double_cuts():
-    for cut in double_cuts(PLAN):
-        assert set(cut.undecodable) == {number for number, _ in lost_flows(PLAN, "cpp", cut.spans)}
+    cuts = list(double_cuts(PLAN))
+    assert len(cuts) == 325
+    for cut in cuts:
+        assert set(cut.undecodable) == scheme_named("cpp").unrecoverable(PLAN, cut.spans)
