@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from statistics import median
 
 import numpy as np
@@ -17,38 +16,11 @@ from matplotlib.ticker import PercentFormatter
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import Result
 from codedpath.scripts.report.geography import positions
-from codedpath.scripts.report.grouping import Experiment, Sample, conditions_of, title_of
+from codedpath.scripts.report.grouping import Experiment, Sample, load_of
 from codedpath.scripts.report.markup import Html, table, with_aside
 from codedpath.scripts.report.style import GREY, INK, PALE, VERMILION, look_of
 from codedpath.scripts.report.tables import loss_cells
 from codedpath.scripts.report.wording import NOTHING, ms, percent, printable
-
-_FOLLOW_LOAD = ("load", "rate_pps", "background_rate_pps")
-
-
-def by_load(experiments: Sequence[Experiment]) -> list[tuple[str, list[Experiment]]]:
-    """The experiments under a unit rate that differ only in load, lightest first, with a title."""
-    groups, firsts = defaultdict(list), {}
-    for experiment in sorted(experiments, key=lambda each: load_of(each.samples[0]) or 0):
-        trial = experiment.trials[0]
-        if trial.settings.get("unit_mbps"):
-            rest = {name: v for name, v in trial.settings.items() if name not in _FOLLOW_LOAD}
-            first = replace(trial, settings=rest)
-            key = first.plan_point or first.plan_id, conditions_of(first)
-            groups[key].append(experiment)
-            firsts[key] = first
-    return [
-        (
-            title_of(first, [*firsts.values()], first.plan_point and f"{first.plan_point} plan"),
-            group,
-        )
-        for first, group in zip(firsts.values(), groups.values(), strict=True)
-    ]
-
-
-def load_of(sample: Sample) -> float | None:
-    load = sample.trials[0].settings.get("load")
-    return load if isinstance(load, int | float) else None
 
 
 def _curves(experiments: Sequence[Experiment]) -> dict[str, list[Sample]]:

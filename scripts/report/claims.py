@@ -10,8 +10,8 @@ import numpy as np
 
 from codedpath.planning.paper import published
 from codedpath.scripts.report.estimates import MIN_CLUSTERS, Estimate, covering, ratio_of_medians
-from codedpath.scripts.report.grouping import Experiment, Measure, Sample, values_of
-from codedpath.scripts.report.summary import UNIFORM
+from codedpath.scripts.report.grouping import Experiment, Measure, Sample, unusual, values_of
+from codedpath.scripts.report.summary import UNIFORM, Summary
 from codedpath.topo.network import Ends
 
 
@@ -152,14 +152,20 @@ def against_cpp(experiment: Experiment) -> list[Comparison]:
 def claims_of(experiment: Experiment) -> list[tuple[Claim, Comparison]]:
     """The claims that this experiment can test, each with the paper's ratios at the same X.
 
-    The paper's SPP learns of a cut at once, so only carrier drops test them.
+    The paper's SPP learns of a cut at once and no packet queues, so only such cuts test them.
     """
     return [
         (claim, pair)
         for pair in against_cpp(experiment)
-        if pair.other.scheme in FASTER_THAN and experiment.trials[0].cut_kind == "carrier"
+        if pair.other.scheme in FASTER_THAN and _is_the_papers_cut(experiment.trials[0])
         if (claim := _claim(pair.other.scheme, [pair.other.x_ms]))
     ]
+
+
+def _is_the_papers_cut(trial: Summary) -> bool:
+    return (
+        trial.cut_kind == "carrier" and not unusual(trial) and not trial.settings.get("unit_mbps")
+    )
 
 
 def _uniform_table(network: str) -> published.Table | None:
@@ -184,10 +190,15 @@ class PublishedPoint(NamedTuple):
 
 
 def published_point(sample: Sample) -> PublishedPoint | None:
-    """The paper's figures for a sample, if it has its network, traffic, kind of cut and X."""
+    """The paper's figures for a sample, if it has its network, traffic, kind of cut and X.
+
+    They are of the worst span of all, so they are not set beside the worst of some.
+    """
     trial = sample.trials[0]
     table = _uniform_table(trial.network)
-    if not table or (trial.traffic, trial.cut_kind) != (UNIFORM, "carrier"):
+    if not table or trial.traffic != UNIFORM or not _is_the_papers_cut(trial):
+        return None
+    if len({each.span for each in sample.trials}) < trial.network_spans:
         return None
     if (time_ms := _published_ms(table, sample.scheme, sample.x_ms)) is None:
         return None

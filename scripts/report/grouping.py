@@ -9,7 +9,7 @@ same conditions, and so can stand side by side.
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import fmean, median
 from typing import Literal, TypeVar
@@ -29,6 +29,7 @@ CONDITIONS = (
     *("slow", "datapath"),
 )
 """The settings that all the schemes of an experiment share."""
+FOLLOW_LOAD = ("load", "rate_pps", "background_rate_pps")
 _WITHIN_SERIES = {"x_ms", "seed", "agent_processes", "before_s", "cut_s", "after_s"}
 """Processes follow from the machine, and a trial's windows from its predicted recovery."""
 _CUT_KINDS = {"carrier": "carrier drops", "silent": "silent cuts", "one-way": "one-way cuts"}
@@ -167,6 +168,7 @@ def basis_of(trials: Sequence[Summary]) -> str:
         text += f", on {len(machines)} machines"
     if coarsest := max((trial.resolution_ms or 0 for trial in trials), default=0):
         text += f". Resolution {coarsest:.3g} ms: a restoration includes up to one probe interval"
+        text += ", on average" * any(t.settings.get("arrivals") == "poisson" for t in trials)
     if any(trial.length_note for trial in trials):
         text += ". Some span lengths are assumed, and the times rest on them"
     return text + "."
@@ -175,7 +177,7 @@ def basis_of(trials: Sequence[Summary]) -> str:
 def conditions_of(trial: Summary) -> Hashable:
     """All that schemes must have in common to be compared, apart from the plan."""
     shared = map(trial.settings.get, CONDITIONS)
-    return trial.network, trial.traffic, trial.simulated, trial.cut_kind, *shared, *_unusual(trial)
+    return trial.network, trial.traffic, trial.simulated, trial.cut_kind, *shared, *unusual(trial)
 
 
 def title_of(first: Summary, others: Sequence[Summary], plan_name: str | None = None) -> str:
@@ -183,8 +185,12 @@ def title_of(first: Summary, others: Sequence[Summary], plan_name: str | None = 
     namesakes = [t for t in others if (t.network, t.simulated) == (first.network, first.simulated)]
     parts = [printable(first.network, 60), *([plan_name] if plan_name else [])]
     parts += [first.traffic] * any(other.traffic != first.traffic for other in namesakes)
-    parts += [_CUT_KINDS[first.cut_kind], *differences(first, namesakes, CONDITIONS)]
-    parts += [setting(*pair) for pair in _unusual(first)]
+    always = [name for name in ("unit_mbps", "load") if first.settings.get(name)]
+    implied = FOLLOW_LOAD if "load" in always else ()
+    others_named = [name for name in CONDITIONS if name not in (*always, *implied)]
+    parts += [_CUT_KINDS[first.cut_kind], *differences(first, namesakes, others_named)]
+    parts += [setting(name, first.settings[name]) for name in always]
+    parts += [setting(*pair) for pair in unusual(first)]
     return ", ".join(parts) + (" (simulated)" if first.simulated else "")
 
 
@@ -208,7 +214,32 @@ def experiments_of(trials: Iterable[Summary], plans: Mapping[str, Plan]) -> list
     return experiments
 
 
-def _unusual(trial: Summary) -> list[tuple[str, object]]:
+def by_load(experiments: Sequence[Experiment]) -> list[tuple[str, list[Experiment]]]:
+    """The experiments under a unit rate that differ only in load, lightest first, with a title."""
+    groups, firsts = defaultdict(list), {}
+    for experiment in sorted(experiments, key=lambda each: load_of(each.samples[0]) or 0):
+        trial = experiment.trials[0]
+        if trial.settings.get("unit_mbps"):
+            rest = {name: v for name, v in trial.settings.items() if name not in FOLLOW_LOAD}
+            first = replace(trial, settings=rest)
+            key = first.plan_point or first.plan_id, conditions_of(first)
+            groups[key].append(experiment)
+            firsts[key] = first
+    return [
+        (
+            title_of(first, [*firsts.values()], first.plan_point and f"{first.plan_point} plan"),
+            group,
+        )
+        for first, group in zip(firsts.values(), groups.values(), strict=True)
+    ]
+
+
+def load_of(sample: Sample) -> float | None:
+    load = sample.trials[0].settings.get("load")
+    return load if isinstance(load, int | float) else None
+
+
+def unusual(trial: Summary) -> list[tuple[str, object]]:
     """Circumstances beyond the usual settings, such as another span that was already cut."""
     names = trial.settings.keys() - Settings.model_fields.keys()
     return [(name, trial.settings[name]) for name in sorted(names)]

@@ -11,14 +11,14 @@ from codedpath.scripts.report.calibration import calibration_section, invalid_se
 from codedpath.scripts.report.claims import far_from_model
 from codedpath.scripts.report.figures import delay_figure
 from codedpath.scripts.report.gallery import Gallery
-from codedpath.scripts.report.grouping import Experiment, basis_of, values_of
+from codedpath.scripts.report.grouping import Experiment, basis_of, by_load, values_of
 from codedpath.scripts.report.markup import Html, joined, tag
 from codedpath.scripts.report.method import method_section
 from codedpath.scripts.report.study import Study
 from codedpath.scripts.report.style import house_style
 from codedpath.scripts.report.tradeoff import Tradeoff, answer, tradeoff_table
 from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
-from codedpath.scripts.report.wording import counted, ms
+from codedpath.scripts.report.wording import counted, listed, ms
 from codedpath.topo.storage import make_folder, write_file
 
 _TITLE = "Coded Path Protection: recovery from a cut"
@@ -47,7 +47,7 @@ def save_report(study: Study, page: Path, tell: Callable[[str], None] = lambda n
             earlier = [each.plan for each in study.experiments[: number - 1]]
             parts = _experiment(experiment, number, gallery, mapped=experiment.plan not in earlier)
             sections.append((f"experiment-{number}", experiment.title, parts))
-        for number, (title, experiments) in enumerate(capacity.by_load(study.experiments), 1):
+        for number, (title, experiments) in enumerate(by_load(study.experiments), 1):
             parts = _capacity(experiments, number, gallery)
             sections.insert(number - 1, (f"load-{number}", f"Capacity on the wire: {title}", parts))
     sections += [
@@ -106,7 +106,10 @@ def _opening(study: Study, gallery: Gallery) -> list[Html]:
     if discarded := sum(trial.discarded for trial in trials):
         notes.append(f"--slow auto discarded {counted(discarded, 'spoiled attempt')}.")
     if wrong := sum(trial.wrong for trial in trials):
-        notes.append(f"{counted(wrong, 'packet')} arrived twice, out of order or damaged.")
+        schemes = listed(sorted({trial.scheme for trial in trials if trial.wrong}))
+        notes.append(
+            f"Under {schemes}, {counted(wrong, 'packet')} arrived twice, out of order or damaged."
+        )
     return [
         tag(
             "p",

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from codedpath.scripts.report import capacity, tables
-from codedpath.scripts.report.grouping import Experiment, basis_of, experiments_of
+from codedpath.scripts.report.grouping import Experiment, basis_of, by_load, experiments_of
 from codedpath.scripts.report.markup import Html, markdown_table, markdown_text
 from codedpath.scripts.report.style import house_style, rendered
 from codedpath.scripts.report.summary import Summary
@@ -42,7 +42,7 @@ def _agreement(experiments: list[Experiment]) -> Iterator[Table]:
 
 
 def _load(experiments: list[Experiment]) -> Iterator[Table]:
-    for title, group in capacity.by_load(experiments):
+    for title, group in by_load(experiments):
         yield title, capacity.load_table(group), basis_of([t for e in group for t in e.trials])
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.settings import LIVE_ONLY, Settings
-from codedpath.scripts.report.grouping import Experiment, experiments_of
+from codedpath.scripts.report.grouping import Experiment, by_load, experiments_of
 from codedpath.scripts.report.sources import Found
 from codedpath.scripts.report.summary import Summary, summarise
 from codedpath.scripts.report.tidy import Tidy
@@ -36,7 +36,9 @@ class Study:
 
     @cached_property
     def tradeoffs(self) -> list[Tradeoff]:
-        return tradeoffs_of(self.experiments)
+        """What the summary shows. Of a sweep over load, that is the heaviest."""
+        lighter = {id(each) for _, group in by_load(self.experiments) for each in group[:-1]}
+        return tradeoffs_of([each for each in self.experiments if id(each) not in lighter])
 
 
 def read_study(found: Found) -> Study:

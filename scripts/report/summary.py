@@ -54,6 +54,7 @@ class Summary:
     has_packets: bool
     traffic: str = ""
     """`uniform`, or else the number of connections."""
+    network_spans: int = 0
     length_note: str = ""
     """Says which span lengths were assumed, if any were."""
     plan_point: str | None = None
@@ -136,6 +137,7 @@ def summarise(result: Result, source: Source) -> Summary:
         wrong=result.wrong,
         has_packets=any(flow.packets.sent_us for flow in result.affected),
         traffic=_traffic(result.plan) if result.plan else "",
+        network_spans=len(result.plan.network.spans) if result.plan else 0,
         length_note=result.plan.network.length_note if result.plan else "",
         plan_point=result.plan_point,
         plan_seed=result.plan_seed,

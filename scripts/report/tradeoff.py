@@ -61,7 +61,8 @@ class Tradeoff:
             values = {trial.settings.get(name) for trial in self.trials}
             if numbers := sorted(v for v in values if isinstance(v, int | float)):
                 used.append(f"{words} {', '.join(f'{number:g}' for number in numbers)} ms")
-        spans = counted(len({trial.span for trial in self.trials}), "span")
+        cut, whole = len({trial.span for trial in self.trials}), self.trials[0].network_spans
+        spans = f"{cut:,} of {whole:,} spans" if cut < whole else counted(cut, "span")
         if (plans := max(len(sample.by_plan) for sample in self.samples)) > 1:
             used.append(f"ranges and intervals cover {plans} planner's seeds")
         return f"{basis_of(self.trials)} {'; '.join([f'{spans} cut', *used])}."

@@ -82,16 +82,21 @@ def test_plans_make_a_curve_and_seeds_widen_its_intervals(study):
     assert [sample.worst_case_ms for sample in tradeoff.samples] == [22, 17]
 
 
-def test_the_papers_points_need_its_network_traffic_and_kind_of_cut(tmp_path):
+def test_the_papers_points_need_its_network_traffic_kind_of_cut_and_every_span(tmp_path):
     plan = load_plan(ROOT / "tests/plans/cost239-strict.json")
     fewer = plan.model_copy(update={"connections": plan.connections[1:]})
+    spans = [span.ends for span in plan.network.spans]
     results = [
-        made_result(each, "spp1", Cut(ends=plan.busiest_span(), silent=silent))
+        made_result(each, "spp1", Cut(ends=span, silent=silent), rate_pps=20)
         for each, silent in ((plan, False), (plan, True), (fewer, False))
+        for span in spans
     ]
-    points = {t.title: t.published for t in study_of(saved(results, tmp_path)).tradeoffs}
+    study = study_of(saved(results, tmp_path))
+    points = {tradeoff.title: tradeoff.published for tradeoff in study.tradeoffs}
     assert points.pop("cost239, uniform, carrier drops") == [("spp1", "I", 0.708, 22.69)]
     assert list(points.values()) == [[], []]
+    some = tradeoffs_of(experiments_of([t for t in study.trials if "Paris" in t.span], {}))
+    assert [tradeoff.published for tradeoff in some] == [[], [], []]
 
 
 def test_a_twin_is_set_against_its_own_trial_and_is_no_experiment(tmp_path):

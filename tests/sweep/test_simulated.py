@@ -10,7 +10,8 @@ import pytest
 from codedpath.planning.planfile import load_plan, save_plan
 from codedpath.planning.timing import latest_decode_ms
 from codedpath.scripts.measure.result import load_result
-from codedpath.scripts.report.capacity import by_load, load_chart
+from codedpath.scripts.report.capacity import load_chart
+from codedpath.scripts.report.grouping import by_load
 from codedpath.scripts.report.style import house_style
 from codedpath.scripts.sweep.manifest import load_manifest
 from codedpath.scripts.sweep.runner import Machines, Runner
