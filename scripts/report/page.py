@@ -235,8 +235,9 @@ def _capacity(experiments: list[Experiment], number: int, gallery: Gallery) -> l
         tag(
             "p",
             "Each span is limited to what the plan reserves. Spare capacity on the wire is km "
-            "times the bytes carried for protection, over the same for the shortest primaries at "
-            "the full unit rate. A scheme that reroutes uses its spare capacity only during a cut.",
+            "times the bytes carried for protection, headers included, over the same for the "
+            "shortest primaries at the full unit rate. "
+            "A scheme that reroutes uses its spare capacity only during a cut.",
         ),
         *gallery.add(
             f"{number}-load",

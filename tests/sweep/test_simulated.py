@@ -117,7 +117,8 @@ def test_compare_cuts_every_span_under_each_schemes_plans(compared):
     assert "cpp lost no packet." in (folder / "report.html").read_text("utf-8")
 
 
-def test_compare_adds_to_its_folder_and_redoes_nothing(compared, tmp_path):
+def test_compare_adds_to_its_folder_and_redoes_nothing(compared, tmp_path, monkeypatch):
+    monkeypatch.setattr("codedpath.scripts.report.page.save_report", lambda *_: None)
     words, first, _ = compared
     folder = shutil.copytree(first, tmp_path / "out")
     (folder / "trials" / "simulated-fastest-seed0-cpp-carrier-span000.json").unlink()
