@@ -81,7 +81,7 @@ def _summary(tradeoff: Tradeoff, number: int, gallery: Gallery) -> list[Html]:
     """The answer, the one chart that supports it, and its figures."""
     caption = (
         "Spare capacity against worst restoration. Lower left is better. A line joins a scheme's "
-        "plans. A scheme that leaves a flow unrestored is not drawn."
+        "plans. A scheme that leaves a flow unrestored, or plans no capacity, is not drawn."
     )
     if tradeoff.published:
         caption += " The paper's times are calculated, on span lengths that may differ from ours."

@@ -144,9 +144,10 @@ def answer(tradeoff: Tradeoff) -> list[str]:
     """The finding in a few sentences. Whichever scheme wins, they say so."""
 
     def figures(sample: Sample) -> str:
+        spare = "" if sample.spare is None else f" on {percent(sample.spare)} spare capacity,"
         return (
-            f"{tradeoff.label(sample)}: {ms(sample.worst_case_ms)} ms at worst, on "
-            f"{percent(sample.spare)} spare capacity, with {counted(sample.lost, 'packet')} lost"
+            f"{tradeoff.label(sample)}: {ms(sample.worst_case_ms)} ms at worst,{spare} "
+            f"with {counted(sample.lost, 'packet')} lost"
         )
 
     def time(sample: Sample) -> tuple[float, float]:

@@ -82,16 +82,18 @@ class KeptLab:
     def run(self, task: Task) -> Result | JobError:
         if self._running and _fixed(self._running[1]) != _fixed(task):
             self.close()
-        if not self._running:
+        if fresh := not self._running:
             log.info("Starting a lab for %s", task.file)
             opened = self._open(task.plan, scheme=task.scheme, **task.settings.model_dump())
             self._running = self._stack.enter_context(opened), task
+        assert self._running
         lab, last = self._running
         try:
-            if (last.scheme, last.settings) != (task.scheme, task.settings):
+            if changed := (last.scheme, last.settings) != (task.scheme, task.settings):
                 lab.reconfigure(scheme=task.scheme, **task.settings.model_dump(include=_CHANGING))
             self._running = lab, task
-            lab.check()
+            if fresh or changed:
+                lab.check()
             result = lab.measure(cut=task.cut, **task.trial.model_dump())
             # A lab that died during the trial would look like a scheme that lost everything.
             lab.check()

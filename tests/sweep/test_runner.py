@@ -1,6 +1,7 @@
 """Running, stopping and resuming a sweep, in a stand-in lab that can be made to fail."""
 
 from contextlib import contextmanager
+from unittest.mock import Mock
 
 import pytest
 
@@ -101,6 +102,14 @@ def test_resuming_neither_loses_nor_repeats_a_trial(tmp_path):
     assert study_of(tmp_path / "broken").notes == []
     sweep(tmp_path / "broken", third := StandIn())
     assert third.started == 0
+
+
+def test_a_lab_is_changed_only_when_the_scheme_or_a_setting_changes(tmp_path):
+    design = DESIGN.model_copy(update={"points": DESIGN.points[:1]})
+    lab = StandIn()
+    lab.reconfigure = Mock(wraps=lab.reconfigure)
+    assert len(sweep(tmp_path, lab, design)) == 4
+    assert lab.reconfigure.call_count == lab.started == 1
 
 
 def test_a_finished_sweep_can_be_given_more_trials(tmp_path):

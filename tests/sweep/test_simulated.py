@@ -7,17 +7,21 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from codedpath.controller import schemes
 from codedpath.planning.planfile import load_plan, save_plan
 from codedpath.planning.timing import latest_decode_ms
 from codedpath.scripts.measure.result import load_result
 from codedpath.scripts.report.capacity import load_chart
 from codedpath.scripts.report.grouping import by_load
 from codedpath.scripts.report.style import house_style
+from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
 from codedpath.scripts.sweep.manifest import load_manifest
 from codedpath.scripts.sweep.runner import Machines, Runner
 from codedpath.topo.errors import InputError
+from codedpath.topo.network import Network
 from tests.report.synthetic import ring_plan, study_of
 from tests.sweep.commands import COARSE, codedpath, trial_files
+from tests.web.serving import simulated
 
 RELEASED = Path(__file__).parents[1] / "released" / "data"
 SPANS = (
@@ -76,6 +80,39 @@ def test_the_released_sweep_resumes_and_gains_its_twins(tmp_path):
     stored = load_result(RELEASED / "sweep" / f"{task.file}.json")
     assert (task.scheme, task.cut) == (stored.scheme, stored.cut)
     assert all(getattr(stored.settings, name) == value for name, value in task.trial)
+
+
+def test_a_scheme_in_one_new_file_is_swept_reported_and_served(plan_file, tmp_path, monkeypatch):
+    (tmp_path / "swept_newcomer.py").write_text(
+        "from codedpath.controller.schemes import OnePlusOne\n"
+        "class Newcomer(OnePlusOne):\n"
+        "    name, description, colour, rank = 'newcomer', 'a new scheme', '#123456', 1\n"
+    )
+    monkeypatch.setattr(schemes, "__path__", [*schemes.__path__, str(tmp_path)])
+    words = [*ONE_CORE, "--spans", "A-B", "--x-ms", 1, "--trials", 1]
+    codedpath("sweep", plan_file, "-o", tmp_path / "out", *words)
+    [tradeoff] = study_of(tmp_path / "out").tradeoffs
+    assert (tradeoff.samples[0].name, tradeoff.samples[0].lost) == ("newcomer", 0)
+    assert tradeoff.samples[0] in tradeoff.restoring
+    with house_style():
+        [axes] = tradeoff_chart(tradeoff).axes
+    assert {text.get_text(): text.get_color() for text in axes.texts}["newcomer"] == "#123456"
+    with simulated(load_plan(plan_file)) as client:
+        shown = client.state()["setup"]["schemes"][0]
+    assert (shown["name"], shown["colour"]) == ("newcomer", "#123456")
+
+
+def test_the_report_says_when_lengths_were_assumed(tmp_path):
+    plan = ring_plan("ABC")
+    spans = (plan.network.spans[0].model_copy(update={"assumed": True}), *plan.network.spans[1:])
+    network = Network(name="ring", nodes=plan.network.nodes, spans=spans)
+    save_plan(plan.model_copy(update={"network": network}), tmp_path / "plan.json")
+    words = [*ONE_CORE, "--schemes", "cpp", "--quick"]
+    printed = " ".join(
+        codedpath("sweep", tmp_path / "plan.json", "-o", tmp_path / "o", *words).split()
+    )
+    assert network.length_note and network.length_note in printed
+    assert "Some span lengths are assumed" in study_of(tmp_path / "o").tradeoffs[0].basis
 
 
 def test_a_sweep_over_load_sets_the_wire_against_the_plan(plan_file, tmp_path):
