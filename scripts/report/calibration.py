@@ -7,13 +7,13 @@ import numpy as np
 
 from codedpath.scripts.report.grouping import differences, grouped, series_of
 from codedpath.scripts.report.markup import Html, table, tag, with_aside
-from codedpath.scripts.report.summary import Summary
+from codedpath.scripts.report.summary import TrialSummary
 from codedpath.scripts.report.wording import NOTHING, counted, ms
 
 MAX_LISTED = 200
 
 
-def calibration_section(trials: Sequence[Summary]) -> list[Html]:
+def calibration_section(trials: Sequence[TrialSummary]) -> list[Html]:
     live = [trial for trial in trials if not trial.simulated]
     if not live:
         return [tag("p", "These results are simulated on a virtual clock: no lab was involved.")]
@@ -50,7 +50,7 @@ def calibration_section(trials: Sequence[Summary]) -> list[Html]:
     return [*parts, _floor_table(live, "bystanders")]
 
 
-def _labs(trials: Sequence[Summary]) -> list[tuple[Html, list[Summary]]]:
+def _labs(trials: Sequence[TrialSummary]) -> list[tuple[Html, list[TrialSummary]]]:
     """Trials by network, machine and slow factor, since each of these changes the error."""
     groups = grouped(
         trials, lambda t: (t.network, t.plan_id, t.machine, str(t.settings.get("slow")))
@@ -65,7 +65,7 @@ def _labs(trials: Sequence[Summary]) -> list[tuple[Html, list[Summary]]]:
     return labs
 
 
-def _error_table(trials: Sequence[Summary]) -> Html:
+def _error_table(trials: Sequence[TrialSummary]) -> Html:
     rows = []
     for lab, group in _labs(trials):
         for index, series in enumerate(series_of(group, by_settings=False)):
@@ -92,7 +92,7 @@ def _error_table(trials: Sequence[Summary]) -> Html:
     return table("errors", headers, rows, words=[1])
 
 
-def _floor_table(trials: Sequence[Summary], name: str) -> Html:
+def _floor_table(trials: Sequence[TrialSummary], name: str) -> Html:
     rows = []
     for lab, group in _labs(trials):
         for index, series in enumerate(series_of(group)):
@@ -122,7 +122,7 @@ def _floor_table(trials: Sequence[Summary], name: str) -> Html:
     return table(name, headers, rows, words=[1])
 
 
-def invalid_section(trials: Sequence[Summary]) -> list[Html]:
+def invalid_section(trials: Sequence[TrialSummary]) -> list[Html]:
     invalid = sorted((t for t in trials if not t.valid), key=lambda t: str(t.source.path))
     if not invalid:
         return [tag("p", "No run is marked invalid.")]

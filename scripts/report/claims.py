@@ -11,7 +11,7 @@ import numpy as np
 from codedpath.planning.paper import published
 from codedpath.scripts.report.estimates import MIN_CLUSTERS, Estimate, covering, ratio_of_medians
 from codedpath.scripts.report.grouping import Experiment, Measure, Sample, unusual, values_of
-from codedpath.scripts.report.summary import UNIFORM, Summary
+from codedpath.scripts.report.summary import UNIFORM, TrialSummary
 from codedpath.topo.network import Ends
 
 
@@ -162,7 +162,7 @@ def claims_of(experiment: Experiment) -> list[tuple[Claim, Comparison]]:
     ]
 
 
-def _is_the_papers_cut(trial: Summary) -> bool:
+def _is_the_papers_cut(trial: TrialSummary) -> bool:
     return (
         trial.cut_kind == "carrier" and not unusual(trial) and not trial.settings.get("unit_mbps")
     )

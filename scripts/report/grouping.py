@@ -18,7 +18,7 @@ from codedpath.controller.schemes import scheme_names
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.settings import Settings
 from codedpath.scripts.report.estimates import Estimate, covering, pooled_median
-from codedpath.scripts.report.summary import Summary
+from codedpath.scripts.report.summary import TrialSummary
 from codedpath.scripts.report.wording import printable, setting
 from codedpath.topo.network import Ends
 
@@ -37,14 +37,16 @@ _CUT_KINDS = {"carrier": "carrier drops", "silent": "silent cuts", "one-way": "o
 K = TypeVar("K", bound=Hashable)
 
 
-def grouped(trials: Iterable[Summary], key: Callable[[Summary], K]) -> dict[K, list[Summary]]:
+def grouped(
+    trials: Iterable[TrialSummary], key: Callable[[TrialSummary], K]
+) -> dict[K, list[TrialSummary]]:
     groups = defaultdict(list)
     for trial in trials:
         groups[key(trial)].append(trial)
     return dict(groups)
 
 
-def values_of(trial: Summary, measure: Measure) -> list[float]:
+def values_of(trial: TrialSummary, measure: Measure) -> list[float]:
     """A flow that delivered nothing during the cut has no delay, and ranks as the slowest."""
     values = (getattr(flow, measure) for flow in trial.outcomes)
     return [math.inf if value is None else value for value in values]
@@ -53,7 +55,7 @@ def values_of(trial: Summary, measure: Measure) -> list[float]:
 class Sample:
     """The trials of one scheme under one choice of settings: one row of a table."""
 
-    def __init__(self, name: str, trials: list[Summary]) -> None:
+    def __init__(self, name: str, trials: list[TrialSummary]) -> None:
         self.name, self.trials = name, trials
         self.scheme, self.x_ms = trials[0].scheme, trials[0].x_ms
         spares = {t.plan_seed: t.spare for t in trials if t.spare is not None}
@@ -81,7 +83,7 @@ class Sample:
         return self.name if self.x_ms is None else f"{self.name}, X = {self.x_ms:g}"
 
     @cached_property
-    def by_span(self) -> dict[Ends | None, list[Summary]]:
+    def by_span(self) -> dict[Ends | None, list[TrialSummary]]:
         return grouped(self.timed, lambda trial: trial.span)
 
     def values(self, measure: Measure) -> list[float]:
@@ -133,7 +135,7 @@ class Experiment:
 
     title: str
     plan: Plan | None
-    trials: list[Summary]
+    trials: list[TrialSummary]
     series: list[Series]
 
     @property
@@ -160,7 +162,7 @@ class Experiment:
         return basis_of(self.trials)
 
 
-def basis_of(trials: Sequence[Summary]) -> str:
+def basis_of(trials: Sequence[TrialSummary]) -> str:
     """What every table says of itself: what carried the packets, and how finely it was timed."""
     paths = " and ".join(sorted({trial.datapath for trial in trials}))
     text = "Simulated" if paths == "the simulator" else f"Measured on {paths}"
@@ -174,13 +176,15 @@ def basis_of(trials: Sequence[Summary]) -> str:
     return text + "."
 
 
-def conditions_of(trial: Summary) -> Hashable:
+def conditions_of(trial: TrialSummary) -> Hashable:
     """All that schemes must have in common to be compared, apart from the plan."""
     shared = map(trial.settings.get, CONDITIONS)
     return trial.network, trial.traffic, trial.simulated, trial.cut_kind, *shared, *unusual(trial)
 
 
-def title_of(first: Summary, others: Sequence[Summary], plan_name: str | None = None) -> str:
+def title_of(
+    first: TrialSummary, others: Sequence[TrialSummary], plan_name: str | None = None
+) -> str:
     """Names a trial's conditions, with those that set it apart from the others."""
     namesakes = [t for t in others if (t.network, t.simulated) == (first.network, first.simulated)]
     parts = [printable(first.network, 60), *([plan_name] if plan_name else [])]
@@ -194,10 +198,10 @@ def title_of(first: Summary, others: Sequence[Summary], plan_name: str | None = 
     return ", ".join(parts) + (" (simulated)" if first.simulated else "")
 
 
-def experiments_of(trials: Iterable[Summary], plans: Mapping[str, Plan]) -> list[Experiment]:
+def experiments_of(trials: Iterable[TrialSummary], plans: Mapping[str, Plan]) -> list[Experiment]:
     """Measured ones first, and the larger before the smaller."""
 
-    def conditions(trial: Summary) -> Hashable:
+    def conditions(trial: TrialSummary) -> Hashable:
         return trial.plan_point or trial.plan_id, conditions_of(trial)
 
     groups = list(grouped((trial for trial in trials if trial.cut), conditions).values())
@@ -239,13 +243,13 @@ def load_of(sample: Sample) -> float | None:
     return load if isinstance(load, int | float) else None
 
 
-def unusual(trial: Summary) -> list[tuple[str, object]]:
+def unusual(trial: TrialSummary) -> list[tuple[str, object]]:
     """Circumstances beyond the usual settings, such as another span that was already cut."""
     names = trial.settings.keys() - Settings.model_fields.keys()
     return [(name, trial.settings[name]) for name in sorted(names)]
 
 
-def series_of(trials: Sequence[Summary], *, by_settings: bool = True) -> list[Series]:
+def series_of(trials: Sequence[TrialSummary], *, by_settings: bool = True) -> list[Series]:
     recorded = {name for trial in trials for name in trial.settings}
     names = sorted(recorded - _WITHIN_SERIES) if by_settings else []
     groups = list(grouped(trials, lambda t: (t.scheme, *map(t.settings.get, names))).values())
@@ -265,7 +269,9 @@ def scheme_rank(scheme: str) -> int:
     return [*scheme_names(), scheme].index(scheme)
 
 
-def differences(trial: Summary, others: Sequence[Summary], names: Iterable[str]) -> list[str]:
+def differences(
+    trial: TrialSummary, others: Sequence[TrialSummary], names: Iterable[str]
+) -> list[str]:
     """The settings that tell a trial from the others, in words."""
     return [
         setting(name, trial.settings.get(name))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from codedpath.scripts.measure.result import Result
 
 
-class Outcome(NamedTuple):
+class FlowOutcome(NamedTuple):
     """One affected flow. If it never recovered, its times are infinite: it ranks as the slowest."""
 
     gap_ms: float
@@ -27,10 +27,10 @@ def resolution_ms(result: Result) -> float | None:
     return round(1000 / min(rates), 3) if rates else None
 
 
-def outcomes(result: Result) -> list[Outcome]:
+def outcomes(result: Result) -> list[FlowOutcome]:
     """The affected flows that carried probes, apart from those whose own end failed."""
     return [
-        Outcome(
+        FlowOutcome(
             math.inf if flow.gap_ms is None else flow.gap_ms,
             math.inf if flow.restoration_ms is None else flow.restoration_ms,
             flow.lost - flow.shaped,

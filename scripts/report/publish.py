@@ -15,7 +15,7 @@ from codedpath.scripts.report import capacity, tables
 from codedpath.scripts.report.grouping import Experiment, basis_of, by_load, experiments_of
 from codedpath.scripts.report.markup import Html, markdown_table, markdown_text
 from codedpath.scripts.report.style import house_style, rendered
-from codedpath.scripts.report.summary import Summary
+from codedpath.scripts.report.summary import TrialSummary
 from codedpath.scripts.report.tradeoff import answer, tradeoff_table, tradeoffs_of
 from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
 from codedpath.scripts.report.trialfile import load_trials
@@ -27,30 +27,30 @@ _BLOCK = re.compile(
     rf"{_OPENING.pattern}(?:(?!^<!-- codedpath )[\s\S])*?^<!-- end -->", re.MULTILINE
 )
 
-Table = tuple[str, Html | None, str]
+TitledTable = tuple[str, Html | None, str]
 """A title, the table if the trials give one, and its method."""
 
 
-def _schemes(experiments: list[Experiment]) -> Iterator[Table]:
+def _schemes(experiments: list[Experiment]) -> Iterator[TitledTable]:
     return ((t.title, tradeoff_table(t), t.basis) for t in tradeoffs_of(experiments))
 
 
-def _agreement(experiments: list[Experiment]) -> Iterator[Table]:
+def _agreement(experiments: list[Experiment]) -> Iterator[TitledTable]:
     for each in tradeoffs_of(experiments):
         labelled = ((each.label(sample), sample) for sample in each.samples)
         yield each.title, tables.agreement_table(labelled), basis_of(each.trials)
 
 
-def _load(experiments: list[Experiment]) -> Iterator[Table]:
+def _load(experiments: list[Experiment]) -> Iterator[TitledTable]:
     for title, group in by_load(experiments):
         yield title, capacity.load_table(group), basis_of([t for e in group for t in e.trials])
 
 
-def _each(make: Callable[[Experiment], Html | None]) -> Callable[..., Iterator[Table]]:
+def _each(make: Callable[[Experiment], Html | None]) -> Callable[..., Iterator[TitledTable]]:
     return lambda experiments: ((e.title, make(e), e.basis) for e in experiments)
 
 
-_TABLES: dict[str, Callable[[list[Experiment]], Iterator[Table]]] = {
+_TABLES: dict[str, Callable[[list[Experiment]], Iterator[TitledTable]]] = {
     "schemes": _schemes,
     "agreement": _agreement,
     "load": _load,
@@ -119,7 +119,7 @@ def _content(words: list[str], folder: Path, files: dict[Path, bytes]) -> str:
     return f"![Spare capacity against restoration]({image})\n\n{markdown_text(tradeoff.basis)}"
 
 
-def _value(trial: Summary, name: str) -> str:
+def _value(trial: TrialSummary, name: str) -> str:
     facts = {
         "cut": trial.cut_kind,
         "scheme": trial.scheme,

@@ -24,7 +24,7 @@ _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, Runtime
 
 
 @dataclass(frozen=True)
-class Source:
+class ResultFile:
     """A file that may hold a result, on the disk or in a zip file."""
 
     path: Path | zipfile.Path
@@ -65,7 +65,7 @@ def _is_possible(flow: FlowResult) -> bool:
 class Found:
     """The files among those that a user named, by kind."""
 
-    sources: list[Source] = field(default_factory=list)
+    sources: list[ResultFile] = field(default_factory=list)
     sweeps: list[Path] = field(default_factory=list)
     """The folders that a sweep wrote."""
     comparisons: list[Path] = field(default_factory=list)
@@ -95,7 +95,7 @@ def find_sources(paths: Sequence[Path]) -> Iterator[Found]:
                 elif file.name == MANIFEST_NAME and file != path:
                     found.sweeps.append(file.parent)
                 else:
-                    found.sources.append(Source(file, named=file == path))
+                    found.sources.append(ResultFile(file, named=file == path))
         yield found
 
 
@@ -110,7 +110,7 @@ def _wanted(path: PurePath, *suffixes: str) -> bool:
     return path.suffix.lower() in suffixes and not hidden
 
 
-def _members(path: Path, archives: ExitStack) -> list[Source]:
+def _members(path: Path, archives: ExitStack) -> list[ResultFile]:
     too_large = InputError(
         f"{path} holds more than {MAX_ZIP_BYTES >> 20} MiB or {MAX_ZIP_FILES:,} files. "
         "If you trust it, unzip it and name the folder."
@@ -127,4 +127,4 @@ def _members(path: Path, archives: ExitStack) -> list[Source]:
         raise too_large
     names = {m.filename for m in members if not m.is_dir()}
     wanted = sorted(name for name in names if _wanted(PurePosixPath(name), ".json"))
-    return [Source(zipfile.Path(archive, name)) for name in wanted]
+    return [ResultFile(zipfile.Path(archive, name)) for name in wanted]

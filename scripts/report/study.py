@@ -9,7 +9,7 @@ from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.settings import LIVE_ONLY, Settings
 from codedpath.scripts.report.grouping import Experiment, by_load, experiments_of
 from codedpath.scripts.report.sources import Found
-from codedpath.scripts.report.summary import Summary, summarise
+from codedpath.scripts.report.summary import TrialSummary, summarise
 from codedpath.scripts.report.tidy import Tidy
 from codedpath.scripts.report.tradeoff import Tradeoff, tradeoffs_of
 from codedpath.scripts.report.trialfile import load_trials
@@ -28,7 +28,7 @@ from codedpath.topo.errors import InputError
 class Study:
     """All the trials that a report is about, grouped for comparison."""
 
-    trials: list[Summary]
+    trials: list[TrialSummary]
     experiments: list[Experiment]
     tidy: Tidy
     notes: list[str]
@@ -43,9 +43,9 @@ class Study:
 
 def read_study(found: Found) -> Study:
     """A damaged result is refused, not skipped: leaving trials out would bend the figures."""
-    trials: dict[str, Summary] = {}
+    trials: dict[str, TrialSummary] = {}
     plans: dict[str, Plan] = {}
-    twins: dict[Hashable, Summary] = {}
+    twins: dict[Hashable, TrialSummary] = {}
     tidy, copies, strangers = Tidy(), 0, []
     for source in found.sources:
         try:
@@ -100,7 +100,7 @@ def read_study(found: Found) -> Study:
     return Study(ordered, experiments_of(ordered, plans), tidy, [*map(printable, notes)])
 
 
-def _twin_key(trial: Summary) -> Hashable:
+def _twin_key(trial: TrialSummary) -> Hashable:
     """Equal for one trial in the lab and in the simulator."""
     # An older result lacks the newer settings, and ran as their defaults do.
     recorded = Settings().model_dump() | trial.settings

@@ -11,8 +11,8 @@ from pydantic import ConfigDict
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.measure.result import Health, Result
-from codedpath.scripts.report.outcome import Outcome, outcomes, resolution_ms
-from codedpath.scripts.report.sources import Source
+from codedpath.scripts.report.outcome import FlowOutcome, outcomes, resolution_ms
+from codedpath.scripts.report.sources import ResultFile
 from codedpath.scripts.report.wording import counted
 from codedpath.scripts.sweep.manifest import plan_digest
 from codedpath.topo.network import Ends, span_key
@@ -21,14 +21,14 @@ UNIFORM = "uniform"
 
 
 @dataclass(frozen=True)
-class Summary:
+class TrialSummary:
     """One trial's figures and circumstances. Every table and chart is made from these."""
 
     __pydantic_config__ = ConfigDict(arbitrary_types_allowed=True)
 
     identity: str
     """The same for every copy of one trial, and different for every other trial."""
-    source: Source
+    source: ResultFile
     plan_id: str
     network: str
     scheme: str
@@ -43,7 +43,7 @@ class Summary:
     machine: str
     versions: str
     health: Health | None
-    outcomes: list[Outcome]
+    outcomes: list[FlowOutcome]
     bystander_gaps_ms: list[float]
     """Of the flows that no cut touched."""
     longest_bystander_pause_ms: float | None
@@ -71,7 +71,7 @@ class Summary:
     """The median flow's delay before the cut, less that of its fibre."""
     slow_factor: float | None = None
     """The factor that was used."""
-    twin: tuple[Outcome, ...] = ()
+    twin: tuple[FlowOutcome, ...] = ()
     """The same flows in the same trial, simulated."""
 
     @property
@@ -99,7 +99,7 @@ class Summary:
         return x_ms if isinstance(x_ms, float) else None
 
 
-def summarise(result: Result, source: Source) -> Summary:
+def summarise(result: Result, source: ResultFile) -> TrialSummary:
     bystanders = [flow for flow in result.flows if not flow.affected]
     pauses = [flow.longest_pause_ms for flow in bystanders if flow.longest_pause_ms is not None]
     shaped = sum(flow.shaped for flow in result.flows)
@@ -112,7 +112,7 @@ def summarise(result: Result, source: Source) -> Summary:
     if "cores" in machine:
         machine["cores"] = f"{machine['cores']} cores"
     names = sorted(machine, key=lambda name: (name != "name", name))
-    return Summary(
+    return TrialSummary(
         identity=_identity(result),
         source=source,
         plan_id=_plan_id(result),

@@ -11,7 +11,7 @@ from rich.text import Text
 from codedpath.scripts.measure.result import Result
 from codedpath.scripts.report.grouping import Sample, basis_of
 from codedpath.scripts.report.outcome import outcomes
-from codedpath.scripts.report.sources import Source
+from codedpath.scripts.report.sources import ResultFile
 from codedpath.scripts.report.study import Study
 from codedpath.scripts.report.summary import summarise
 from codedpath.scripts.report.tables import loss_cells
@@ -59,7 +59,7 @@ def comparison_table(results: Sequence[Result]) -> Table:
         )
         notes += [printable(f"{name}: {note}") for note in _notes(result)]
     if results:
-        notes.append(basis_of([summarise(result, Source(Path())) for result in results]))
+        notes.append(basis_of([summarise(result, ResultFile(Path())) for result in results]))
     table.caption = Text("\n".join(notes))
     return table
 

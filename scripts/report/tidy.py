@@ -8,7 +8,7 @@ from pathlib import Path
 
 from codedpath.scripts.measure.result import FlowResult, Result
 from codedpath.scripts.measure.settings import Settings
-from codedpath.scripts.report.summary import Summary
+from codedpath.scripts.report.summary import TrialSummary
 from codedpath.topo.storage import write_file
 
 _SETTINGS = ["x_ms", "round_ms", "controller_at", "seed"]
@@ -65,7 +65,7 @@ class Tidy:
     def __init__(self) -> None:
         self._trials, self._flows = Sheet(TRIAL_COLUMNS), Sheet(FLOW_COLUMNS)
 
-    def add(self, result: Result | None, trial: Summary) -> None:
+    def add(self, result: Result | None, trial: TrialSummary) -> None:
         """A trial that is known only by its summary adds no flows."""
         shared = inert(
             f"t{trial.identity}",  # the letters keep an id such as 12e345 from passing for a number

@@ -15,7 +15,7 @@ from codedpath.scripts.report.grouping import (
     title_of,
 )
 from codedpath.scripts.report.markup import Html, table, with_aside
-from codedpath.scripts.report.summary import Summary
+from codedpath.scripts.report.summary import TrialSummary
 from codedpath.scripts.report.tables import estimate_cell, loss_cells
 from codedpath.scripts.report.wording import (
     NOTHING,
@@ -41,7 +41,7 @@ class Tradeoff:
         return [sample for curve in self.curves.values() for sample in curve]
 
     @property
-    def trials(self) -> list[Summary]:
+    def trials(self) -> list[TrialSummary]:
         return [trial for sample in self.samples for trial in sample.trials]
 
     @property

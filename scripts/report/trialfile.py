@@ -9,9 +9,9 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from codedpath.scripts.measure.faults import Cut
-from codedpath.scripts.report.outcome import Outcome
-from codedpath.scripts.report.sources import Source
-from codedpath.scripts.report.summary import Summary
+from codedpath.scripts.report.outcome import FlowOutcome
+from codedpath.scripts.report.sources import ResultFile
+from codedpath.scripts.report.summary import TrialSummary
 from codedpath.scripts.report.tidy import FORMULA_STARTS, Sheet, inert
 from codedpath.topo.errors import InputError
 from codedpath.topo.storage import first_problem
@@ -24,15 +24,15 @@ _OPTIONAL = [
     *("lost_at_repair", "shaped", "span_drops", "discarded", "length_note"),
 ]
 _OPTIONAL += ["added_delay_ms", "slow_factor", "network_spans"]
-_FLOWS = [f"flows_{name}" for name in Outcome._fields]
-_TWIN = [f"twin_{name}" for name in Outcome._fields[:3]]
+_FLOWS = [f"flows_{name}" for name in FlowOutcome._fields]
+_TWIN = [f"twin_{name}" for name in FlowOutcome._fields[:3]]
 _CUT = ["cut_kind", "cut_a", "cut_b"]
 COLUMNS = [*_IDS, *_REQUIRED, *_OPTIONAL, *_CUT, "invalid_because", *_FLOWS, *_TWIN]
 """Then one for each setting. A `flows_` or `twin_` cell lists the affected flows' values."""
 _NO_VALUE = "none"
 
 
-def save_trials(trials: Sequence[Summary], path: Path) -> None:
+def save_trials(trials: Sequence[TrialSummary], path: Path) -> None:
     settings = sorted({n for t in trials for n, value in t.settings.items() if value is not None})
     sheet = Sheet([*COLUMNS, *map(str, inert(*settings))])
     for trial in sorted(trials, key=lambda t: (t.cut_kind, t.scheme, str(t.span), t.identity)):
@@ -50,14 +50,14 @@ def save_trials(trials: Sequence[Summary], path: Path) -> None:
     sheet.save(path)
 
 
-def load_trials(path: Path) -> list[Summary]:
+def load_trials(path: Path) -> list[TrialSummary]:
     """The trials that `save_trials` wrote. They have no packets, health or plan."""
     advice = "Name a file that `codedpath report --csv` wrote."
     try:
         rows = csv.DictReader(io.StringIO(path.read_text("utf-8-sig"), newline=""), strict=True)
         if missing := [name for name in COLUMNS if name not in (rows.fieldnames or ())]:
             raise InputError(f"{path} has no column {missing[-1]!r}. {advice}")
-        adapter = TypeAdapter(Summary)
+        adapter = TypeAdapter(TrialSummary)
         return [adapter.validate_python(_fields(row, path)) for row in rows]
     except InputError:
         raise
@@ -68,14 +68,14 @@ def load_trials(path: Path) -> list[Summary]:
         raise InputError(f"{path}, line {rows.line_num}, is damaged ({cause}). {advice}") from None
 
 
-def _cells(flows: Sequence[Outcome], count: int) -> list[str]:
+def _cells(flows: Sequence[FlowOutcome], count: int) -> list[str]:
     columns = ([flow[index] for flow in flows] for index in range(count))
     return [" ".join(_NO_VALUE if v is None else f"{v:.12g}" for v in each) for each in columns]
 
 
 def _outcomes(cells: Iterable[str]) -> list[list[str | None]]:
     rows = zip(*(cell.split() for cell in cells), strict=True)
-    padding = [_NO_VALUE] * len(Outcome._fields)
+    padding = [_NO_VALUE] * len(FlowOutcome._fields)
     return [[None if v == _NO_VALUE else v for v in (*row, *padding[len(row) :])] for row in rows]
 
 
@@ -108,7 +108,7 @@ def _fields(cells: dict[str, str], path: Path) -> dict[str, object]:
         **dict.fromkeys(["spare", "advice", "health", "longest_bystander_pause_ms"]),
         **{name: row[column][1:] for column, name in _IDS.items()},
         **{name: row[name] for name in _REQUIRED + _OPTIONAL if row[name]},
-        "source": Source(path),
+        "source": ResultFile(path),
         "cut": None if kind == "none" else cut,
         "invalid_because": [cause for cause in row["invalid_because"].split("; ") if cause],
         "settings": {n: _setting(cell) for n, cell in row.items() if cell and n not in COLUMNS},
