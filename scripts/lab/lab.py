@@ -38,6 +38,7 @@ from codedpath.scripts.measure.slow import factor_for_bfd
 from codedpath.scripts.measure.trial import Cuts, measure
 from codedpath.scripts.measure.validity import DELAY_ERROR_LIMIT_MS
 from codedpath.topo.emulation.datapath import resolve
+from codedpath.topo.emulation.dataplane.load import SpanCounters
 from codedpath.topo.emulation.spans import sleep_until
 from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.errors import InputError, JobError
@@ -50,7 +51,7 @@ MAX_NODES, MAX_SPANS = 100, 250
 """Beyond these, Mininet runs out of the descriptors that select() can watch."""
 _FIXED = ("datapath", "agent_processes", "ryu_manager", "app")
 _SAFE_BFD_MS, _BOLD_BFD_MS = (20, 30, 50, 100, 300, 1000), (15, 10, 7, 5, 3, 2, 1)
-_RATE_SAMPLE_S = 0.25
+_RATE_SAMPLE_NS = 250_000_000
 
 
 class Lab:
@@ -209,11 +210,15 @@ class Lab:
         raise JobError(f"{self._title} carries no traffic on {len(silent)} flows, such as {names}.")
 
     def status(self) -> Status:
-        found, known = self.runtime.status(), {}
+        found = self.runtime.status()
+        known: dict[str, Any] = {}
         if self._scheme:
             lost = unrecoverable(self.deployment, self._scheme, self.damage())
             known["unrecoverable"] = tuple(sorted(lost))
-        return found.model_copy(update=known | ({} if found.faults else self._rates()))
+        if self.deployment.limits_mbps and not found.faults:
+            now_ns = self.now_ns()
+            known["rates"] = span_uses(self, now_ns, now_ns + _RATE_SAMPLE_NS)
+        return found.model_copy(update=known)
 
     def addresses(self, connection: int) -> Ends:
         """The addresses of a connection's ends. Traffic between them uses that connection."""
@@ -330,6 +335,9 @@ class Lab:
     def snapshot(self) -> Snapshot:
         return self.runtime.snapshot()
 
+    def traffic(self) -> dict[Ends, SpanCounters]:
+        return self.runtime.traffic()
+
     def control_events(self, since_ns: int) -> list[ControlEvent]:
         return self.runtime.controller_events(since_ns)
 
@@ -358,18 +366,6 @@ class Lab:
         """Undo a trial's choice of slow factor, before the user's own traffic meets it."""
         if self.slow_auto:
             self.set_slow(_resting_factor(LabSettings(**self._asked), self.scheme))
-
-    def _rates(self) -> dict[str, Any]:
-        if not self.deployment.limits_mbps:
-            return {}
-        start_ns, before = self.now_ns(), self.snapshot().traffic
-        time.sleep(_RATE_SAMPLE_S)
-        seconds = (self.now_ns() - start_ns) / 1e9 / self.deployment.settings.factor
-        gains = {
-            hop: replace(each - before[hop], dropped=each.dropped)
-            for hop, each in self.snapshot().traffic.items()
-        }
-        return {"rates": span_uses(self.deployment, gains, seconds)}
 
 
 def _resting_factor(asked: LabSettings, scheme: Scheme) -> float:

@@ -25,6 +25,8 @@ TOKEN_VARIABLE = "CODEDPATH_LAB_TOKEN"
 
 
 class RunDir:
+    """The folder under /run that holds one lab's lock, token, socket and logs."""
+
     def __init__(self, name: str) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,39}", name):
             raise InputError(

@@ -24,7 +24,7 @@ from codedpath.scripts.measure.deployment import Deployment
 from codedpath.scripts.measure.faults import Damage, NetworkChange
 from codedpath.topo.emulation import ports
 from codedpath.topo.emulation.dataplane.delay_line import DelayLine
-from codedpath.topo.emulation.dataplane.load import Load
+from codedpath.topo.emulation.dataplane.load import Load, SpanCounters
 from codedpath.topo.emulation.netem import Netem
 from codedpath.topo.emulation.openvswitch import OpenVSwitch
 from codedpath.topo.emulation.spans import Spans
@@ -250,10 +250,8 @@ class Runtime:
 
     def snapshot(self) -> Snapshot:
         self.require_alive()
-        traffic = self._spans.fibres.traffic()
-        hops = [hop for span in self._network.spans for hop in (span.ends, span.ends[::-1])]
         return Snapshot(
-            traffic={hop: traffic[self._direction(hop)] for hop in hops},
+            traffic=self.traffic(),
             shaped=self._agents.shaped(),
             loads={
                 "agents": self._agents.load(),
@@ -271,6 +269,11 @@ class Runtime:
             },
             counters=self._agents.counters(),
         )
+
+    def traffic(self) -> dict[Ends, SpanCounters]:
+        counters = self._spans.fibres.traffic()
+        hops = [hop for span in self._network.spans for hop in (span.ends, span.ends[::-1])]
+        return {hop: counters[self._direction(hop)] for hop in hops}
 
     def drops(self) -> dict[str, int]:
         """The packets that full queues have dropped so far, by whose queues they were."""

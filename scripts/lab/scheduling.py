@@ -16,6 +16,8 @@ NICE = -15
 
 
 class Scheduling:
+    """Gives each of a lab's processes its priority and its core."""
+
     def __init__(self, older_labs: int) -> None:
         """Make it in the daemon, which leads the lab's session."""
         self.real_time = True

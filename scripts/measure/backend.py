@@ -91,6 +91,9 @@ class Backend(Protocol):
 
     def snapshot(self) -> Snapshot: ...
 
+    def traffic(self) -> dict[Ends, SpanCounters]:
+        """That part of a snapshot alone, which is quick enough to ask for under load."""
+
     def control_events(self, since_ns: int) -> list[ControlEvent]: ...
 
     def round_trace(self, node: str, group: int, round_: int | None) -> RoundTrace | None: ...

@@ -1,34 +1,34 @@
 """Under a unit rate: each span's limit, and the capacity that a trial really used."""
 
-from collections.abc import Mapping
-
 from codedpath.planning.routing import shortest_working_km
+from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.deployment import Deployment
 from codedpath.scripts.measure.result import SpanUse
 from codedpath.topo.emulation.dataplane.load import SpanCounters
 from codedpath.topo.network import Ends
 
 
-def span_uses(
-    deployment: Deployment, traffic: Mapping[Ends, SpanCounters], seconds: float
-) -> tuple[SpanUse, ...]:
-    """From what each direction carried in that much network time. Empty without a unit rate."""
+def span_uses(backend: Backend, from_ns: int, until_ns: int) -> tuple[SpanUse, ...]:
+    """Wait, and give the load between two instants. Drops count from the back end's start."""
+    backend.wait(from_ns)
+    before, from_ns = backend.traffic(), backend.now_ns()
+    backend.wait(until_ns)
+    after, deployment = backend.traffic(), backend.deployment
+    seconds = (backend.now_ns() - from_ns) / 1e9 / deployment.settings.factor
 
-    def mbps(count: int) -> float:
-        return round(count * 8 / seconds / 1e6, 4)
-
-    return tuple(
-        SpanUse(
-            source=ends[0],
-            target=ends[1],
-            limit_mbps=round(deployment.limits_mbps[ends], 4),
-            carried_mbps=mbps(each.carried_bytes),
-            protection_mbps=None if each.protection_bytes is None else mbps(each.protection_bytes),
-            dropped=each.dropped,
+    def use(hop: Ends, gain: SpanCounters) -> SpanUse:
+        mbps = 8 / seconds / 1e6
+        protection = gain.protection_bytes
+        return SpanUse(
+            source=hop[0],
+            target=hop[1],
+            limit_mbps=round(deployment.limits_mbps[hop], 4),
+            carried_mbps=round(gain.carried_bytes * mbps, 4),
+            protection_mbps=None if protection is None else round(protection * mbps, 4),
+            dropped=after[hop].dropped,
         )
-        for ends, each in traffic.items()
-        if deployment.limits_mbps
-    )
+
+    return tuple(use(hop, after[hop] - before[hop]) for hop in after)
 
 
 def measured_spare(deployment: Deployment, uses: tuple[SpanUse, ...]) -> float | None:

@@ -13,7 +13,14 @@ from codedpath.scripts.measure.faults import Cut, Damage, Faults
 from codedpath.scripts.measure.flows import Flow
 from codedpath.scripts.measure.prediction import predicted_gap_ms
 from codedpath.scripts.measure.records import Packets
-from codedpath.scripts.measure.result import FlowResult, Health, Lateness, Timeline, TrialEvent
+from codedpath.scripts.measure.result import (
+    FlowResult,
+    Health,
+    Lateness,
+    SpanUse,
+    Timeline,
+    TrialEvent,
+)
 from codedpath.scripts.measure.settings import Settings
 from codedpath.scripts.measure.validity import lateness_of
 from codedpath.topo.emulation.stamp import Stamp
@@ -35,6 +42,7 @@ class Observation:
     late_ns: int
     """How far any change missed the instant that was planned for it."""
     records: Sequence[tuple[Flow, Packets]]
+    uses: Sequence[SpanUse]
     control: Sequence[ControlEvent]
     before: Snapshot
     after: Snapshot
@@ -94,6 +102,15 @@ class Observation:
                 )
             )
         return tuple(results)
+
+    def spans(self) -> tuple[SpanUse, ...]:
+        """Each span's steady load, and its drops over the whole trial."""
+        hops = [(use.source, use.target) for use in self.uses]
+        gains = [self.after.traffic[hop] - self.before.traffic[hop] for hop in hops]
+        return tuple(
+            use.model_copy(update={"dropped": gain.dropped})
+            for use, gain in zip(self.uses, gains, strict=True)
+        )
 
     def counters(self) -> dict[str, int]:
         """The agents' counters over the trial, summed."""

@@ -179,6 +179,9 @@ def _observe(
         if on_cut:
             _await_stamps(backend, zero_ns, sum(at_ns <= zero_ns for at_ns, _ in booked))
             on_cut()
+        # Rates leave out the start of the load, while fibres and queues are still filling.
+        steady_ns = start_ns + clock_ns(cut_ms / 2), start_ns + clock_ns(1000 * trial.duration_s)
+        uses = span_uses(backend, *steady_ns) if settings.unit_mbps else ()
         # The agents are left in peace to finish the last rounds, before arrivals are read.
         longest_ms = max((network.delay_ms(flow.primary) for flow in flows), default=0)
         tail_ms = longest_ms + (0 if settings.after_s else recovery_ms)
@@ -210,6 +213,7 @@ def _observe(
             (flow, packets_of(events, at[0].at_ns, settings.slow))
             for flow, events in zip(flows, probes, strict=True)
         ],
+        uses=uses,
         control=control,
         before=before,
         after=after,
@@ -250,8 +254,7 @@ def _result(
     deployment, settings = seen.deployment, seen.settings
     health = None if backend.simulated else seen.health()
     reasons = validity.faults(health, tolerance_ms) if health else ()
-    traffic = {ends: each - seen.before.traffic[ends] for ends, each in seen.after.traffic.items()}
-    uses = span_uses(deployment, traffic, settings.duration_s)
+    uses = seen.spans()
     machine, versions = backend.provenance()
     advice = (
         validity.advice(health, settings, cores / settings.slow) if health and reasons else None

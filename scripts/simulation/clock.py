@@ -13,6 +13,8 @@ def ns(ms: float) -> int:
 
 
 class Clock:
+    """The simulator's time, and the events that wait for it."""
+
     def __init__(self) -> None:
         self.now_ns = 0
         self._events: list[tuple[int, int, Callable[..., object], tuple[Any, ...]]] = []

@@ -25,7 +25,7 @@ from codedpath.scripts.simulation.clock import Clock, ns
 from codedpath.scripts.simulation.probes import SimulatedProbes, SimulatedStream
 from codedpath.scripts.simulation.switches import SimulatedNetwork
 from codedpath.topo.emulation.dataplane.load import SpanCounters
-from codedpath.topo.emulation.dataplane.shaper import Shaper
+from codedpath.topo.emulation.dataplane.shaper import SpanShaper
 from codedpath.topo.emulation.ports import HOST_PORT
 from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.errors import InputError
@@ -84,7 +84,7 @@ class Simulator:
             self.program, self.clock, random.Random(self._seed), settings.bfd_ms, self._to_host
         )
         for (a, b), limit in self.deployment.span_limits().items():
-            self.fabric.strands[self._index[a], self._index[b]].shaper = Shaper(limit)
+            self.fabric.strands[self._index[a], self._index[b]].shaper = SpanShaper(limit)
         self.probes = SimulatedProbes(self.clock, self._open_stream)
         self._damage = Damage()
         self._stamps: list[Stamp] = []
@@ -276,21 +276,25 @@ class Simulator:
         return self._damage
 
     def snapshot(self) -> Snapshot:
-        names, agents = list(self._index), dict(zip(self._index, self._stations, strict=True))
+        agents = dict(zip(self._index, self._stations, strict=True))
         return Snapshot(
             counters={node: agent.counters() for node, agent in agents.items()},
-            traffic={
-                (names[a], names[b]): SpanCounters(
-                    s.frames, s.carried_bytes, s.protection_bytes, s.dropped
-                )
-                for (a, b), s in self.fabric.strands.items()
-            },
+            traffic=self.traffic(),
             shaped={
                 (connection, node): count
                 for node, agent in agents.items()
                 for connection, count in agent.shaped().items()
             },
         )
+
+    def traffic(self) -> dict[Ends, SpanCounters]:
+        names = list(self._index)
+        return {
+            (names[a], names[b]): SpanCounters(
+                s.frames, s.carried_bytes, s.protection_bytes, s.dropped
+            )
+            for (a, b), s in self.fabric.strands.items()
+        }
 
     def control_events(self, since_ns: int) -> list[ControlEvent]:
         return [event for event in self.fabric.events if event.at_ns >= since_ns]

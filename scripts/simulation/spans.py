@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from codedpath.controller.program import Fibre
 from codedpath.scripts.measure.prediction import BFD_INTERVALS
 from codedpath.scripts.simulation.clock import Clock, ns
-from codedpath.topo.emulation.dataplane.shaper import DROPPED, Shaper
+from codedpath.topo.emulation.dataplane.shaper import DROPPED, SpanShaper
 
 Tap = Callable[[int, int, bytes], None]
 """Takes the switch that a frame left, the one that it reached, and the frame."""
@@ -31,7 +31,7 @@ class SpanDirection:
     jitter_ns: int = 0
     reorders: bool = False
     last_arrival_ns: int = 0
-    shaper: Shaper | None = None
+    shaper: SpanShaper | None = None
     frames: int = 0
     carried_bytes: int = 0
     protection_bytes: int = 0

@@ -5,7 +5,7 @@ import pytest
 from codedpath.controller.schemes import Cpp, OnePlusOne
 from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
-from codedpath.topo.emulation.dataplane.shaper import DROPPED, Shaper, SpanLimit
+from codedpath.topo.emulation.dataplane.shaper import DROPPED, SpanLimit, SpanShaper
 from codedpath.topo.errors import InputError
 from tests.simulation.networks import fixture, three
 
@@ -66,7 +66,9 @@ def test_a_load_needs_a_unit_and_no_rate(settings, trial, message):
 
 def test_working_frames_never_wait_for_protection_and_a_full_queue_drops():
     working, other = (mac + bytes(994) for mac in (b"worked", b"spared"))
-    shaper = Shaper(SpanLimit(bytes_per_s=1e6, queue_ns=2_000_000, working=frozenset([b"worked"])))
+    shaper = SpanShaper(
+        SpanLimit(bytes_per_s=1e6, queue_ns=2_000_000, working=frozenset([b"worked"]))
+    )
     frames = [other, other, working, working, other]
     starts_ns = [shaper.admit(0, frame, shaper.is_protection(frame)) for frame in frames]
     assert starts_ns == [0, 1_000_000, 0, 1_000_000, DROPPED]

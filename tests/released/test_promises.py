@@ -79,7 +79,7 @@ def test_a_stored_file_opens_whole(tmp_path, name, load, save):
 
 def test_a_stored_sweep_opens_whole(tmp_path):
     folder = shutil.copytree(DATA / "sweep", tmp_path / "sweep")
-    manifest = load_manifest(folder / "sweep.json").model_dump(mode="json", by_alias=True)
+    manifest = load_manifest(folder).model_dump(mode="json", by_alias=True)
     assert holds(manifest, json.loads((folder / "sweep.json").read_text()))
     run("report", folder, "-o", tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()

@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection
 from typing import Final
 
 from codedpath.topo.emulation.dataplane.load import Load, SpanCounters
-from codedpath.topo.emulation.dataplane.shaper import DROPPED, Shaper, SpanLimit
+from codedpath.topo.emulation.dataplane.shaper import DROPPED, SpanLimit, SpanShaper
 from codedpath.topo.emulation.dataplane.tally import Tally
 from codedpath.topo.emulation.ports import fibre_interface
 from codedpath.topo.linux import sockets
@@ -72,7 +72,7 @@ class _Direction:
 
     def __init__(self, send: Callable[[bytes], int]) -> None:
         self.working, self.protection = _Queue(send, 0), _Queue(send, 0)
-        self.shaper: Shaper | None = None
+        self.shaper: SpanShaper | None = None
         self.loss = 0.0
         self.frames = self.carried_bytes = self.protection_bytes = self.dropped = 0
 
@@ -124,7 +124,7 @@ class DelayLine:
     def set_limits(self, limits: Mapping[tuple[int, int], SpanLimit]) -> None:
         """Limit these directions, each named by its span and the side that it starts at."""
         for key, direction in self._directions.items():
-            direction.shaper = Shaper(limits[key]) if key in limits else None
+            direction.shaper = SpanShaper(limits[key]) if key in limits else None
 
     def set_loss(self, span: int, fraction: float) -> None:
         for side in (0, 1):

@@ -30,7 +30,7 @@ def uses_spare(frame: bytes, working: frozenset[bytes]) -> bool:
     return kind == LABELLED or (frame[:6] not in working and kind not in NOT_TRAFFIC)
 
 
-class Shaper:
+class SpanShaper:
     """Tells when each frame may enter the fibre. Working frames never wait for protection."""
 
     def __init__(self, limit: SpanLimit) -> None:

@@ -6,6 +6,8 @@ from codedpath.topo.emulation.dataplane.load import BIN_SHIFT, LAST_BIN, Load
 
 
 class Tally:
+    """One process's running count of lateness and drops."""
+
     def __init__(self) -> None:
         self.drops = 0
         self._late: dict[int, int] = {}
