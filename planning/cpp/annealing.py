@@ -26,11 +26,11 @@ WHOLE = 0.1
 """The share of steps that take a whole group apart."""
 PICKS = 3
 """The other steps clear the least used of this many random spans of a group."""
-CROSSING, EJECTION = 1.0, 0.5
+CROSSING, EJECTION = 1.6, 0.2
 """Guesses, in mean spans, at the cost of moving a forest off a span, and of moving a primary."""
-DOUBT = 0.5
+DOUBT = 0.3
 """A group is not tried if this part of its guessed crossings would make it too dear."""
-NOISE = 0.5
+NOISE = 0.3
 """Guesses are blurred by up to this part of a crossing, so that steps differ."""
 
 Changes = dict[int, Bundle]
