@@ -75,6 +75,8 @@ class PlanBuilder:
                 spp_lower_bound=bound(spp_bound_km, spp_km),
                 spp_continuity=best.continuity_km and self.spare(best.continuity_km),
                 cpp_with_cycles=best.union_km and self.spare(best.union_km),
+                cpp_longest_dropped=best.longest_dropped_km and self.spare(best.longest_dropped_km),
+                longest_dropped_invalid=best.longest_dropped_invalid,
                 one_plus_one=self.spare(sum(p.units * problem.km(p.backup) for p in problem.pairs)),
             ),
         )

@@ -112,7 +112,14 @@ class Exposed(Record):
 class Spare(_Part):
     """Spare capacities, as fractions of the shortest working capacity."""
 
-    _optional = ("diversity", "diversity_lower_bound", "p_cycle", "p_cycle_lower_bound")
+    _optional = (
+        "diversity",
+        "diversity_lower_bound",
+        "p_cycle",
+        "p_cycle_lower_bound",
+        "cpp_longest_dropped",
+        "longest_dropped_invalid",
+    )
 
     cpp: float | None = None
     cpp_lower_bound: float | None = None
@@ -123,6 +130,10 @@ class Spare(_Part):
     """SPP with wavelength continuity, partition by partition. Only the paper's method has it."""
     cpp_with_cycles: float | None = None
     """The objective of the paper's conversion, before the groups are made into valid trees."""
+    cpp_longest_dropped: float | None = None
+    """What those groups would need if each cycle only lost its longest span. Not a valid plan."""
+    longest_dropped_invalid: float | None = None
+    """The share of the trees made in that way that break the rule."""
     diversity: float | None = None
     diversity_lower_bound: float | None = None
     p_cycle: float | None = None

@@ -35,3 +35,6 @@ class BestSoFar:
     backups: Backups | None = None
     continuity_km: float | None = None
     union_km: float | None = None
+    longest_dropped_km: float | None = None
+    longest_dropped_invalid: float | None = None
+    """These four are the paper's method's alone. `Spare` explains them."""

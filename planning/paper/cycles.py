@@ -1,8 +1,14 @@
-"""From a union of backups, which may hold cycles, to trees that keep the rule."""
+"""From a union of backups, which may hold cycles, to trees.
+
+The paper does not say how. `trees_of` is the reading that keeps the rule, and makes the plan.
+`drop_longest_spans` is the cheap reading. It is only priced, since its trees may fail to protect.
+"""
 
 from collections.abc import Sequence
 from functools import partial, reduce
 from operator import or_
+
+import networkx as nx
 
 from codedpath.planning.problem import Column, Problem, bits, total_km
 
@@ -43,6 +49,21 @@ def trees_of(problem: Problem, groups: Sequence[Sequence[Member]]) -> list[Colum
         _, position, members, columns = min(options)
         kept[position : position + 1] = [(members, columns)]
     return [column for _, columns in kept for column in columns]
+
+
+def drop_longest_spans(
+    problem: Problem, groups: Sequence[Sequence[Member]]
+) -> list[tuple[Column, bool]]:
+    """The trees left when each cycle loses its longest span, and whether each keeps the rule."""
+    trees = []
+    for members in groups:
+        union = nx.Graph()
+        for span in bits(_union(members)):
+            a, b, km = problem.spans[span]
+            union.add_edge(a, b, weight=km, span=span)
+        forest = sum(1 << edge["span"] for _, _, edge in nx.minimum_spanning_edges(union))
+        trees += problem.columns_on(forest, [pair for pair, _ in members])
+    return [(tree, _keeps_rule(problem, tree)) for tree in trees]
 
 
 def _cost_of_leaving(problem: Problem, members: list[Member], leaver: Member) -> tuple[int, float]:

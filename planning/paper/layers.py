@@ -17,12 +17,16 @@ from codedpath.planning.solver import solve
 
 
 class Layers(NamedTuple):
+    """A solution: the connections of each layer, and the length that all layers reserve."""
+
     members: list[list[int]]
     km: float
     optimal: bool
 
 
 class LayerProgram:
+    """The shared equations. Each of the two programs adds its own rows, and then solves."""
+
     def __init__(
         self, name: str, problem: Problem, y: Sequence[int], apart: list[tuple[int, int]]
     ) -> None:

@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from codedpath.planning.paper.conversion import form_groups
-from codedpath.planning.paper.cycles import trees_of
+from codedpath.planning.paper.cycles import drop_longest_spans, trees_of
 from codedpath.planning.paper.wavelength import assign_wavelengths
 from codedpath.planning.problem import Column, Problem, is_closed, total_km
 from codedpath.planning.progress import Backups, BestSoFar
@@ -27,6 +27,8 @@ class Part(NamedTuple):
     union_km: float
     continuity_km: float
     optimal: bool
+    dropped: list[tuple[Column, bool]]
+    """The other reading's trees, and whether each keeps the rule."""
 
 
 def partitions(problem: Problem, size: int, seed: int) -> list[list[int]]:
@@ -66,6 +68,9 @@ def follow_paper(
         best.columns = [column for part in every for column in part.columns]
         best.union_km = sum(part.union_km for part in every)
         best.continuity_km = sum(part.continuity_km for part in every)
+        dropped = [tree for part in every for tree in part.dropped]
+        best.longest_dropped_km = total_km(tree for tree, _ in dropped)
+        best.longest_dropped_invalid = sum(not valid for _, valid in dropped) / len(dropped)
         paths: list[list[int]] = [[] for _ in problem.pairs]
         for part in every:
             for index, backup in zip(part.pairs, part.backups, strict=True):
@@ -90,13 +95,22 @@ def solve_part(
     *_earlier, simple = search_backups(alone, after(0.6), 0, shorten=False)
     y = [path for (path,) in simple.paths]
     groups = form_groups(problem, connections, y, after(0.6))
-    columns = trees_of(problem, [[(pairs[i], y[i]) for i in group] for group in groups.members])
+    members = [[(pairs[i], y[i]) for i in group] for group in groups.members]
+    columns, dropped = trees_of(problem, members), drop_longest_spans(problem, members)
     wavelengths = assign_wavelengths(problem, connections, y, deadline)
     optimal = is_closed(simple.km, simple.bound_km) and groups.optimal and wavelengths.optimal
-    return Part(pairs, y, columns, groups.km, wavelengths.km, optimal)
+    return Part(pairs, y, columns, groups.km, wavelengths.km, optimal, dropped)
 
 
 def _dedicated(problem: Problem, pairs: Sequence[int]) -> Part:
     columns = [problem.alone(index) for index in pairs]
     km = total_km(columns)
-    return Part(pairs, [column.tree for column in columns], columns, km, km, False)
+    return Part(
+        pairs,
+        [column.tree for column in columns],
+        columns,
+        km,
+        km,
+        False,
+        [(c, True) for c in columns],
+    )

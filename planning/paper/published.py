@@ -6,12 +6,16 @@ X_MS = (0.5, 1.0, 5.0, 10.0)
 
 
 class Row(NamedTuple):
+    """One scheme's figures in a table."""
+
     spare: float
     restoration_ms: tuple[float, ...]
     """The worst case, for each of `X_MS`."""
 
 
 class Table(NamedTuple):
+    """A published table, and the inputs with which we run it again."""
+
     number: str
     title: str
     network: str

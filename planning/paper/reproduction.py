@@ -22,10 +22,14 @@ SHARED_NOTES = (
 
 
 class Reproduction(NamedTuple):
+    """A published table beside our rows for it, by scheme."""
+
     table: Table
     paper_method: dict[str, Row]
     joint_method: dict[str, Row]
     notes: list[str]
+    longest_dropped: float | None = None
+    """CPP's spare capacity by the other reading of the paper. It is no valid plan."""
 
 
 def reproduce_table(
@@ -80,7 +84,13 @@ def reproduce_table(
             f"the limit of {paper_limit_s:g} s a run without proof of its optimum."
         )
     equipment = equipment or Equipment()
-    return Reproduction(table, _rows(runs, equipment), _rows([joint], equipment), notes)
+    return Reproduction(
+        table,
+        _rows(runs, equipment),
+        _rows([joint], equipment),
+        notes,
+        _mean(runs, "cpp_longest_dropped"),
+    )
 
 
 def _rows(plans: Sequence[Plan], equipment: Equipment) -> dict[str, Row]:
@@ -105,7 +115,10 @@ def _differences(table: Table, runs: Sequence[Plan], joint: Plan, size: int) -> 
     return [
         f"CPP by the paper's method: its conversion program reaches {union:.1%}, against the "
         f"published {table.rows['CPP'].spare:.1%}. That counts unions of backups, cycles included. "
-        f"As trees that keep the rule they need {cpp:.1%}{spread}.",
+        f"Evicting members until every tree keeps the rule needs {cpp:.1%}{spread}. Dropping each "
+        f"cycle's longest span instead needs {_mean(runs, 'cpp_longest_dropped'):.1%}, but "
+        f"{_mean(runs, 'longest_dropped_invalid'):.0%} of those trees break the rule and leave a "
+        "connection unprotected, so that reading is only priced, and is never written as a plan.",
         f"SPP by the paper's method has wavelength continuity and shares only within partitions of "
         f"at most {size} connections: {_mean(runs, 'spp_continuity'):.1%}, against the published "
         f"{table.rows['SPP1'].spare:.1%}. Smaller partitions share less and cost more.",

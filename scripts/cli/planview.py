@@ -187,20 +187,21 @@ def print_reproduction(done: "Reproduction") -> None:
         "paper's method": done.paper_method,
         "joint method": done.joint_method,
     }
-    print_table(
-        [("Scheme", "Source", "Spare", *(f"X={x_ms:g}" for x_ms in X_MS))]
-        + [
-            (
-                scheme,
-                source,
-                f"{rows[scheme].spare:.1%}",
-                *(f"{ms:.2f}" for ms in rows[scheme].restoration_ms),
-            )
-            for scheme in done.table.rows
-            for source, rows in sources.items()
-        ],
-        left=(0, 1),
-    )
+    lines = [
+        (
+            scheme,
+            source,
+            f"{rows[scheme].spare:.1%}",
+            *(f"{ms:.2f}" for ms in rows[scheme].restoration_ms),
+        )
+        for scheme in done.table.rows
+        for source, rows in sources.items()
+    ]
+    if done.longest_dropped is not None:
+        spare = f"{done.longest_dropped:.1%}"
+        lines.insert(2, ("CPP", "longest span dropped (not valid)", spare, *"-" * len(X_MS)))
+    heading = ("Scheme", "Source", "Spare", *(f"X={x_ms:g}" for x_ms in X_MS))
+    print_table([heading, *lines], left=(0, 1))
     for note in done.notes:
         say(f"- {note}")
     say("")

@@ -99,6 +99,7 @@ def test_reproduce_sets_three_sources_side_by_side():
     ).stdout
     for source in ("published", "paper's method", "joint method"):
         assert shown.count(f"  {source}  ") == 3
+    assert "longest span dropped (not valid)" in shown
     assert "108.3%" in shown and "our own draw" in shown and "misprint" in shown
     with pytest.raises(InputError, match="no table 'V'"):
         run("reproduce", "--table", "V")

@@ -1,5 +1,6 @@
 """The solvers against brute force, on seeded random networks, under both rules and both limits."""
 
+import contextlib
 import itertools
 import math
 import random
@@ -13,10 +14,12 @@ from codedpath.planning.cpp.columns import generate_columns
 from codedpath.planning.cpp.exact import ExactPricer
 from codedpath.planning.cpp.parallel_annealing import RandomPricer
 from codedpath.planning.cpp.tree_list import list_trees
+from codedpath.planning.numbering import Numbering
 from codedpath.planning.paper.conversion import form_groups
-from codedpath.planning.paper.cycles import trees_of
+from codedpath.planning.paper.cycles import drop_longest_spans, trees_of
 from codedpath.planning.paper.procedure import partitions, solve_part
 from codedpath.planning.paper.wavelength import assign_wavelengths
+from codedpath.planning.plan import Connection
 from codedpath.planning.problem import total_km
 from codedpath.planning.progress import FoundGroups, ProvenBound
 from codedpath.planning.spp.program import SimpleSpp
@@ -24,8 +27,9 @@ from codedpath.planning.spp.rerouting import shared_km
 from codedpath.planning.spp.search import search_backups
 from codedpath.planning.timing import decode_ms, tree_path
 from codedpath.planning.verifier import verify_plan
+from codedpath.topo.errors import InputError
 from codedpath.topo.network import spans_of
-from tests.planning.small import Case
+from tests.planning.small import Case, network_of
 
 
 class Recorder(list):
@@ -163,7 +167,7 @@ def test_the_papers_plans_survive_every_cut(seed):
 
 
 def test_unions_with_cycles_become_valid_trees():
-    cyclic = 0
+    cyclic = broken = 0
     for seed in range(1, 40, 2):
         case = Case(seed, nodes=8, spans=16, connections=0)
         problem, groups = case.problem, []
@@ -178,7 +182,27 @@ def test_unions_with_cycles_become_valid_trees():
             union = np.bitwise_or.reduce([backup for _, backup in members]).item()
             cyclic += union.bit_count() >= problem.nodes_on(union).bit_count()
         check(case, trees_of(problem, [members for _, members in groups]))
-    assert cyclic >= 20
+        dropped = drop_longest_spans(problem, [members for _, members in groups])
+        for tree, keeps_rule in dropped:
+            others = [problem.alone(i) for i in range(len(problem.pairs)) if i not in tree.pairs]
+            with contextlib.nullcontext() if keeps_rule else pytest.raises(InputError):
+                verify_plan(case.plan_of([tree, *others]))
+            broken += not keeps_rule
+    assert cyclic >= 20 and broken >= 10
+
+
+def test_the_other_reading_drops_the_longest_span_of_a_cycle():
+    # The backups A-C-B and A-D-B close a cycle. Without C-B, both connections go by way of D.
+    network = network_of("AB1 AC3 CB9 AD4 DB5 AE1 EB1")
+    routes = [("AB", "ACB"), ("AEB", "ADB")]
+    connections = [
+        Connection(id=number, ends=("A", "B"), primary=tuple(primary), spp_backup=tuple(backup))
+        for number, (primary, backup) in enumerate(routes)
+    ]
+    problem = Numbering(network, connections, "extended").problem
+    members = [(index, pair.backup) for index, pair in enumerate(problem.pairs)]
+    ((tree, keeps_rule),) = drop_longest_spans(problem, [members])
+    assert (tree.pairs, tree.km, keeps_rule) == ((0, 1), 4 + 5, True)
 
 
 def test_heavy_traffic_is_rounded_from_the_spp_relaxation():
