@@ -44,7 +44,7 @@ refuse() {
 command -v linux.uml >/dev/null ||
   refuse "There is no linux.uml. Install Debian's user-mode-linux (x86-64 only)."
 work=$(mktemp -d /tmp/codedpath-uml.XXXXXX)
-trap 'rm -rf "$work"; [ -z "${guest:-}" ] || kill "$guest"' EXIT
+trap '[ -z "${guest:-}" ] || { kill "$guest" && wait; }; rm -rf "$work"' EXIT
 # The kernel's command line cannot carry spaces, so both scripts go where there are none.
 install -m 700 "$0" "$work/init"
 {
@@ -57,7 +57,7 @@ install -m 700 "$0" "$work/init"
 # When it halts, user-mode Linux signals its whole process group, which `timeout` makes a new one.
 timeout -k 5 "${CODEDPATH_UML_LIMIT_S:-14400}" linux.uml mem=3G uml_dir="$work" loglevel=3 ro \
   rootfstype=hostfs rootflags=/ con=null con0=null,fd:1 init="$work/init" codedpath_job="$work/job" \
-  </dev/null > >(tr -d '\r' | tee "$work/console") 2>&1 &
+  </dev/null > >(sed -u 's/\r$//' | tee "$work/console") 2>&1 &
 guest=$!
 wait
 guest=
