@@ -116,9 +116,13 @@ def test_the_replay_and_the_rows_show_the_stored_result(page, plan):
         scrub(page, 1)
         assert page.locator("#replay0 .xor").count() > 0 == page.locator("#replay1 .xor").count()
         assert page.locator("#replay1 .dead-packet").count() > 0
-        assert page.locator("#replay1 .installed").count() == 0
-        scrub(page, 35)
-        assert page.locator("#replay1 .installed").count() > 0
+        strip = next(s for s in client.state()["cut1"]["strips"] if s["connection"] == selected)
+        drawn = {*strip["primary"], *strip["recovery_route"]}
+        for at_ms in 0.5, 3, 35:
+            scrub(page, at_ms)
+            done = {e.node for e in result.events if e.kind == "installed" and e.ms <= at_ms}
+            assert page.locator("#replay1 .installed").count() == len(done & drawn)
+        assert done >= set(strip["recovery_route"])
         assert page.locator("#replay1 .dead-packet").count() == 0
 
         page.click("#tab-recovery")
@@ -158,15 +162,15 @@ def test_traffic_moves_and_a_round_stays_while_it_is_read(page, plan):
 
 
 def test_two_cuts_in_one_group_and_a_failed_node_are_named_as_unrecoverable(page, plan):
-    group = next(group for group in plan.groups if len(group.connections) == 2)
-    members = [plan.connection_by_id[each] for each in group.connections]
+    pair = next(group.connections[:2] for group in plan.groups if len(group.connections) > 1)
+    members = [plan.connection_by_id[each] for each in pair]
     spans = [plan.network.span_index[spans_of(member.primary)[0]] for member in members]
     with simulated(plan) as client:
         page.goto(client.url)
         client.act("cut", span=spans[0])
         assert client.state()["live0"]["unrecoverable"] == []
         client.act("cut", span=spans[1])
-        assert set(client.state()["live0"]["unrecoverable"]) >= set(group.connections)
+        assert set(client.state()["live0"]["unrecoverable"]) >= set(pair)
         expect(page.locator("#health0")).to_contain_text("Unrecoverable now")
         for member in members:
             expect(page.locator("#health0")).to_have_attribute(
