@@ -51,6 +51,12 @@ def test_every_library_that_the_source_imports_is_a_dependency():
     }
 
 
+def test_every_dependency_has_a_lower_bound_for_lowest_sh_to_try():
+    extras = PROJECT["optional-dependencies"]
+    for text in chain(PROJECT["dependencies"], extras["cluster"], extras["compile"]):
+        assert re.match(r"[\w.-]+(\[.*\])?>=", text), text
+
+
 def test_a_file_left_out_of_the_package_is_noticed():
     tracked = ["topo/data/a.csv", "topo/b.py", "scripts/package-root/py.typed", "scripts/c.sh", "x"]
     assert missing(tracked, ["codedpath/topo/b.py", "codedpath/py.typed"]) == ["topo/data/a.csv"]
@@ -85,6 +91,13 @@ def test_setup_refuses_with_the_cure(setup):
     assert "Usage" in setup("--test")
     assert "sudo" in setup(user=1000)
     assert "CODEDPATH_PYTHON" in setup(python="/bin/false")
+
+
+@linux_only
+def test_setup_remembers_the_python_that_it_was_given(setup, tmp_path):
+    (tmp_path / "venv").mkdir()
+    (tmp_path / "venv" / ".chosen").write_text("/gone/python3.12\n")
+    assert "/gone/python3.12 is not" in setup(python="")
 
 
 @linux_only
