@@ -44,6 +44,7 @@ def cut_view(number: int, result: Result, scheme: Scheme, before: Damage) -> Las
         first_packet_ms=min(restored, default=None),
         last_flow_ms=summary.restoration_ms,
         dead_spans=[plan.network.span_index[key] for key in dead],
+        earlier_spans=[plan.network.span_index[key] for key in before.spans(plan.network)],
         events=[ReplayEvent(kind=e.kind, at_ms=e.ms, node=e.node) for e in events],
         strips=[_strip(plan, scheme, flow, set(dead)) for flow in flows],
     )

@@ -27,8 +27,8 @@ MAX_RESULTS = 200
 _TRACED_ROUNDS = 5
 _ROUND_TRIES = 3
 """On a busy machine, the agents may forget a round before they are asked for it."""
-_POST_NS = 190_000_000
-"""Painting costs a browser more than all else here, and the labs need the CPU."""
+_POST_NS = 390_000_000
+"""Reading every counter and painting the page are costly, and the labs need the CPU."""
 _RENEW_NS = 500_000_000
 _LONGEST_STEP_NS = 150_000_000
 """A simulator's clock follows the wall's. One that falls behind runs slower, and owes no time."""

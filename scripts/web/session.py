@@ -246,14 +246,23 @@ class Session:
             self.topics.post("round", None)
 
     def _reconfigure(self, schemes: dict[int, str], bfd_ms: int) -> None:
-        names, restarted = list(self._controls.schemes), False
+        """If a lab refuses, it goes back by itself, and one that has changed already is undone."""
+        names, before = list(self._controls.schemes), self._controls
+        undo: list[tuple[PanelThread, Order]] = []
         for lab, worker in enumerate(self._workers):
             scheme = self._schemes[schemes.get(lab, names[lab])]
             if lab in schemes or (scheme.needs_detection and bfd_ms != self._controls.bfd_ms):
                 order = partial(Panel.reconfigure, scheme=scheme, bfd_ms=bfd_ms or None)
-                self._order(order, [worker])
-                names[lab], restarted = scheme.name, True
-        if restarted:
+                try:
+                    self._order(order, [worker])
+                except Refusal:
+                    for changed, back in undo:
+                        self._order(back, [changed])
+                    raise
+                old = self._schemes[names[lab]]
+                undo.append((worker, partial(order, scheme=old, bfd_ms=before.bfd_ms or None)))
+                names[lab] = scheme.name
+        if undo:
             self._order(Panel.reset_counts)
         self._update(schemes=tuple(names), bfd_ms=bfd_ms)
 

@@ -152,6 +152,8 @@ class LastCut(Record):
     last_flow_ms: float | None
     """When the first and the last affected flow were restored."""
     dead_spans: list[int]
+    earlier_spans: list[int]
+    """The spans that this fault took, and those that were down already."""
     events: list[ReplayEvent]
     strips: list[FlowStrip]
 

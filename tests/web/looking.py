@@ -30,6 +30,9 @@ _FLAWS = """() => {
   all.forEach((a, index) => all.slice(index + 1).forEach((b) => {
     if (meet(a.box, b.box)) flaws.push(`overlap: ${a.name} / ${b.name}`);
   }));
+  for (const mark of document.querySelectorAll("#map .cut-mark path"))
+    for (const { box, name } of texts)
+      if (meet(mark.getBoundingClientRect(), box)) flaws.push(`under a cut's mark: ${name}`);
   for (const box of [document.documentElement, ...document.querySelectorAll(".panel, .sheet")]) {
     if (box.scrollWidth > box.clientWidth + 1 || box.scrollHeight > box.clientHeight + 1)
       flaws.push(`scrolls: ${box.id || box.className || box.tagName}`);

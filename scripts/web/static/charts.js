@@ -106,12 +106,18 @@ export function drawStrips(root, axis, cuts, selected, onSelect) {
   });
   const step = roundStep(endMs, 5);
   const ticks = Array.from({ length: Math.round(endMs / step) + 1 }, (_, index) => index * step);
-  const line = (x, at) => svg("path", { class: at ? "grid" : "moment", d: `M${x(at)} 0V${height}` });
+  const line = (x, at) =>
+    svg("path", { class: at ? "grid" : "moment", d: `M${x(at)} 0V${height}` });
   fill(root, flows.length > 0 && scales.map((x) => ticks.map((at) => line(x, at))), rows);
   fill(
     axis,
     flows.length > 0 && [
-      text(left - 0.4 * unit, 0.7 * unit, "end", "ms after the cut"),
+      text(
+        left - 0.4 * unit,
+        0.7 * unit,
+        "end",
+        height > room ? "scroll for more · ms" : "ms after the cut",
+      ),
       scales.map((x) => ticks.map((at) => text(x(at), 0.7 * unit, "middle", tidy(at)))),
     ],
   );

@@ -4,6 +4,8 @@
 // modelled: it moves at the speed of light in fibre, along the route that the plan gives it. A
 // sum also waits at nodes for its other inputs, and that wait is spread evenly over its way.
 
+import { hops } from "./network.js";
+
 const SHOWN_DEAD_MS = 4;
 
 /** The time from a route's start to each of its nodes. */
@@ -17,17 +19,21 @@ function timesAlong(route, network) {
 export function legsOf(strip, cut, scheme, network) {
   const { primary, recovery_route: recovery } = strip;
   const times = timesAlong(primary, network);
-  const dead = new Set(cut.dead_spans);
-  const hop = primary.slice(1).findIndex((node, i) => dead.has(network.span(primary[i], node)));
+  const darkAt = hops(primary).map((ends) => {
+    const span = network.span(...ends);
+    if (cut.earlier_spans.includes(span)) return -Infinity;
+    return cut.dead_spans.includes(span) ? 0 : Infinity;
+  });
   const spare = recovery && { route: recovery, times: timesAlong(recovery, network) };
   const legs = [];
   strip.sent_ms.forEach((sent, number) => {
     const arrived = strip.arrivals_ms[number];
-    const meetsCut = hop >= 0 && sent + times[hop + 1] > 0;
+    const hop = darkAt.findIndex((dark, index) => sent + times[index + 1] > dark);
+    const meetsCut = hop >= 0;
     const onPrimary = { kind: "packet", route: primary, times, from: sent };
     if (!meetsCut) legs.push({ ...onPrimary, to: sent + times.at(-1) });
     else if (arrived === null || scheme.sends_ahead) {
-      const to = Math.max(0, sent + 0.7 * times[hop] + 0.3 * times[hop + 1]);
+      const to = Math.max(darkAt[hop], sent + 0.7 * times[hop] + 0.3 * times[hop + 1]);
       legs.push({ ...onPrimary, to, dies: true });
     }
     if (!spare) return;
@@ -49,7 +55,10 @@ export function placesAt(legs, now) {
     .filter((leg) => leg.from <= now && now <= leg.to + (leg.dies ? SHOWN_DEAD_MS : 0))
     .map(({ kind, route, times, from, to }) => {
       const gone = Math.min(now, to) - from;
-      const hop = Math.max(0, times.slice(0, -1).findLastIndex((time) => time <= gone));
+      const hop = Math.max(
+        0,
+        times.slice(0, -1).findLastIndex((time) => time <= gone),
+      );
       const along = Math.min(1, (gone - times[hop]) / (times[hop + 1] - times[hop] || 1));
       return { kind: now > to ? "dead" : kind, from: route[hop], to: route[hop + 1], along };
     });

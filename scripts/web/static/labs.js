@@ -131,13 +131,16 @@ function circumstances(summary) {
 
 function recoveryOf(summary) {
   if (!summary.timed) return "no primary crosses it";
-  if (summary.unrecovered) return html("b", { class: "bad" }, `${counted(summary.unrecovered, "flow")} not back`);
+  if (summary.unrecovered)
+    return html("b", { class: "bad" }, `${counted(summary.unrecovered, "flow")} not back`);
   return ["all back in ", html("b", {}, ms(summary.restoration_ms))];
 }
 
 function validityOf(summary, setup) {
   if (setup.simulated_because) return "simulated";
-  return summary.valid ? `valid run${summary.slow > 1 ? `, slowed ${summary.slow}×` : ""}` : html("b", { class: "bad" }, "invalid run");
+  return summary.valid
+    ? `valid run${summary.slow > 1 ? `, slowed ${summary.slow}×` : ""}`
+    : html("b", { class: "bad" }, "invalid run");
 }
 
 /** The table of every cut that can be downloaded, newest first. */

@@ -8,7 +8,9 @@ const MOST_STRETCH = 1.45;
 export function placeNodes(positions, width, height, unit, stretch = MOST_STRETCH) {
   const margin = { x: Math.min(3.6 * unit, width / 5), y: Math.min(1.9 * unit, height / 5) };
   const low = [0, 1].map((axis) => Math.min(...positions.map((point) => point[axis])));
-  const extent = low.map((at, axis) => Math.max(1e-6, ...positions.map((point) => point[axis] - at)));
+  const extent = low.map((at, axis) =>
+    Math.max(1e-6, ...positions.map((point) => point[axis] - at)),
+  );
   const fits = [(width - 2 * margin.x) / extent[0], (height - 2 * margin.y) / extent[1]];
   const scale = fits.map((fit) => Math.min(fit, stretch * Math.min(...fits)));
   const nodes = positions.map(([x, y]) => ({
@@ -118,7 +120,7 @@ export function placeLabels(nodes, sizes, routes, width, height, radius) {
         if (box.x < 0 || box.y < 0 || box.x + box.width > width || box.y + box.height > height)
           continue;
         if (boxes.some((other) => other && meet(box, other))) continue;
-        if (others.some((node) => holds(box, node, radius + 1))) continue;
+        if (others.some((node) => holds(box, node, (node.radius ?? radius) + 1))) continue;
         const cost =
           ring * 14 +
           ink.filter((point) => holds(box, point, 1)).length +

@@ -98,9 +98,7 @@ function showTab(shown) {
 function showNotice() {
   const busy = state.controls.busy && `${state.controls.busy}…`;
   const key =
-    document.body.dataset.tab === "recovery" && state.cut0
-      ? "● delivered   ○ late   ✕ lost"
-      : "";
+    document.body.dataset.tab === "recovery" && state.cut0 ? "● delivered   ○ late   ✕ lost" : "";
   setText(byId("notice"), refusal ?? busy ?? key);
   byId("notice").className = refusal ? "bad" : busy ? "busy" : "quiet";
 }
@@ -154,7 +152,8 @@ function redraw(changed) {
   if (touched("cut0")) showNotice();
   columns.forEach((column, lab) => {
     if (touched(`live${lab}`, "controls")) column.showCounts(lives[lab], controls);
-    if (touched(`cut${lab}`, "controls") || !cuts[lab]) column.showCut(cuts[lab], controls.measuring);
+    if (touched(`cut${lab}`, "controls") || !cuts[lab])
+      column.showCut(cuts[lab], controls.measuring);
     if (touched(`live${lab}`) && !byId("delay").hidden) {
       const connection = setup.plan.connections.find(({ id }) => id === controls.selected);
       column.showDelay(lives[lab], connection, delayTop(lives));
@@ -173,7 +172,10 @@ function redraw(changed) {
   }
   if (touched("round", "controls") || lives.some((live) => live.dead_because)) {
     const teaches = lives.some((live) => schemes.get(live.scheme).has_rounds && !live.dead_because);
-    lesson.show(state.round, teaches ? null : "No running lab uses cpp, so there is no round to show.");
+    lesson.show(
+      state.round,
+      teaches ? null : "No running lab uses cpp, so there is no round to show.",
+    );
   }
   if (touched("history0", "history1")) {
     const histories = [state.history0, state.history1];

@@ -49,12 +49,13 @@ export class NetworkMap {
 
   layOut() {
     const { clientWidth: width, clientHeight: height } = byId("map-box");
-    const names = this.network.nodes.map((node) => node.name);
-    const unit = rem() * Math.max(0.55, Math.min(1, (14 / names.length) ** 0.3));
+    const unit = rem() * Math.max(0.55, Math.min(1, (14 / this.network.nodes.length) ** 0.3));
     this.unit = unit;
     this.root.style.setProperty("--unit", `${unit}px`);
     this.nodes = placeNodes(this.network.positions, width, height, unit);
-    const joined = this.spans.map((span) => span.ends.map((end) => this.network.nodeIndex.get(end)));
+    const joined = this.spans.map((span) =>
+      span.ends.map((end) => this.network.nodeIndex.get(end)),
+    );
     this.routes = routeSpans(joined, this.nodes, width, height, unit);
     const radius = 0.5 * unit;
     const hadFocus = this.root.contains(document.activeElement);
@@ -68,7 +69,9 @@ export class NetworkMap {
         svg("path", { class: "fibre", d }),
       ]),
     );
-    this.dots = this.nodes.map(({ x, y }) => svg("circle", { class: "node", cx: x, cy: y, r: radius }));
+    this.dots = this.nodes.map(({ x, y }) =>
+      svg("circle", { class: "node", cx: x, cy: y, r: radius }),
+    );
     const sites = this.nodes.map((at, node) =>
       this.button(this.spans.length + node, at, { class: "site", "data-node": node }, [
         svg("circle", { class: "halo", cx: at.x, cy: at.y, r: radius }),
@@ -76,12 +79,22 @@ export class NetworkMap {
       ]),
     );
     this.buttons = [...this.lines, ...sites];
-    const labels = drawNames(names, this.nodes, this.routes, width, height, unit, radius);
-    fill(this.root, this.under, this.traced, this.lines, this.over, labels, sites, this.marks);
-    this.nameBoxes = [...this.root.querySelectorAll(".name")].map((name) => name.getBBox());
+    this.labels = svg("g");
+    fill(this.root, this.under, this.traced, this.lines, this.over, this.labels, sites, this.marks);
+    this.placeNames([]);
     if (hadFocus) this.buttons[this.focused].focus();
     if (this.controls) this.show(this.controls);
     this.trace(this.tracedRoute);
+  }
+
+  /** The names keep clear of these marks. */
+  placeNames(marks) {
+    const { clientWidth: width, clientHeight: height } = byId("map-box");
+    const names = [...this.network.nodes.map((node) => node.name), ...marks.map(() => null)];
+    const { routes, unit } = this;
+    const places = [...this.nodes, ...marks.map((at) => ({ ...at, radius: 0.8 * unit }))];
+    fill(this.labels, drawNames(names, places, routes, width, height, unit, 0.5 * unit));
+    this.nameBoxes = [...this.labels.querySelectorAll(".name")].map((name) => name.getBBox());
   }
 
   button(target, at, attributes, parts) {
@@ -123,7 +136,13 @@ export class NetworkMap {
     if (node >= 0) {
       const down = this.controls.failed_nodes.includes(node);
       const name = short(this.network.nodes[node].name);
-      return { down, name, verb: down ? "Restore" : "Fail", body: { node }, facts: "the whole node" };
+      return {
+        down,
+        name,
+        verb: down ? "Restore" : "Fail",
+        body: { node },
+        facts: "the whole node",
+      };
     }
     const down = target in this.controls.cuts;
     const { ends, km } = this.spans[target];
@@ -216,6 +235,9 @@ export class NetworkMap {
       ),
       controls.failed_nodes.map((node) => cutMark(this.nodes[node], 0.75 * this.unit, false)),
     );
+    const marks = Object.keys(controls.cuts).map((span) => this.routes[span].middle);
+    if (marks.some((at) => this.nameBoxes.some((box) => holds(box, at, 0.7 * this.unit))))
+      this.placeNames(marks);
     this.prompt();
     showLegend(connection, members);
   }
@@ -248,7 +270,8 @@ export function drawNames(fullNames, nodes, routes, width, height, unit, radius)
     const { x, y } = nodes[index];
     const middle = { x: box.x + box.width / 2, y: box.y + box.height / 2 };
     return [
-      box.leader && svg("path", { class: "leader", d: `M${x} ${y}L${box.leader.x} ${box.leader.y}` }),
+      box.leader &&
+        svg("path", { class: "leader", d: `M${x} ${y}L${box.leader.x} ${box.leader.y}` }),
       svg("text", { class: "name", ...middle, "font-size": pixels }, names[index]),
     ];
   });
@@ -263,7 +286,7 @@ function showLegend(connection, members) {
       html("span", {}, text),
     );
   const mates = members.flatMap((each, index) =>
-    each === connection ? [] : [`${letter(index)} ${pair(each.ends)}`],
+    each === connection ? [] : [`${letter(index)}\u00a0${pair(each.ends).replace("–", "–\u2060")}`],
   );
   const names =
     mates.slice(0, 4).join(", ") + (mates.length > 4 ? ` and ${mates.length - 4} more` : "");

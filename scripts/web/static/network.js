@@ -4,7 +4,12 @@ export const hops = (route) => route.slice(1).map((node, index) => [route[index]
 
 export class Network {
   constructor({ plan, positions, span_delays_ms: delays }) {
-    Object.assign(this, { nodes: plan.network.nodes, spans: plan.network.spans, positions, delays });
+    Object.assign(this, {
+      nodes: plan.network.nodes,
+      spans: plan.network.spans,
+      positions,
+      delays,
+    });
     this.nodeIndex = new Map(this.nodes.map((node, index) => [node.name, index]));
     this.spanIndex = new Map();
     this.spans.forEach(({ ends: [a, b] }, index) => {

@@ -123,9 +123,9 @@ class ReplaySide {
       );
     this.spare = svg("g", {}, draw(scheme.coded ? "band" : "detour", strip.recovery_route));
     const failed = nodes[names.indexOf(cut.summary.node)];
-    const dark = cut.dead_spans.map((span) => this.curves.get(span)?.at(0.5)).filter(Boolean);
-    const marks = (failed ? [failed] : dark).map((at) => cutMark(at, 0.7 * unit, cut.summary.silent));
-    this.marks = svg("g", {}, marks);
+    const middles = (down) => down.map((span) => this.curves.get(span)?.at(0.5)).filter(Boolean);
+    const mark = (at) => cutMark(at, 0.7 * unit, cut.summary.silent);
+    this.marks = svg("g", {}, (failed ? [failed] : middles(cut.dead_spans)).map(mark));
     const own = [...new Set([...strip.primary, ...(strip.recovery_route ?? [])])];
     this.dots = new Map(
       own.map((name) => {
@@ -140,7 +140,8 @@ class ReplaySide {
     this.moving = svg("g");
     const labels = drawNames(texts, nodes, curves, width, height, unit, 0.6 * unit);
     const dots = [...this.dots.values()];
-    fill(this.root, this.spare, draw("route", strip.primary), labels, dots, this.marks, this.moving);
+    const marks = [middles(cut.earlier_spans).map(mark), this.marks];
+    fill(this.root, this.spare, draw("route", strip.primary), labels, dots, marks, this.moving);
     this.legs = legsOf(strip, cut, scheme, network);
     this.moments = momentsOf(cut, strip, scheme);
     fill(
@@ -156,13 +157,21 @@ class ReplaySide {
   draw(now) {
     if (!this.ready) return;
     const { cut, strip, scheme } = this;
-    fill(this.moving, placesAt(this.legs, now).map((place) => this.glyph(place)));
+    fill(
+      this.moving,
+      placesAt(this.legs, now).map((place) => this.glyph(place)),
+    );
     this.marks.classList.toggle("ahead", now < 0);
-    this.moments.forEach(({ at }, i) => this.timeline.children[i].classList.toggle("past", at <= now));
+    this.moments.forEach(({ at }, i) =>
+      this.timeline.children[i].classList.toggle("past", at <= now),
+    );
     const past = cut.events.filter((event) => event.at_ms <= now);
     for (const [name, dot] of this.dots) {
       for (const kind of ["port-down", "installed"])
-        dot.classList.toggle(kind, past.some((event) => event.kind === kind && event.node === name));
+        dot.classList.toggle(
+          kind,
+          past.some((event) => event.kind === kind && event.node === name),
+        );
     }
     const waiting = scheme.uses_controller && !past.some(({ kind }) => kind === "installed");
     this.spare.classList.toggle("idle", waiting);

@@ -3,7 +3,7 @@
 import { byId, reducedMotion } from "./dom.js";
 
 const UNITS_PER_S = 5;
-const APART_MS = 450;
+const APART_MS = 350;
 const FRAME_MS = 66;
 
 export class Traffic {
@@ -38,7 +38,8 @@ export class Traffic {
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     const scale = Math.min(2, devicePixelRatio);
     const [wide, high] = [width, height].map((size) => Math.round(size * scale));
-    if (canvas.width !== wide || canvas.height !== high) [canvas.width, canvas.height] = [wide, high];
+    if (canvas.width !== wide || canvas.height !== high)
+      [canvas.width, canvas.height] = [wide, high];
     const pen = canvas.getContext("2d");
     pen.setTransform(scale, 0, 0, scale, 0, 0);
     pen.clearRect(0, 0, width, height);

@@ -48,7 +48,10 @@ export class RoundLesson {
     fill(byId("moral"), ended ? moral(round, members) : narration(round.steps[this.step]));
     byId("moral").className = `moral ${ended ? round.outcome : ""}`;
     const source = simulated ? "simulated" : "real";
-    setText(byId("step"), `Step ${this.step + 1} of ${last + 1}, ${source} round ${count(round.round)}`);
+    setText(
+      byId("step"),
+      `Step ${this.step + 1} of ${last + 1}, ${source} round ${count(round.round)}`,
+    );
   }
 }
 
@@ -64,13 +67,24 @@ function narration(step) {
   const sum = (slots) => html("b", {}, slots.map(blockName).join(" ⊕ ") || "nothing");
   const names = (slots) => html("b", {}, slots.map(blockName).join(", "));
   const cancels = step.cancelled.length > 0 && [names(step.cancelled), " went in twice: gone. "];
-  if (step.kind === "arrives") return [`${node} XORs all that the tree brings. `, cancels, "That makes ", sum(step.slots), "."];
+  if (step.kind === "arrives")
+    return [
+      `${node} XORs all that the tree brings. `,
+      cancels,
+      "That makes ",
+      sum(step.slots),
+      ".",
+    ];
   if (step.kind === "knows") {
     if (!step.slots.length) return `${node} sent and received none of these blocks itself.`;
     return [`${node} already has `, names(step.slots), ", so it XORs that out of the sum."];
   }
   return [
-    step.added.length > 0 && [`${node} XORs in what it sent and received: `, names(step.added), ". "],
+    step.added.length > 0 && [
+      `${node} XORs in what it sent and received: `,
+      names(step.added),
+      ". ",
+    ],
     cancels,
     `${node} sends `,
     sum(step.slots),
@@ -118,7 +132,12 @@ function table(round, members, current) {
       { class: `${step.kind} ${index === current ? "current" : index > current ? "later" : ""}` },
       html("th", { scope: "row", title: way(step.route) }, caption(step, round)),
       cells,
-      html("td", { class: "bytes pair-start" }, html("code", {}, step.slots.length ? step.sample : "nothing"), size),
+      html(
+        "td",
+        { class: "bytes pair-start" },
+        html("code", {}, step.slots.length ? step.sample : "nothing"),
+        size,
+      ),
     );
   });
   return html(
