@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import gc
 import json
+import math
 import os
 import socket
 import time
@@ -96,9 +97,12 @@ class Controller(framework.App):  # type: ignore[misc]
 
     def _run(self) -> None:
         while True:
-            deadlines = [self._heartbeat.due_ns, self._wall_ns(self._signalling.deadline_ms)]
-            due_ns = min((at for at in deadlines if at is not None), default=None)
-            timeout_s = None if due_ns is None else max(0, due_ns - time.monotonic_ns()) / 1e9
+            waits_ns = []
+            if self._heartbeat.due_ns is not None:
+                waits_ns.append(self._heartbeat.due_ns - self._beat_ns())
+            if (deadline_ms := self._signalling.deadline_ms) is not None:
+                waits_ns.append(self._wall_ns(deadline_ms) - time.monotonic_ns())
+            timeout_s = max(0, min(waits_ns)) / 1e9 if waits_ns else None
             try:
                 job = self._work.get(timeout=timeout_s)
             except hub.QueueEmpty:
@@ -106,20 +110,23 @@ class Controller(framework.App):  # type: ignore[misc]
             else:
                 job()
             self._apply_due_changes()
-            self._heartbeat.beat(time.monotonic_ns())
+            self._heartbeat.beat(self._beat_ns())
             self._tell_state()
 
     def _watch(self, period_ns: int) -> None:
-        self._heartbeat.set_period(time.monotonic_ns(), period_ns)
+        self._heartbeat.set_period(self._beat_ns(), period_ns)
 
     def _report(self, number: int) -> None:
-        now_ns = time.monotonic_ns()
-        self._heartbeat.beat(now_ns)
+        self._heartbeat.beat(self._beat_ns())
         late = {"controller": self._heartbeat.late, "flow_mods": self._flow_mods_late}
-        self._tell("lateness", now_ns, number=number, late=late)
+        self._tell("lateness", time.monotonic_ns(), number=number, late=late)
 
-    def _wall_ns(self, network_ms: float | None) -> float | None:
-        return None if network_ms is None else network_ms * 1e6 * self._program.control.slow
+    def _beat_ns(self) -> int:
+        """The clock that the heartbeat keeps."""
+        return time.monotonic_ns()
+
+    def _wall_ns(self, network_ms: float) -> int:
+        return math.ceil(network_ms * 1e6 * self._program.control.slow)
 
     def _network_ms(self, at_ns: int) -> float:
         return at_ns / 1e6 / self._program.control.slow
@@ -138,9 +145,14 @@ class Controller(framework.App):  # type: ignore[misc]
             self._connect(datapath)
 
     def _connect(self, datapath: Any) -> None:
-        """Set a switch up. One that kept its rules while the controller was away loses no frame."""
+        self._switches[datapath.id - 1] = datapath
+        self._set_up(datapath)
+        for port in list(datapath.ports.values()):
+            self._port(time.monotonic_ns(), datapath, port)
+
+    def _set_up(self, datapath: Any) -> None:
+        """A switch that kept its rules while the controller was away loses no frame."""
         switch = datapath.id - 1
-        self._switches[switch] = datapath
         datapath.send_msg(
             openflow.delete_flows(datapath, cookie=DETOUR_COOKIE, cookie_mask=DETOUR_COOKIE)
         )
@@ -154,8 +166,6 @@ class Controller(framework.App):  # type: ignore[misc]
             datapath.send_msg(openflow.flow_mod(datapath, rule, group, priority=priority))
         self._pack_detours(datapath)
         self._send_barrier(datapath, "static")
-        for port in list(datapath.ports.values()):
-            self._port(time.monotonic_ns(), datapath, port)
 
     def _port(self, at_ns: int, datapath: Any, port: Any) -> None:
         datapath.ports[port.port_no] = port
@@ -179,8 +189,7 @@ class Controller(framework.App):  # type: ignore[misc]
             self._switches[switch].send(packed)
         sent_ns = time.monotonic_ns()
         for change in changes:
-            due_ns = change.at_ms * 1e6 * self._program.control.slow
-            self._flow_mods_late[int(sent_ns - due_ns) // STEP_NS] += 1
+            self._flow_mods_late[(sent_ns - self._wall_ns(change.at_ms)) // STEP_NS] += 1
         # Barriers wait for the last order, so that their answers hold none up.
         while self._unconfirmed and self._signalling.deadline_ms is None:
             switch, event = self._unconfirmed.pop()
@@ -202,8 +211,7 @@ class Controller(framework.App):  # type: ignore[misc]
                         cookie=DETOUR_COOKIE,
                         command=ofp.OFPFC_ADD if install else ofp.OFPFC_DELETE_STRICT,
                     )
-                    message.serialize()
-                    self._packed[rule, install] = bytes(message.buf)
+                    self._packed[rule, install] = openflow.packed(message)
 
     def _send_barrier(self, datapath: Any, event: str) -> None:
         request = parser.OFPBarrierRequest(datapath)

@@ -54,6 +54,7 @@ def compile_program(
         rules=tuple(scheme.static_rules(plan, lanes)),
         detours=tuple(detour for detour in detours if detour),
         sequential=scheme.sequential,
+        app=scheme.app,
     )
 
 

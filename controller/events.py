@@ -1,7 +1,12 @@
 """What the controller reports of its work, the same in the lab and the simulator."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Literal
+
+FAILURE_MARK = "codedpath failure: "
+"""In the controller's log, the rest is a message for the user."""
 
 
 @dataclass(frozen=True)

@@ -36,12 +36,23 @@ def failover_group(datapath: Any, rule: Rule, group: int) -> Any:
 
 def delete_flows(datapath: Any, **fields: Any) -> Any:
     return parser.OFPFlowMod(
-        datapath, command=ofp.OFPFC_DELETE, out_port=ofp.OFPP_ANY, out_group=ofp.OFPG_ANY, **fields
+        datapath,
+        table_id=ofp.OFPTT_ALL,
+        command=ofp.OFPFC_DELETE,
+        out_port=ofp.OFPP_ANY,
+        out_group=ofp.OFPG_ANY,
+        **fields,
     )
 
 
 def delete_groups(datapath: Any) -> Any:
     return parser.OFPGroupMod(datapath, ofp.OFPGC_DELETE, 0, ofp.OFPG_ALL)
+
+
+def packed(*messages: Any) -> bytes:
+    for message in messages:
+        message.serialize()
+    return b"".join(bytes(message.buf) for message in messages)
 
 
 def _actions(rule: Rule, port: int, label: int) -> list[Any]:

@@ -77,6 +77,8 @@ class Program:
     detours: tuple[Detour, ...] = ()
     sequential: bool = False
     """Whether a detour's switches are configured one after another."""
+    app: str | None = None
+    """The path of a user's app, which then makes all the rules."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Program:

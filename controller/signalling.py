@@ -96,7 +96,8 @@ class Signalling:
         self._program = program
         self._down: set[tuple[int, int]] = set()
         self._known_down: set[tuple[int, int]] = set()
-        self._delays = control_delays(program, ())
+        self.delays_ms = control_delays(program, ())
+        """One way, between the controller and each switch, as things stand."""
         self._travelling: list[_PortStatus] = []
         self._active: set[int] = set()
         self._changes: list[Change] = []
@@ -116,7 +117,7 @@ class Signalling:
         if ((switch, span) not in self._down) == up:
             return False
         self._down ^= {(switch, span)}
-        self._delays = control_delays(self._program, self.down_spans)
+        self.delays_ms = control_delays(self._program, self.down_spans)
         self._travelling.append(_PortStatus(switch, span, now_ms))
         ahead_ms: dict[int, float] = {}
         for news in self._travelling:
@@ -125,7 +126,7 @@ class Signalling:
             # A repair is too late to help a report on its way. One switch's keep their order.
             ahead_ms[news.switch] = news.arrives_ms = max(
                 news.arrives_ms if up else min(news.arrives_ms, now_ms),
-                news.sent_ms + self._delays[news.switch],
+                news.sent_ms + self.delays_ms[news.switch],
                 ahead_ms.get(news.switch, -math.inf),
             )
         self._travelling.sort(key=lambda news: news.arrives_ms)
@@ -147,7 +148,7 @@ class Signalling:
         return sorted(ready, key=lambda change: change.at_ms)
 
     def _decide(self, now_ms: float) -> None:
-        down, delays = {span for _, span in self._known_down}, self._delays
+        down, delays = {span for _, span in self._known_down}, self.delays_ms
         for index, detour in enumerate(self._program.detours):
             wanted = not down.isdisjoint(detour.primary)
             if wanted == (index in self._active):

@@ -13,14 +13,16 @@ from codedpath.controller.schemes.base import Outage, Scheme, Units
 from codedpath.controller.schemes.cpp import Cpp
 from codedpath.controller.schemes.fast_failover import FastFailover
 from codedpath.controller.schemes.one_plus_one import OnePlusOne
+from codedpath.controller.schemes.own_app import APP_PREFIX, OwnApp
 from codedpath.controller.schemes.spp1 import Spp1
 from codedpath.controller.schemes.spp2 import Spp2
 from codedpath.planning.plan import Plan
 from codedpath.topo.errors import InputError, suggestion
 
 __all__ = [
-    "SCHEME_NAMES", "ControlSettings", "Cpp", "FastFailover", "OnePlusOne", "Outage", "Scheme",
-    "Spp1", "Spp2", "Units", "compile_program", "controller_node", "scheme_named", "scheme_names",
+    "SCHEME_NAMES", "ControlSettings", "Cpp", "FastFailover", "OnePlusOne", "Outage", "OwnApp",
+    "Scheme", "Spp1", "Spp2", "Units", "compile_program", "controller_node", "scheme_named",
+    "scheme_names",
 ]  # fmt: skip
 
 
@@ -55,9 +57,11 @@ SCHEME_NAMES = tuple(name for name, kind in _registered().items() if not kind.pl
 
 
 def scheme_named(name: str | Scheme) -> Scheme:
-    """A registered scheme, or the class that `FILE.py:CLASS` names. That file is run."""
+    """A registered scheme, `app:FILE.py`, or `FILE.py:CLASS`, whose file is run here."""
     if isinstance(name, Scheme):
         return name
+    if name.casefold().startswith(APP_PREFIX):
+        return OwnApp(name[len(APP_PREFIX) :])
     registered = _registered()
     for known, found in registered.items():
         if known.casefold() == name.casefold():

@@ -99,6 +99,8 @@ class Scheme:
     """Whether X and the controller's position can matter."""
     sequential = False
     """Whether the controller configures a backup's switches one after another."""
+    app: str | None = None
+    """The path of a user's Ryu app that runs as the controller, in a live lab only."""
     plan_options: tuple[str, ...] = ()
     """What `codedpath plan` must be given, for a plan to have this scheme's part."""
     speed_limit: str | None = None

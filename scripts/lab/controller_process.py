@@ -9,13 +9,22 @@ from dataclasses import asdict
 from pathlib import Path
 
 from codedpath import controller
-from codedpath.controller.events import ControlEvent
+from codedpath.controller.events import FAILURE_MARK, ControlEvent
 from codedpath.controller.heartbeat import STEP_NS
 from codedpath.controller.program import Program
 from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.emulation.ports import CONTROLLER_PORT
 from codedpath.topo.errors import JobError
 from codedpath.topo.linux.children import Child, python_module
+
+
+class _ControllerChild(Child):
+    """A child whose last words may be a whole traceback."""
+
+    @property
+    def exit_message(self) -> str:
+        _, marked, message = self._log.read_text(errors="replace").rpartition(FAILURE_MARK)
+        return f"{message.rstrip()}\n" if marked else super().exit_message
 
 
 class ControllerProcess:
@@ -30,8 +39,16 @@ class ControllerProcess:
         self._down: set[int] = set()
         self._error: str | None = None
         listen = ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(CONTROLLER_PORT)]
-        command = [*_launcher(folder, ryu_manager), *listen]
-        self.child = Child("The controller", command, folder / "controller.log")
+        command = [*_launcher(folder, ryu_manager), *listen, "codedpath.controller.app"]
+        if program.app:
+            settings = [
+                f"CODEDPATH_APP={program.app}",
+                "PYTHONUNBUFFERED=1",
+                "PYTHONDONTWRITEBYTECODE=1",
+            ]
+            apps = ["codedpath.controller.app_host", "codedpath_own_app"]
+            command = ["env", *settings, *command[:-1], "--observe-links", *apps]
+        self.child: Child = _ControllerChild("The controller", command, folder / "controller.log")
         self.listening = True
         self.send(program)
 
@@ -124,4 +141,4 @@ def _launcher(folder: Path, ryu_manager: str | None) -> list[str]:
         package.mkdir(parents=True)
         (package / "controller").symlink_to(Path(controller.__file__).parent)
     settings = [f"PYTHONPATH={package.parent}", "PYTHONDONTWRITEBYTECODE=1"]
-    return ["env", *settings, ryu_manager, "codedpath.controller.app"]
+    return ["env", *settings, ryu_manager]

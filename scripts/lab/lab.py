@@ -16,10 +16,11 @@ from types import SimpleNamespace
 from typing import Any, Self, cast
 
 from codedpath.controller.events import ControlEvent
-from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
+from codedpath.controller.schemes import OwnApp, Scheme, scheme_named, scheme_names
 from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.planning.plan import Plan
 from codedpath.planning.verifier import verify_plan
+from codedpath.scripts.lab.app_routes import await_routes
 from codedpath.scripts.lab.launch import connect, launch
 from codedpath.scripts.lab.requirements import require_lab, require_root
 from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, RunDir
@@ -79,6 +80,10 @@ class Lab:
                 f"has {len(network.nodes)} and {len(network.spans)}. Use `codedpath simulate`."
             )
         self.home = RunDir(f"run-{secrets.token_hex(4)}" if name is None else name)
+        if app := settings.pop("app", None):
+            if scheme_named(scheme).name != "cpp":
+                raise InputError("--app takes the place of a scheme. Leave out --scheme.")
+            scheme = OwnApp(str(app))
         self._scheme: Scheme | None = scheme_named(scheme)
         self._asked = settings
         asked = checked(LabSettings, **settings)
@@ -100,6 +105,8 @@ class Lab:
         lab.deployment = lab.runtime.deployment()
         lab._asked, scheme = dict(lab.deployment.settings), lab.deployment.scheme
         lab._scheme = scheme_named(scheme) if scheme in scheme_names() else None
+        if app := lab.deployment.program.app:
+            lab._scheme = OwnApp(app)
         return lab
 
     def __enter__(self) -> Self:
@@ -193,6 +200,8 @@ class Lab:
         """Return once every process lives and every flow with a whole primary carries a probe."""
         self.runtime.require_alive()
         self.settle()
+        if self.deployment.program.app:
+            return  # settling has probed every flow
         down = self.damage().spans(self.plan.network).keys()
         trial = Trial(background_rate_pps=50, size_bytes=48, before_s=0.02)
         flows = flows_of(self.plan, trial, None, self._scheme)
@@ -316,6 +325,8 @@ class Lab:
 
     def settle(self) -> None:
         self.runtime.settle()
+        if isinstance(self._scheme, OwnApp) and not self.damage().controller_stopped:
+            await_routes(self, self._scheme)
 
     def apply(self, change: NetworkChange) -> Stamp:
         return self.runtime.apply(change)

@@ -111,7 +111,7 @@ class Runtime:
         self.settle()
         self._scheduling = Scheduling(rundir.older_labs())
         self._scheduling.punctual(os.getpid())
-        self._scheduling.punctual(self.controller.child.pid, "hosts")
+        self._schedule_controller()
         self._scheduling.punctual(self._probes.pid, "hosts")
         self._scheduling.punctual(self._monitor_process.pid, "switches")
         if self._line:
@@ -142,6 +142,8 @@ class Runtime:
         """Run another scheme, or other settings, on the same plan."""
         before, self._deployment = self._deployment, deployment
         self._patience_s = 30 + 10 * deployment.settings.factor
+        if deployment.program.app != before.program.app:
+            self.controller.stop()
         self._configure()
         if not self.controller.child.alive:
             self.apply(NetworkChange(controller=True))
@@ -335,7 +337,12 @@ class Runtime:
             program, settings = self._deployment.program, self._deployment.settings
             self.controller = ControllerProcess(self._rundir.folder, program, settings.ryu_manager)
             self.settle()
-            self._scheduling.punctual(self.controller.child.pid, "hosts")
+            self._schedule_controller()
+
+    def _schedule_controller(self) -> None:
+        """A user's app may compute without end, which at real-time priority would stop the lab."""
+        app, scheduling = self._deployment.program.app, self._scheduling
+        (scheduling.busy if app else scheduling.punctual)(self.controller.child.pid, "hosts")
 
     def _start(self, title: str, module: str, network_pid: int) -> Child:
         path = self._rundir.folder / f"{module}-{network_pid}.log"

@@ -64,6 +64,7 @@ def deploy(plan: Plan, scheme: Scheme, settings: LabSettings) -> Deployment:
         hitless=settings.hitless,
         slow=settings.factor,
         unit_mbps=settings.unit_mbps,
+        host_macs=scheme.app is not None,
     )
     wiring = wire(plan, coding)
     program = compile_program(plan, scheme, settings, wiring.lanes)

@@ -162,7 +162,7 @@ class Observation:
         """How much longer than their fibre the packets took that no fault could touch."""
         deployment, faults = self.deployment, self.faults
         network = deployment.plan.network
-        if self.settings.unit_mbps or self.settings.app or faults.jitter_ms or faults.lossy_span:
+        if self.settings.unit_mbps or self.scheme.app or faults.jitter_ms or faults.lossy_span:
             return Lateness()  # queues, the app's own routes and these faults are no error
         earlier, errors_ms = self.earlier.spans(network), []
         only_cuts = not (faults.stall or faults.restart or faults.then_cut)

@@ -93,6 +93,8 @@ def run_trial(
     plan = deployment.plan
     faults = faults.spelled(plan.network)
     _require_whole(backend, faults)
+    if scheme.app:
+        backend.settle()  # which learns the routes that the app has chosen
     cuts = Damage().after(faults.strike()).spans(plan.network).values()
     trial = with_rates(trial, deployment.settings)
     if not repair:

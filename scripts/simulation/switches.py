@@ -12,6 +12,7 @@ from codedpath.controller.signalling import Signalling
 from codedpath.scripts.simulation.clock import Clock
 from codedpath.scripts.simulation.spans import SimulatedSpans, SpanDirection
 from codedpath.topo.emulation.ports import HOST_PORT
+from codedpath.topo.errors import InputError
 
 MAX_EVENTS = 100_000
 
@@ -34,6 +35,8 @@ class SimulatedNetwork(SimulatedSpans):
         bfd_ms: float | None,
         to_host: Callable[[int, bytes], None],
     ) -> None:
+        if program.app:
+            raise InputError("An app needs a live lab. The simulator runs no Ryu app.")
         super().__init__(program.fibres, clock, rng, bfd_ms)
         self._to_host = to_host
         self._by_port = {(each.source, each.port): each for each in self.strands.values()}
