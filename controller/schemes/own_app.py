@@ -35,6 +35,7 @@ class OwnApp(Scheme):
         self.routes: dict[Ends, Route] = {}
         """What the lab last saw, by source and target."""
         self.routes_since_ns = 0
+        self.warned_of_slow = False
 
     def primary(self, plan: Plan, connection: Connection, source: str) -> Route:
         planned = super().primary(plan, connection, source)

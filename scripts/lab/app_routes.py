@@ -35,6 +35,14 @@ def await_routes(lab: "Lab", app: OwnApp) -> None:
     """Probe every flow until each arrives and no route changes. They are then in `app.routes`."""
     damaged = bool(lab.damage().spans(lab.plan.network))
     flows, deadline = flows_of(lab.plan, _PROBES, None), time.monotonic() + PATIENCE_S
+    if (slow := lab.deployment.settings.factor) > 1 and not app.warned_of_slow:
+        app.warned_of_slow = True
+        log.warning(
+            "At slow %g, the app's own computing and timers count %g times less than they take. "
+            "To count them in full, give --slow 1 --rate 200.",
+            slow,
+            slow,
+        )
     while True:
         routes = _probe(lab, flows)
         lab.runtime.require_alive()

@@ -11,6 +11,7 @@ import pytest
 
 from codedpath import make_plan
 from codedpath.scripts.measure.faults import NetworkChange
+from tests.controller.test_own_app import EXAMPLE
 from tests.live.labs import lab_of
 
 pytestmark = pytest.mark.live
@@ -49,3 +50,9 @@ def test_a_new_controller_takes_over(lab):
     lab.apply(NetworkChange(controller=True))
     result = lab.measure(("A", "B"), before_s=0.2, cut_s=0.5, after_s=0.2)
     assert result.lost and all(flow.gap_ms is not None for flow in result.affected)
+
+
+def test_the_example_app_reroutes(lab):
+    lab.reconfigure(f"app:{EXAMPLE}")
+    result = lab.measure(("A", "B"), rate_pps=200, before_s=0.1, cut_s=0.5, after_s=0.1)
+    assert result.affected and all(flow.gap_ms is not None for flow in result.affected)

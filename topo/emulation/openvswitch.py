@@ -101,7 +101,11 @@ class OpenVSwitch:
             # The kernel counts overflows of its receive queues only for the whole machine.
             queues = Path("/proc/net/softnet_stat").read_text().splitlines()
             return sum(map(int, unseen)) + sum(int(queue.split()[1], 16) for queue in queues)
-        listing = run(["ss", "--packet", "--all", "--memory"])
+        listing = run(["ss", "--packet", "--all", "--memory", "--processes", "--oneline"])
+        # Others capture here too, and what they miss is no loss to the network.
+        listing = "".join(
+            line for line in listing.splitlines() if f"pid={self.daemon.pid}," in line
+        )
         return sum(int(count) for count in re.findall(r",d(\d+)\)", listing))
 
     def set_flow_cache(self, wanted: bool) -> None:
