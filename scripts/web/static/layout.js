@@ -108,6 +108,7 @@ function* boxesAround(node, size, radius, ring) {
  */
 export function placeLabels(nodes, sizes, routes, width, height, radius) {
   const ink = routes.flatMap((route) => route.points);
+  const inkCost = routes.length > 20 ? 1 : 3; // a sparse drawing has room to spare
   const crowding = nodes.map((a) => nodes.reduce((sum, b) => sum + 1 / (1 + distance(a, b)), 0));
   const boxes = nodes.map(() => null);
   for (const index of [...nodes.keys()].sort((a, b) => crowding[b] - crowding[a])) {
@@ -123,7 +124,7 @@ export function placeLabels(nodes, sizes, routes, width, height, radius) {
         if (others.some((node) => holds(box, node, (node.radius ?? radius) + 1))) continue;
         const cost =
           ring * 14 +
-          ink.filter((point) => holds(box, point, 1)).length +
+          inkCost * ink.filter((point) => holds(box, point, 1)).length +
           10 * others.filter((node) => holds(box, node, 2.4 * radius)).length +
           8 * routes.filter((route) => holds(box, route.middle, radius)).length;
         if (cost < least) [least, best] = [cost, box];

@@ -106,6 +106,7 @@ class ReplaySide {
     for (const part of [this.root, this.tally, this.timeline]) fill(part);
     const { width, height } = this.root.getBoundingClientRect();
     this.ready = strip && width > 0;
+    if (cut && !strip) fill(this.tally, "Here this flow’s primary misses the cut.");
     if (!this.ready) return;
     const { network } = this;
     const names = [...new Set(routes.flat())];

@@ -1,9 +1,17 @@
-"""The demo's closing sentences follow the numbers, whoever wins."""
+"""The demo. Its closing sentences follow the numbers, whoever wins."""
+
+from contextlib import nullcontext
 
 import pytest
+from typer.testing import CliRunner
 
+from codedpath.planning.planfile import load_plan
+from codedpath.scripts.cli import demo
 from codedpath.scripts.cli.demo_summary import closing_sentences
-from codedpath.scripts.measure.result import Result
+from codedpath.scripts.lab import requirements
+from codedpath.scripts.measure.result import Result, load_result
+from codedpath.scripts.simulation.simulator import Simulator
+from tests.web.serving import COST239
 
 
 def result(scheme, restorations_ms, lost=0, spare=0.5, delay_ms=9.0, **fields):
@@ -54,3 +62,21 @@ def test_where_spp_wins():
 def test_nobody_is_called_faster_without_grounds(cpp, spp, verdict):
     sentence = closing_sentences([cpp, spp], [cpp, spp])[0]
     assert verdict in sentence and "faster" not in sentence
+
+
+def test_the_command_reads_out_the_results_that_it_saves(monkeypatch, tmp_path):
+    plan = load_plan(COST239.with_name("cost239-fastest.json"))
+    monkeypatch.setattr(requirements, "require_lab", lambda: None)
+    monkeypatch.setattr(demo, "fastest_cost239", lambda _: plan)
+    monkeypatch.setattr(demo, "started_lab", lambda *_: nullcontext(Simulator(plan)))
+    run = CliRunner().invoke(demo.app, ["-o", str(tmp_path), "--rate", "500"])
+    assert run.exit_code == 0, run.exception
+    carrier, silent = (
+        [load_result(tmp_path / f"{scheme}{suffix}.json") for scheme in ("cpp", "spp1")]
+        for suffix in ("", "-silent")
+    )
+    assert [each.cut.silent for each in carrier + silent] == [False, False, True, True]
+    assert carrier[0].lost == silent[0].lost == 0 < carrier[1].lost < silent[1].lost
+    assert all(flow.restoration_ms for flow in silent[1].affected)
+    assert " ".join(closing_sentences(carrier, silent)) in " ".join(run.stdout.split())
+    assert (tmp_path / "delay.png").read_bytes().startswith(b"\x89PNG")
