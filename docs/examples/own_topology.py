@@ -16,7 +16,7 @@ def main(**settings):
     plan = make_plan(graph, time_limit_s=2)
     print(f"{len(plan.connections)} connections, {plan.spare.cpp:.0%} spare capacity")
     with Lab(plan, scheme="cpp", **settings) as lab:
-        result = lab.measure(cut=("Oslo", "Gothenburg"), cut_s=0.5)
+        result = lab.measure(cut=("Oslo", "Gothenburg"))
     for flow in result.affected:
         print(f"{flow.source} to {flow.target}: lost {flow.lost}, gap {flow.gap_ms} ms")
     return result

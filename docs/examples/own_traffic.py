@@ -15,7 +15,7 @@ def main(scheme="cpp", **settings):
     connection = plan.connections[0]
     with Lab(plan, scheme, **settings) as lab:
         _, far_address = lab.addresses(connection.id)
-        interval_s = 0.02 * lab.blueprint.settings.slow
+        interval_s = 0.02 * lab.deployment.settings.slow
         ping = ["ping", "-n", "-c", "50", "-i", str(interval_s), far_address]
         command = lab.command(connection.ends[0], ping)
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:

@@ -35,6 +35,7 @@ Row = tuple[str, str, str, bool]
 PRIMARY = ("A1", "A2")
 TCP_S = 3
 GROWTH_TRIALS = 3
+WINDOWS: dict[str, Any] = {"before_s": 0.5, "cut_s": 0.5, "after_s": 0.5}
 
 
 def _health(result: Result) -> Health:
@@ -71,7 +72,7 @@ def _agent_cpu_us(result: Result) -> float:
 
 
 def _loaded(name: str, lab: Lab, span: Ends, rate_pps: int, trials: int) -> Iterator[Row]:
-    load: dict[str, Any] = {"rate_pps": rate_pps, "background_rate_pps": rate_pps, "cut_s": 0.5}
+    load: dict[str, Any] = {"rate_pps": rate_pps, "background_rate_pps": rate_pps, **WINDOWS}
     results, bare_us = [], []
     for seed in range(trials):
         results.append(lab.measure(span, seed=seed, **load))
@@ -94,15 +95,16 @@ def _ambulance(lab: Lab, span: Ends, trials: int) -> Row:
         path = tree_path(plan.groups[plan.group_of[flow.connection]], flow.source, flow.target)
         return (flow.delay_during_ms or math.inf) - plan.network.delay_ms(path)
 
-    beyond_ms = [median(map(beyond, lab.measure(span, seed=n).affected)) for n in range(trials)]
+    results = [lab.measure(span, seed=n, rate_pps=200, **WINDOWS) for n in range(trials)]
+    beyond_ms = [median(map(beyond, result.affected)) for result in results]
     lab.reconfigure(ambulance=False)
     measure = f"`--ambulance` on {plan.network.name}: delay over the tree path's"
-    return _at_most(measure, 2 + lab.blueprint.settings.round_ms, beyond_ms, "ms")
+    return _at_most(measure, 2 + lab.deployment.settings.round_ms, beyond_ms, "ms")
 
 
 def whole_network(plan: Plan, trials: int, slow: float) -> Iterator[Row]:
     name = f"{plan.network.name}, {2 * len(plan.connections)} flows at 100 packets/s, 5 ms rounds"
-    with Lab(plan, slow=slow) as lab:
+    with Lab(plan, round_ms=5, slow=slow) as lab:
         name = name if slow == 1 else f"{name}, `--slow {slow:g}`"
         yield from _loaded(name, lab, plan.busiest_span(), 100, trials)
         if slow == 1:
@@ -110,7 +112,7 @@ def whole_network(plan: Plan, trials: int, slow: float) -> Iterator[Row]:
 
 
 def one_group(trials: int) -> Iterator[Row]:
-    with Lab(butterfly(), round_ms=1) as lab:
+    with Lab(butterfly(), round_ms=1, slow=1) as lab:
         name = "butterfly, 6 flows at 1,000 packets/s, 1 ms rounds"
         yield from _loaded(name, lab, PRIMARY, 1000, trials)
         yield _ambulance(lab, PRIMARY, trials)
@@ -147,7 +149,7 @@ def _tcp_mbps(lab: Lab) -> float:
 
 def growth() -> Iterator[Row]:
     def cost(rate_pps: float, seconds: float) -> tuple[float, int]:
-        with Lab(butterfly()) as lab:
+        with Lab(butterfly(), round_ms=5, slow=1) as lab:
             lengths: dict[str, Any] = {"before_s": seconds / 2, "cut_s": seconds / 2, "after_s": 0}
             result = lab.measure(
                 PRIMARY, rate_pps=rate_pps, background_rate_pps=rate_pps, **lengths

@@ -1,22 +1,25 @@
 """`doctor` and `compile`: what works on this machine, and making a lab fast on it."""
 
-from typer import Typer
+from typing import Annotated
+
+from typer import Option, Typer
 
 from codedpath.scripts.cli.console import err, say
-from codedpath.scripts.cli.options import Slow
 from codedpath.topo.errors import InputError
 
 app = Typer()
 
 
 @app.command(rich_help_panel="Without root")
-def doctor(slow: Slow = 1.0) -> None:
+def doctor(
+    slow: Annotated[float, Option(metavar="FACTOR", help="For the trial lab.")] = 1.0,
+) -> None:
     """Try each requirement, and print the cure for each that fails. With sudo, try a lab too."""
     from codedpath.scripts.lab.doctor import examine
     from codedpath.scripts.measure.trial import LabSettings, checked
 
     failed = []
-    for finding in examine(checked(LabSettings, slow=slow).slow):
+    for finding in examine(checked(LabSettings, slow=slow).factor):
         say(f"{finding.state:<11}{finding.title:<20}{finding.detail}")
         if finding.cure:
             say(f"{'':<31}{finding.cure}")

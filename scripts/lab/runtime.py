@@ -286,6 +286,10 @@ class Runtime:
         deployment, controller = self._deployment, self.controller.child
         faults = [child.exit_message for child in self._dead()]
         agents, stalled = self._agents.status()
+        try:
+            drops = {} if faults or stalled else self.drops()
+        except JobError as error:  # a process died just now
+            drops, faults = {}, [str(error)]
         return Status(
             lab=self._rundir.name,
             network=self._network.name,
@@ -294,7 +298,7 @@ class Runtime:
             controller_pid=controller.pid if controller.alive else None,
             pids=tuple(sorted(processes_of(self._rundir.token))),
             faults=(*faults, *stalled),
-            drops={} if faults or stalled else self.drops(),
+            drops=drops,
             failed_nodes=self._damage.nodes,
             connections=tuple(
                 ConnectionStatus(id=c.id, ends=c.ends, addresses=deployment.addresses(c))

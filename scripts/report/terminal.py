@@ -34,14 +34,14 @@ _FIGURES = (
 
 
 def comparison_table(results: Sequence[Result]) -> Table:
-    """One row for each result, within 100 columns. Times are over the affected flows."""
+    """One row for each result, within 80 columns. Times are over the affected flows."""
     table = _table(
-        "Spare\ncapacity",
-        "Packets\nlost",
+        "Spare",
+        "Lost",
         "Gap, ms\nmedian/worst",
         "Predicted gap\nmedian/worst",
-        "Restoration, ms\nmedian/worst",
-        "Delay in cut\nworst, ms",
+        "Restoration\nmedian/worst",
+        "Delay\nin cut",
     )
     notes = []
     for result in results:

@@ -31,7 +31,9 @@ def test_own_traffic(capsys):
 
 def test_own_scheme(plan):
     with Lab(plan, f"{EXAMPLES / 'own_scheme.py'}:ShortestBackup", **SETTINGS) as lab:
-        result = lab.measure(("Bern", "New York"), before_s=0.1, cut_s=0.4, after_s=0.1)
+        result = lab.measure(
+            ("Bern", "New York"), rate_pps=200, before_s=0.1, cut_s=0.4, after_s=0.1
+        )
     assert (result.scheme, result.spare) == ("shortest-backup", None)
     assert len(result.affected) == 2 and result.lost
     assert all(flow.gap_ms is not None for flow in result.affected)

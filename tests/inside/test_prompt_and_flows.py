@@ -56,7 +56,7 @@ def test_the_prompt_reaches_hosts_and_switches_and_cuts_spans(lab):
     done = codedpath(lab, "mininet", script=script)
     assert (done.returncode, done.stderr) == (0, "")
     assert "(6/6 received)" in done.stdout and "(2/6 received)" in done.stdout
-    assert f"bytes from {lab.blueprint.wiring.nodes['New York'].ends[0].address}:" in done.stdout
+    assert f"bytes from {lab.deployment.wiring.nodes['New York'].ends[0].address}:" in done.stdout
     assert "s0\ns1\ns2\ns3\n" in done.stdout
     assert done.stdout.count("actions=output") == 12
     status = lab.status()
@@ -136,7 +136,7 @@ def test_flows_name_trees_failover_groups_and_strangers(lab):
         ["ovs-ofctl", "-OOpenFlow13", "add-flow", switch, "arp,actions=drop"], check=True
     )
     entries = json.loads(codedpath(lab, "flows", "Oslo", "--json").stdout)
-    assert len(entries) == 1 + sum(rule.switch == 3 for rule in lab.blueprint.program.rules)
+    assert len(entries) == 1 + sum(rule.switch == 3 for rule in lab.deployment.program.rules)
     assert [e["openflow"] for e in entries if e["kind"] == "other"] == ["arp actions=drop"]
     groups = {group for e in entries if e["kind"] == "tree" for group in e["groups"]}
     assert groups == {n for n, g in enumerate(lab.plan.groups) if any("Oslo" in s for s in g.tree)}

@@ -87,7 +87,7 @@ def run_in_a_lab(plan_file, output, **options):
 
 
 def wait_for_the_cut(process):
-    assert any(line.startswith("Cutting") for line in process.stderr)
+    assert any(line.startswith("Measuring") for line in process.stderr)
 
 
 def test_a_lab_keeps_to_itself_and_down_removes_it(name, plan_file):

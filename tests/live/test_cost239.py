@@ -43,7 +43,7 @@ def test_the_whole_plan_is_live(lab):
     assert (len(status.agents), len(status.spans), len(status.connections)) == (11, 26, 55)
     rules, _ = flow_tables(lab)
     assert len(rules) == 11
-    assert sum(map(len, rules)) == len(lab.blueprint.program.rules)
+    assert sum(map(len, rules)) == len(lab.deployment.program.rules)
 
 
 @pytest.mark.parametrize("kind", [{}, {"silent": True}, {"one_way": True}], ids=str)
@@ -86,7 +86,7 @@ def test_switching_schemes_recover_every_flow_with_loss(lab, scheme):
     assert not any(flow.corrupted or flow.duplicated for flow in result.flows)
     assert (result.timeline.flows_installed_ms is None) == (scheme == "fast-failover")
     lab.check()
-    assert sum(map(len, flow_tables(lab)[0])) == len(lab.blueprint.program.rules)
+    assert sum(map(len, flow_tables(lab)[0])) == len(lab.deployment.program.rules)
 
 
 def test_one_plus_one_loses_nothing(lab):

@@ -41,7 +41,7 @@ def appctl(lab, *words):
 
 def test_each_host_can_have_a_process_of_its_own(lab):
     assert len({agent.pid for agent in lab.status().agents}) == 8
-    assert_perfect(lab.measure(PRIMARY, **BUSY, **SHORT))
+    assert_perfect(lab.measure(PRIMARY, **SHORT | BUSY))
 
 
 @pytest.mark.parametrize("span", [TRUNK, ("A1", "West")])
@@ -77,17 +77,17 @@ def test_a_tree_span_carries_one_block_a_round_each_way(lab, span):
 
 def test_cutting_a_primary_and_its_tree_path_loses_packets_but_delivers_nothing_wrong(lab):
     lab.cut(*TRUNK)
-    result = lab.measure(PRIMARY, **BUSY, **SHORT)
+    result = lab.measure(PRIMARY, **SHORT | BUSY)
     assert all(flow.lost >= 99 for flow in result.affected)
     assert result.wrong == 0
     assert not any(flow.lost for flow in result.flows if not flow.affected)
     lab.repair(*TRUNK)
-    assert_perfect(lab.measure(PRIMARY, **BUSY, **SHORT))
+    assert_perfect(lab.measure(PRIMARY, **SHORT | BUSY))
 
 
 def test_two_cut_primaries_of_one_group_deliver_nothing_wrong(lab):
     lab.cut("B1", "B2")
-    result = lab.measure(PRIMARY, **BUSY, **SHORT)
+    result = lab.measure(PRIMARY, **SHORT | BUSY)
     assert result.lost > 0
     assert result.wrong == 0
 
@@ -95,7 +95,7 @@ def test_two_cut_primaries_of_one_group_deliver_nothing_wrong(lab):
 def test_an_ambulance_takes_the_tree_and_loses_nothing(lab):
     lab.reconfigure(ambulance=True)
     lab.check()
-    result = lab.measure(PRIMARY, silent=True, **BUSY, **SHORT)
+    result = lab.measure(PRIMARY, silent=True, **SHORT | BUSY)
     assert_perfect(result)
     assert result.agents["ambulance_frames"] > 0
 
@@ -103,10 +103,10 @@ def test_an_ambulance_takes_the_tree_and_loses_nothing(lab):
 def test_hitless_delivery_holds_every_packet_for_the_stated_time(lab):
     lab.reconfigure(hitless=True)
     lab.check()
-    result = lab.measure(PRIMARY, **BUSY, **SHORT)
+    result = lab.measure(PRIMARY, **SHORT | BUSY)
     assert_perfect(result)
     for flow in result.flows:
-        held_us = 1000 * lab.blueprint.wiring.hitless_delay_ms(flow.connection, flow.target)
+        held_us = 1000 * lab.deployment.wiring.hitless_delay_ms(flow.connection, flow.target)
         delays_us = [
             at - flow.packets.sent_us[n] for n, at in flow.packets.first_arrivals().items()
         ]
@@ -114,7 +114,7 @@ def test_hitless_delivery_holds_every_packet_for_the_stated_time(lab):
 
 
 def test_no_packet_outruns_its_fibre(lab):
-    for flow in lab.measure(None, **BUSY, **SHORT).flows:
+    for flow in lab.measure(None, **SHORT | BUSY).flows:
         delays_us = [
             at - flow.packets.sent_us[n] for n, at in flow.packets.first_arrivals().items()
         ]
@@ -125,7 +125,7 @@ def test_no_packet_outruns_its_fibre(lab):
 def test_protection_returns_after_an_agent_restarts(lab, node):
     lab.runtime.restart_agent(node)
     lab.check()
-    assert_perfect(lab.measure(PRIMARY, **BUSY, **SHORT))
+    assert_perfect(lab.measure(PRIMARY, **SHORT | BUSY))
 
 
 def test_spp_sees_a_silent_cut_only_with_bfd(lab):
@@ -156,7 +156,7 @@ def test_switches_report_each_cut_without_being_set_up_again(lab):
         result = lab.measure(PRIMARY, before_s=0.1, cut_s=1.1, after_s=0.1)
         assert result.timeline.port_status_ms is not None
     # On the kernel datapath the daemon does not forward, and hears the kernel's own news.
-    assert (set_ups() == before) == (lab.blueprint.settings.datapath == "userspace")
+    assert (set_ups() == before) == (lab.deployment.settings.datapath == "userspace")
 
 
 def test_probes_beyond_what_may_wait_unread_are_all_counted(lab):
