@@ -16,7 +16,7 @@ from codedpath.topo.errors import InputError
 
 app = typer.Typer()
 
-PLANNING_S, QUICK_PLANNING_S = 60, 15
+PLANNING_S, QUICK_PLANNING_S = 90, 25
 
 
 @app.command(cls=sweeping.CommandWithLists, rich_help_panel=PANEL)

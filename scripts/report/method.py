@@ -33,7 +33,10 @@ _TERMS = {
         "The flow had not recovered when the span was repaired. It ranks as the slowest, so it "
         "raises medians and is not dropped from them."
     ),
-    "Wrong": "Packets that arrived twice, out of order or damaged.",
+    "Out of order": (
+        "Packets that a later one overtook, as when a scheme goes back to its shorter primary. "
+        "With those that arrived twice or damaged, they are counted as wrong."
+    ),
     "Worst case (RT)": (
         "Take each trial's slowest flow, then the median of each span's trials, then the worst "
         "span. Plain worst is the largest single value. Neither has an interval."

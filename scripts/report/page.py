@@ -11,14 +11,14 @@ from codedpath.scripts.report.calibration import calibration_section, invalid_se
 from codedpath.scripts.report.claims import far_from_model
 from codedpath.scripts.report.figures import delay_figure
 from codedpath.scripts.report.gallery import Gallery
-from codedpath.scripts.report.grouping import Experiment, basis_of, by_load, values_of
+from codedpath.scripts.report.grouping import Experiment, basis_of, by_load, grouped, values_of
 from codedpath.scripts.report.markup import Html, joined, tag
 from codedpath.scripts.report.method import method_section
 from codedpath.scripts.report.study import Study
 from codedpath.scripts.report.style import house_style
 from codedpath.scripts.report.tradeoff import Tradeoff, answer, tradeoff_table
 from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
-from codedpath.scripts.report.wording import counted, listed, ms
+from codedpath.scripts.report.wording import counted, ms, registered
 from codedpath.topo.storage import make_folder, write_file
 
 _TITLE = "Coded Path Protection: recovery from a cut"
@@ -105,11 +105,16 @@ def _opening(study: Study, gallery: Gallery) -> list[Html]:
         )
     if discarded := sum(trial.discarded for trial in trials):
         notes.append(f"--slow auto discarded {counted(discarded, 'spoiled attempt')}.")
-    if wrong := sum(trial.wrong for trial in trials):
-        schemes = listed(sorted({trial.scheme for trial in trials if trial.wrong}))
-        notes.append(
-            f"Under {schemes}, {counted(wrong, 'packet')} arrived twice, out of order or damaged."
-        )
+    for scheme, group in grouped(trials, lambda trial: trial.scheme).items():
+        wrong = sum(trial.wrong for trial in group)
+        if not ((known := registered(scheme)) and known.lossless):
+            # Going back to a shorter path overtakes packets, as it does in any network.
+            wrong -= sum(trial.reordered for trial in group)
+        if wrong:
+            notes.append(
+                f"Under {scheme}, {counted(wrong, 'packet')} arrived twice, damaged, or out of an "
+                "order that it promises."
+            )
     return [
         tag(
             "p",

@@ -62,6 +62,8 @@ class TrialSummary:
     plan_seed: int | None = None
     resolution_ms: float | None = None
     lost_at_repair: int = 0
+    reordered: int = 0
+    """The part of `wrong` that only came out of order."""
     shaped: int = 0
     """Packets that their own connection dropped, as more than its rate. They are not `lost`."""
     discarded: int = 0
@@ -143,6 +145,7 @@ def summarise(result: Result, source: ResultFile) -> TrialSummary:
         plan_seed=result.plan_seed,
         resolution_ms=resolution_ms(result),
         lost_at_repair=sum(flow.lost_at_repair for flow in result.flows),
+        reordered=sum(flow.reordered for flow in result.flows),
         shaped=shaped,
         slow_factor=result.settings.slow,
         discarded=len(result.discarded),

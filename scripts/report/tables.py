@@ -36,7 +36,7 @@ def outcome_table(experiment: Experiment) -> Html:
         with_aside("Delay in the cut", "median / worst, ms"),
         with_aside("Lost", "at the cut"),
         with_aside("Lost", "at the repair"),
-        "Wrong",
+        with_aside("Out of order", "twice or damaged"),
     ]
     return table("outcomes", headers, map(_outcome_row, experiment.samples))
 
@@ -44,6 +44,8 @@ def outcome_table(experiment: Experiment) -> Html:
 def _outcome_row(sample: Sample) -> list[str]:
     never = sum(not flow.recovered for flow in sample.flows)
     bystanders = sum(trial.bystanders_lost for trial in sample.valid)
+    reordered = sum(trial.reordered for trial in sample.valid)
+    others = sum(trial.wrong for trial in sample.valid) - reordered
     at_cut, at_repair = loss_cells(sample)
     return [
         sample.name,
@@ -59,7 +61,7 @@ def _outcome_row(sample: Sample) -> list[str]:
         median_and_worst(sample.values("delay_during_ms")),
         with_aside(at_cut, f"{bystanders:,} on other flows" if bystanders else None),
         at_repair,
-        f"{sum(trial.wrong for trial in sample.valid):,}" if sample.valid else NOTHING,
+        with_aside(f"{reordered:,}", f"{others:,}") if sample.valid else NOTHING,
     ]
 
 

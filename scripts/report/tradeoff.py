@@ -110,12 +110,13 @@ def tradeoff_table(tradeoff: Tradeoff) -> Html:
             _over_plans(sample, lambda each: each.worst_case_ms, lambda value: ms(value, 2)),
             median_and_worst(sample.values("delay_during_ms")),
             *loss_cells(sample),
+            f"{sum(trial.reordered for trial in sample.valid):,}" if sample.valid else NOTHING,
             f"{len(sample.valid):,} of {len(sample.trials):,}",
         ]
         for sample in tradeoff.samples
     ]
     for point in tradeoff.published:
-        figures = [percent(point.spare), NOTHING, ms(point.restoration_ms, 2), *[NOTHING] * 4]
+        figures = [percent(point.spare), NOTHING, ms(point.restoration_ms, 2), *[NOTHING] * 5]
         rows.append([f"The paper's {point.scheme.upper()}", f"Table {point.table}", *figures])
     headers = [
         "Scheme",
@@ -126,6 +127,7 @@ def tradeoff_table(tradeoff: Tradeoff) -> Html:
         with_aside("Delay in the cut", "median / worst, ms"),
         with_aside("Lost", "at the cut"),
         with_aside("Lost", "at the repair"),
+        "Out of order",
         "Valid trials",
     ]
     return table("tradeoff", headers, rows, words=[1])
@@ -179,7 +181,7 @@ def answer(tradeoff: Tradeoff) -> list[str]:
             sentences.append(f"{titles.capitalize()} is {figures(sample)}.")
         coded = [sample for sample in restoring if sample.scheme == "cpp"]
         if coded and (best := min(coded, key=time)) not in picks.values():
-            sentences.append(f"CPP is at its fastest as {figures(best)}.")
+            sentences.append(f"The fastest CPP is {figures(best)}.")
         delays = {sample: sample.worst_seen("delay_during_ms") or 0 for sample in restoring}
         if (slowest := max(delays, key=delays.__getitem__)) and delays[slowest] < math.inf:
             sentences.append(
@@ -188,6 +190,16 @@ def answer(tradeoff: Tradeoff) -> list[str]:
             )
     if failing := names([sample for sample in timed if sample not in restoring]):
         sentences.append(f"Under {listed(failing)}, some flows did not come back until the repair.")
-    if len({frozenset(sample.by_span) for sample in timed}) > 1:
+    if len({frozenset(trial.span for trial in sample.valid) for sample in timed}) > 1:
         sentences.append("The schemes were not all timed on the same spans.")
+    if hurried := [name for name, curve in tradeoff.curves.items() if _has_dear_cheapest(curve)]:
+        sentences.append(
+            f"The planner ran out of time for {listed(hurried)}: another plan costs less than the "
+            "one made to be cheapest. Give it a higher --time-limit."
+        )
     return sentences
+
+
+def _has_dear_cheapest(curve: Sequence[Sample]) -> bool:
+    spares = {sample.trials[0].plan_point: sample.spare or 0 for sample in curve}
+    return spares.get("cheapest", 0) > min(spares.values()) + 0.005

@@ -34,7 +34,7 @@ def tradeoff_chart(tradeoff: Tradeoff) -> Figure | None:
             labels.append((printable(name, 40), _colour(curve), [*map(_place, curve)]))
     for point in tradeoff.published:
         place, colour = (point.spare, point.restoration_ms), look_of(point.scheme).colour
-        axes.plot(*place, "*", color=colour, markersize=12, markeredgewidth=0, alpha=0.55)
+        axes.plot(*place, "+", color=colour, markersize=11, markeredgewidth=1.6)
         labels.append((f"paper's {point.scheme.upper()}", GREY, [place]))
     right, top = 1.13 * np.max([p for *_, places in labels for p in places], axis=0) + 1e-3
     origin = "simulated" if tradeoff.trials[0].simulated else "measured"
@@ -48,7 +48,7 @@ def tradeoff_chart(tradeoff: Tradeoff) -> Figure | None:
         "loses packets": {"marker": "o", "color": INK, "markerfacecolor": "white"},
     }
     if tradeoff.published:
-        key["calculated in the paper"] = {"marker": "*", "color": GREY, "markersize": 11}
+        key["calculated in the paper"] = {"marker": "+", "color": GREY, "markersize": 10}
     handles = [Line2D([], [], linestyle="", **style) for style in key.values()]
     figure.legend(handles, list(key), loc="outside lower center", ncols=3, handletextpad=0.1)
     return figure

@@ -23,7 +23,7 @@ _OPTIONAL = [
     *("traffic", "plan_point", "plan_seed", "spare", "measured_spare", "resolution_ms"),
     *("lost_at_repair", "shaped", "span_drops", "discarded", "length_note"),
 ]
-_OPTIONAL += ["added_delay_ms", "slow_factor", "network_spans"]
+_OPTIONAL += ["added_delay_ms", "slow_factor", "network_spans", "reordered"]
 _FLOWS = [f"flows_{name}" for name in FlowOutcome._fields]
 _TWIN = [f"twin_{name}" for name in FlowOutcome._fields[:3]]
 _CUT = ["cut_kind", "cut_a", "cut_b"]

@@ -164,6 +164,14 @@ def test_a_result_with_nothing_to_time_still_gives_a_page(tmp_path, change, word
     assert words in (tmp_path / "r.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize(("scheme", "alarm"), [("cpp", True), ("spp1", False)])
+def test_reordering_is_an_alarm_only_under_a_scheme_that_promises_order(tmp_path, scheme, alarm):
+    flow = MINIMAL["flows"][0] | {"reordered": 3, "gap_ms": None, "restoration_ms": None}
+    (tmp_path / "r.json").write_text(json.dumps(MINIMAL | {"scheme": scheme, "flows": [flow]}))
+    report(tmp_path / "r.json", "-o", tmp_path / "r.html")
+    assert ("3 packets arrived" in (tmp_path / "r.html").read_text("utf-8")) == alarm
+
+
 def test_the_page_cannot_replace_a_result(tmp_path):
     (path := tmp_path / "r.json").write_text(json.dumps(MINIMAL))
     with pytest.raises(InputError, match=r"FILE\.html"):

@@ -73,13 +73,16 @@ def test_plans_make_a_curve_and_seeds_widen_its_intervals(study):
     ]
     [tradeoff] = tradeoffs_of(experiments_of(trials, {}))
     assert markdown_table(tradeoff_table(tradeoff)).splitlines()[2:] == [
-        f"| cpp | {figures} | 20.0 / 20.0 | 0 | 0 | 21 of 21 |"
+        f"| cpp | {figures} | 20.0 / 20.0 | 0 | 0 | 0 | 21 of 21 |"
         for figures in (
             "cheapest | 60.0% to 62.0% | 21.0 [20.0, 22.0] | 20.00 to 22.00",
             "fastest | 70.0% to 72.0% | 16.0 [15.0, 17.0] | 15.00 to 17.00",
         )
     ]
     assert [sample.worst_case_ms for sample in tradeoff.samples] == [22, 17]
+    assert "out of time" not in " ".join(answer(tradeoff))
+    dear = [replace(t, spare=0.9) if t.plan_point == "cheapest" else t for t in trials]
+    assert "out of time for cpp" in answer(tradeoffs_of(experiments_of(dear, {}))[0])[-1]
 
 
 def test_the_papers_points_need_its_network_traffic_kind_of_cut_and_every_span(tmp_path):
@@ -165,7 +168,9 @@ def test_a_page_is_rebuilt_between_its_markers(study, tmp_path):
     assert "old" in page.read_text()
     publish(page)
     text = page.read_text()
-    assert "| spp1 |  | 60.0% | 40.0 [40.0, 40.0] | 40.00 | 5.0 / 5.0 | 84 | 0 | 7 of 7 |" in text
+    assert (
+        "| spp1 |  | 60.0% | 40.0 [40.0, 40.0] | 40.00 | 5.0 / 5.0 | 84 | 0 | 0 | 7 of 7 |" in text
+    )
     assert all(kept in text for kept in ("Before\n", "\nBetween\n", "\nAfter\n", "(images/c.svg)"))
     assert not any(gone in text for gone in ("old", "one-plus-one"))
     assert "Measured on the userspace datapath. Resolution 5 ms" in text
