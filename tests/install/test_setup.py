@@ -38,6 +38,7 @@ def test_every_library_that_the_source_imports_is_a_dependency():
         f
         for d in ("controller", "hosts", "planning", "scripts", "topo")
         for f in (TOP / d).rglob("*.py")
+        if f.name != "animation.py"  # draws the README's picture, with the tools of the tests
     ]
     statement = re.compile(
         r"^ *(?:from (\w+)[\w.]* import |import (\w+)[\w.]*(?: as \w+)?(?:  #.*)?$)", re.M
