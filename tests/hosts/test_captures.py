@@ -78,6 +78,12 @@ def test_inspect_refuses_other_links_and_reads_a_capture_that_was_cut_short(tmp_
     assert "3 frames, 1 damaged; 1 rounds shown." in codedpath("inspect", path)
 
 
+def test_inspect_looks_behind_a_vlan_tag(tmp_path):
+    tagged = [frame[:12] + b"\x81\x00\x00\x07" + frame[12:] for frame in across("XY")]
+    plain = codedpath("inspect", write_pcap(tmp_path / "plain.pcap", across("XY")))
+    assert codedpath("inspect", write_pcap(tmp_path / "tagged.pcap", tagged)) == plain
+
+
 def tshark(captured, *fields):
     """One row of fields for each frame. tshark runs no Lua for root, so root runs it as nobody."""
     with tempfile.TemporaryDirectory() as name:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hypothesis import strategies as st
 
-from codedpath.planning.plan import Connection, Group, Plan
+from codedpath.planning.plan import Connection, DiversityFlow, DiversityGroup, Group, Plan
 from codedpath.planning.planfile import load_plan
 from codedpath.planning.timing import tree_path
 from codedpath.planning.verifier import verify_plan
@@ -84,3 +84,37 @@ def groups(draw, extended):
             route += [v] if choices and {u, v} == set(shared) else [f"p{i}-{hop}", v]
         primaries.append(route)
     return one_group(tree, primaries, lambda _: draw(st.sampled_from([10, 100, 330, 900])))
+
+
+@cache
+def trunk(size):
+    """`size` connections whose tree paths all cross the span X-Y. 1 ms a span."""
+    pairs = [(f"a{i}", f"b{i}") for i in range(size)]
+    tree = [("X", "Y"), *(span for a, b in pairs for span in ((a, "X"), ("Y", b)))]
+    return one_group(tree, pairs, lambda _: 200)
+
+
+@st.composite
+def one_way_groups(draw):
+    """The flows of 1 to 5 connections to the node t0, coded on one random tree. Each flow back has
+    a group of its own. Sources may be shared, or lie inside the tree."""
+    nodes = [f"t{i}" for i in range(draw(st.integers(2, 8)))]
+    parents = {nodes[i]: nodes[draw(st.integers(0, i - 1))] for i in range(1, len(nodes))}
+    sources = draw(st.lists(st.sampled_from(nodes[1:]), min_size=1, max_size=5))
+    whole = DiversityGroup(to="t0", flows=(), tree=tuple(parents.items()))
+    tree = tuple(dict.fromkeys(hop for s in sources for hop in pairwise(whole.tree_path(s))))
+    primaries = [(source, f"p{i}", "t0") for i, source in enumerate(sources)]
+    flows = tuple(DiversityFlow(connection=i, primary=p) for i, p in enumerate(primaries))
+    # A flow back takes the tree's path for its primary, so the two directions differ.
+    back = tuple(
+        DiversityGroup(
+            to=p[0],
+            flows=(DiversityFlow(connection=i, primary=whole.tree_path(p[0])[::-1]),),
+            tree=tuple(pairwise(p[::-1])),
+        )
+        for i, p in enumerate(primaries)
+    )
+    plan = one_group(tree, primaries, lambda _: draw(st.sampled_from([10, 100, 330, 900])))
+    plan = plan.with_parts({}, diversity=(DiversityGroup(to="t0", flows=flows, tree=tree), *back))
+    verify_plan(plan)
+    return plan

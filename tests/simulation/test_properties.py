@@ -11,7 +11,7 @@ from codedpath.scripts.measure.trial import Cut, LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.network import span_key, spans_of
 from tests.simulation.loads import finish, load, lost
-from tests.simulation.networks import groups
+from tests.simulation.networks import groups, one_way_groups
 
 EXAMPLES = int(os.environ.get("CODEDPATH_EXAMPLES", "120"))
 seeded = settings(
@@ -24,12 +24,14 @@ seeded = settings(
 WARM_MS, LOAD_MS = 40, 120
 """Agents are up for longer than their clocks differ before the load starts."""
 instants = st.integers(0, LOAD_MS * 1000).map(lambda us: WARM_MS + us / 1000)
+units = st.sampled_from([None, None, 2, 30])
 
 
-def start(data, plan, *, skew_ms, scheme="cpp", seconds=LOAD_MS / 1000):
+def start(data, plan, *, skew_ms, scheme="cpp", seconds=LOAD_MS / 1000, unit_mbps=None):
     """A loaded simulator whose round numbers wrap during the run."""
     options = LabSettings(
-        round_ms=data.draw(st.sampled_from([1, 5, 20])),
+        round_ms=data.draw(st.sampled_from([0.2, 1, 5, 20])),
+        unit_mbps=unit_mbps,
         ambulance=data.draw(st.booleans()),
         hitless=data.draw(st.booleans()),
     )
@@ -42,6 +44,8 @@ def start(data, plan, *, skew_ms, scheme="cpp", seconds=LOAD_MS / 1000):
     simulator.advance_to(WARM_MS)
     sizes = data.draw(st.lists(st.sampled_from([48, 49, 200, 1499, 1500]), min_size=1, max_size=4))
     rates = st.sampled_from([0, 10, 100, 300, 300, 1500])
+    if unit_mbps:  # up to three times the unit, for less time than would fill its queue
+        rates = st.sampled_from([0, 10, 100, 300, 450])
     streams = load(simulator, seconds, lambda *_: data.draw(rates), sizes, seed=seed)
     for _ in range(data.draw(st.integers(0, 2))):
         node = data.draw(st.sampled_from(agents(plan)))
@@ -63,8 +67,9 @@ def draw_cut(data, plan):
     return Cut(ends=ends[:: data.draw(st.sampled_from([1, -1]))], one_way=data.draw(st.booleans()))
 
 
-def check_single_cut(data, plan):
-    simulator, streams = start(data, plan, skew_ms=data.draw(st.sampled_from([0, 0, 30])))
+def check_single_cut(data, plan, **options):
+    skew_ms = data.draw(st.sampled_from([0, 0, 30]))
+    simulator, streams = start(data, plan, skew_ms=skew_ms, **options)
     cut = draw_cut(data, plan)
     changes = sorted(data.draw(st.lists(instants, min_size=1, max_size=6)))
     # Cut, repair, cut...: the span may flap, and may be left cut.
@@ -87,6 +92,18 @@ def test_a_single_cut_loses_nothing_under_the_extended_rule(data, plan):
 
 
 @seeded
+@given(st.data(), one_way_groups(), units)
+def test_a_single_cut_loses_nothing_under_the_one_way_code(data, plan, unit_mbps):
+    check_single_cut(data, plan, scheme="diversity", unit_mbps=unit_mbps)
+
+
+@seeded
+@given(st.data(), st.booleans().flatmap(groups), st.sampled_from([2, 30]))
+def test_a_single_cut_loses_nothing_where_packets_straddle_rounds(data, plan, unit_mbps):
+    check_single_cut(data, plan, unit_mbps=unit_mbps)
+
+
+@seeded
 @given(st.data(), groups(extended=True))
 def test_a_second_cut_after_a_repair_loses_nothing(data, plan):
     """The second cut may come while ends still give way to the first."""
@@ -106,7 +123,17 @@ def test_a_second_cut_after_a_repair_loses_nothing(data, plan):
 @seeded
 @given(st.data(), st.booleans().flatmap(groups), st.sampled_from(["cpp"] * 4 + ["one-plus-one"]))
 def test_no_mix_of_faults_delivers_anything_wrong_and_traffic_resumes(data, plan, scheme):
-    simulator, streams = start(data, plan, skew_ms=0, scheme=scheme)
+    check_any_faults(data, plan, scheme)
+
+
+@seeded
+@given(st.data(), one_way_groups())
+def test_no_mix_of_faults_makes_the_one_way_code_deliver_anything_wrong(data, plan):
+    check_any_faults(data, plan, "diversity")
+
+
+def check_any_faults(data, plan, scheme):
+    simulator, streams = start(data, plan, skew_ms=0, scheme=scheme, unit_mbps=data.draw(units))
     nodes, spans = st.sampled_from(agents(plan)), [span.ends for span in plan.network.spans]
     heard = []
     simulator.fabric.tap = lambda _, target, frame: heard.append((target, frame))
