@@ -26,7 +26,7 @@ from codedpath.hosts.protocol.delivery import Delivery
 from codedpath.hosts.protocol.ends import CircuitEnd, CodedEnd, PlainEnd, holds_packet
 from codedpath.hosts.protocol.lanes import LaneReceiver, LaneSender, ethernet_header
 from codedpath.hosts.protocol.retransmit import Retransmitter
-from codedpath.hosts.protocol.shaper import Shaper
+from codedpath.hosts.protocol.shaper import EndShaper
 from codedpath.hosts.protocol.stats import AgentStats
 from codedpath.hosts.protocol.timers import Timers
 from codedpath.hosts.protocol.trace import RoundTrace, trace_round
@@ -86,8 +86,8 @@ class Core:
         self._coders: dict[int, Coder] = {}
         self._by_peer: dict[bytes, PlainEnd] = {}
         """The sending ends, by the peer's IPv4 address and by its IPv6 address."""
-        self._shapers: dict[PlainEnd, Shaper] = {}
-        self._shaped: dict[int, Shaper] = {}
+        self._shapers: dict[PlainEnd, EndShaper] = {}
+        self._shaped: dict[int, EndShaper] = {}
         """The same by connection."""
         self._labelled: dict[bytes, PlainEnd] = {}
         """Under `host_macs`, where connections share lanes: the ends by their frames' label."""
@@ -248,7 +248,7 @@ class Core:
             self._by_peer[ip_address(peer).packed] = end
         settings = self._config.settings
         if settings.unit_mbps is not None:
-            shaper = Shaper(settings.unit_mbps, settings, self._timers, end.send)
+            shaper = EndShaper(settings.unit_mbps, settings, self._timers, end.send)
             self._shapers[end] = self._shaped[config.connection] = shaper
 
     def _join(

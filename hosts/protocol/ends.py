@@ -187,7 +187,7 @@ class CodedEnd(PlainEnd):
 
 
 class CircuitEnd(CodedEnd):
-    """A coded end behind a Shaper. Its blocks hold one unit, and a packet may straddle them."""
+    """A coded end behind a EndShaper. Its blocks hold one unit, and a packet may straddle them."""
 
     def send(self, now_ns: int, packet: bytes) -> None:
         coder, shape = self._coder, self._coder.shape

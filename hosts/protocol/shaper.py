@@ -18,7 +18,7 @@ class _Bucket:
         self.header_bytes, self.byte_ns, self.free_ns = header_bytes, byte_ns, free_ns
 
 
-class Shaper:
+class EndShaper:
     """The bounded queue in front of one end. It passes packets to `send` at the unit rate."""
 
     def __init__(

@@ -9,7 +9,8 @@ from codedpath.hosts.configuration.records import CodingSettings, ipv6_of
 from codedpath.hosts.configuration.wiring import wire
 from codedpath.hosts.protocol.core import Core
 from codedpath.hosts.wire.frames import summarise
-from codedpath.scripts.measure.trial import Cut, LabSettings
+from codedpath.scripts.measure.faults import Cut
+from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.errors import InputError
 from tests.hosts.test_frames import packet_to

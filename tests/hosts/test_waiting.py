@@ -8,8 +8,7 @@ from codedpath.hosts.configuration.records import MAX_QUEUE_MS, CodingSettings
 from codedpath.hosts.protocol import core
 from codedpath.hosts.protocol.deadlines import REVIEW_ROUNDS, Deadline
 from codedpath.hosts.protocol.timers import Timers
-from codedpath.scripts.simulation.simulator import Simulator
-from tests.simulation.loads import finish, load, lost
+from tests.simulation.loads import finish, load, lost, with_long_rounds
 from tests.simulation.networks import fixture
 
 MS = 1_000_000
@@ -55,7 +54,7 @@ def test_an_agenda_knows_how_far_behind_it_is_until_that_much_time_has_passed():
 
 def test_agents_that_stall_together_split_fewer_sums_by_waiting_for_each_other(monkeypatch):
     def late_sums():
-        simulator = Simulator(fixture("cost239-strict"))
+        simulator = with_long_rounds(fixture("cost239-strict"))
         streams = load(simulator, 0.15, 100)
         for node in simulator.plan.network.nodes:
             simulator.at(80, partial(simulator.stall, node.name, 10))

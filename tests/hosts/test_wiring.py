@@ -12,7 +12,7 @@ from codedpath.hosts.configuration.timetable import BUDGET_MS, timetable
 from codedpath.hosts.configuration.trees import Tree
 from codedpath.hosts.configuration.wiring import frames_per_second, wire
 from codedpath.planning.timing import decode_ms
-from codedpath.scripts.measure.trial import LabSettings
+from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.network import span_key, spans_of
 from tests.simulation.loads import finish, load

@@ -2,16 +2,15 @@
 
 from functools import cache
 
-from codedpath.scripts.measure.trial import Cut, LabSettings
-from codedpath.scripts.simulation.simulator import Simulator
-from tests.simulation.loads import load
+from codedpath.scripts.measure.faults import Cut
+from tests.simulation.loads import load, with_long_rounds
 from tests.simulation.networks import three
 
 
 @cache
 def recorded(span=None):
     """The wiring, and (nanosecond, node reached, frame) for all that crossed a span, or any."""
-    simulator = Simulator(three(), settings=LabSettings(ambulance=True))
+    simulator = with_long_rounds(three(), ambulance=True)
     nodes, seen = [node.name for node in simulator.plan.network.nodes], []
 
     def tap(source, target, frame):

@@ -2,6 +2,14 @@
 
 import random
 
+from codedpath.scripts.measure.settings import LabSettings
+from codedpath.scripts.simulation.simulator import Simulator
+
+
+def with_long_rounds(plan, scheme="cpp", **settings):
+    """A simulator with rounds of 5 ms, in which 200 packets/s is one packet a round."""
+    return Simulator(plan, scheme, LabSettings(round_ms=5, **settings))
+
 
 def load(simulator, seconds, rate_pps=200, sizes=200, connections=None, seed=0):
     """Streams by (connection, source). `rate_pps` may be a function of the same two."""

@@ -9,7 +9,8 @@ import pytest
 
 from codedpath.hosts.configuration import circuit
 from codedpath.hosts.wire.frames import summarise
-from codedpath.scripts.measure.trial import Cut, LabSettings
+from codedpath.scripts.measure.faults import Cut
+from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from tests.simulation.networks import split, three, trunk
 

@@ -9,9 +9,8 @@ from codedpath.hosts.configuration.timetable import BUDGET_MS
 from codedpath.hosts.protocol.codewords import xor
 from codedpath.hosts.wire.frames import MAX_FRAME_BYTES, RECORD, summarise
 from codedpath.planning.timing import decode_ms, tree_path
-from codedpath.scripts.measure.trial import Cut, LabSettings
-from codedpath.scripts.simulation.simulator import Simulator
-from tests.simulation.loads import delays_ms, finish, load, lost
+from codedpath.scripts.measure.faults import Cut
+from tests.simulation.loads import delays_ms, finish, load, lost, with_long_rounds
 from tests.simulation.networks import fixture, split, three
 
 AD, XY = Cut(ends=("A", "D")), Cut(ends=("X", "Y"))
@@ -33,7 +32,7 @@ def watch(simulator, source, target):
 @pytest.mark.parametrize("cut", [False, True])
 @pytest.mark.parametrize(("rate_pps", "size"), [(200, 200), (1000, 64), (4000, 1500)])
 def test_a_tree_span_carries_one_block_a_round(cut, rate_pps, size):
-    simulator = Simulator(three())
+    simulator = with_long_rounds(three())
     seen = watch(simulator, "X", "Y")
     if cut:
         simulator.cut(AD)
@@ -48,7 +47,7 @@ def test_a_tree_span_carries_one_block_a_round(cut, rate_pps, size):
 
 
 def test_a_healthy_network_adds_no_delay_and_an_idle_one_sends_nothing():
-    simulator = Simulator(three())
+    simulator = with_long_rounds(three())
     events = finish(simulator, load(simulator, 0.1))
     assert {delay for each in events.values() for delay in delays_ms(each)} == {1.0}
     frames = simulator.counters()["frames_out"]
@@ -61,7 +60,7 @@ def test_a_healthy_network_adds_no_delay_and_an_idle_one_sends_nothing():
 @pytest.mark.parametrize("name", ["cost239-strict", "nsfnet-strict"])
 def test_a_lone_packet_is_decoded_within_the_budget(name, others_pps):
     plan = fixture(name)
-    simulator, span = Simulator(plan), plan.busiest_span()
+    simulator, span = with_long_rounds(plan), plan.busiest_span()
     crossing = {each.id for each in plan.connections if each.crosses(span)}
     simulator.cut(Cut(ends=span))
     streams = load(simulator, 0.1, lambda c, _: 10 if c in crossing else others_pps)
@@ -77,7 +76,7 @@ def test_a_lone_packet_is_decoded_within_the_budget(name, others_pps):
 
 
 def test_agents_learn_a_slow_network_and_stop_sending_sums_twice():
-    simulator = Simulator(three())
+    simulator = with_long_rounds(three())
     for strand in simulator.fabric.strands.values():
         strand.delay_ns += 2_000_000
     load(simulator, 2, lambda c, source: 130 + 10 * c)
@@ -91,7 +90,7 @@ def test_agents_learn_a_slow_network_and_stop_sending_sums_twice():
 
 def test_a_hiccup_leaves_no_lasting_delay():
     def delays(hiccup):
-        simulator = Simulator(three())
+        simulator = with_long_rounds(three())
         simulator.cut(AD)
         streams = load(simulator, 2.5, lambda c, _: 200 if c == 0 else 0)
         if hiccup:
@@ -102,7 +101,7 @@ def test_a_hiccup_leaves_no_lasting_delay():
 
 
 def test_a_split_tree_costs_one_burst_and_then_the_code_works_again():
-    simulator = Simulator(split())
+    simulator = with_long_rounds(split())
     streams = load(simulator, 1.0)
     simulator.advance_to(102)
     simulator.cut(XY)
@@ -127,7 +126,7 @@ def test_a_split_tree_costs_one_burst_and_then_the_code_works_again():
 @pytest.mark.parametrize("one_way", [False, True])
 def test_ambulances_take_the_tree_path_s_delay_and_have_it_to_themselves(one_way):
     plan = three()
-    simulator = Simulator(plan, settings=LabSettings(ambulance=True))
+    simulator = with_long_rounds(plan, ambulance=True)
     seen = watch(simulator, "X", "Y")
     streams = load(simulator, 2.4)  # longer than one call lasts
     simulator.advance_to(100)
@@ -148,7 +147,7 @@ def test_ambulances_take_the_tree_path_s_delay_and_have_it_to_themselves(one_way
 @pytest.mark.parametrize("false_alarm", [False, True])
 def test_ambulances_never_lose_more(second, false_alarm):
     def losses(ambulance):
-        simulator = Simulator(three(), settings=LabSettings(ambulance=ambulance))
+        simulator = with_long_rounds(three(), ambulance=ambulance)
         # A false alarm is one lost packet, after which nothing shows that the primary is back.
         streams = load(simulator, 0.2, lambda c, _: 5 if c == 0 and false_alarm else 200)
         simulator.cut(AD)
@@ -176,7 +175,7 @@ def test_ambulances_never_lose_more(second, false_alarm):
     ],
 )
 def test_hitless_delay_is_constant_across_cut_and_repair(plan, cut, scheme, ambulance):
-    simulator = Simulator(plan(), scheme, LabSettings(hitless=True, ambulance=ambulance))
+    simulator = with_long_rounds(plan(), scheme, hitless=True, ambulance=ambulance)
     streams = load(simulator, 0.3, 500)
     simulator.at(101.3, lambda: simulator.cut(cut))
     simulator.at(203.9, lambda: simulator.repair(cut.ends))
@@ -188,7 +187,7 @@ def test_hitless_delay_is_constant_across_cut_and_repair(plan, cut, scheme, ambu
 
 
 def test_a_trace_shows_one_round_whose_bytes_add_up():
-    simulator = Simulator(three())
+    simulator = with_long_rounds(three())
     simulator.cut(AD)
     load(simulator, 0.2)
     simulator.advance_to(150)

@@ -10,7 +10,8 @@ from codedpath.hosts.configuration.wiring import wire
 from codedpath.hosts.protocol.codewords import xor
 from codedpath.hosts.wire import frames
 from codedpath.planning.diversity.timing import decode_ms
-from codedpath.scripts.measure.trial import Cut, LabSettings
+from codedpath.scripts.measure.faults import Cut
+from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.errors import InputError
 from tests.hosts.test_captures import codedpath, write_pcap

@@ -2,7 +2,7 @@
 
 import pytest
 
-from codedpath.scripts.measure.trial import Cut
+from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.simulation.simulator import Simulator
 from tests.simulation.loads import finish, load, lost
 from tests.simulation.networks import fixture

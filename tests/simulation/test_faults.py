@@ -9,9 +9,8 @@ import pytest
 
 from codedpath.hosts.configuration.records import HISTORY_MS
 from codedpath.planning.verifier import double_cuts
-from codedpath.scripts.measure.trial import Cut, LabSettings
-from codedpath.scripts.simulation.simulator import Simulator
-from tests.simulation.loads import delays_ms, finish, load, lost
+from codedpath.scripts.measure.faults import Cut
+from tests.simulation.loads import delays_ms, finish, load, lost, with_long_rounds
 from tests.simulation.networks import fixture, one_group, split, three
 
 DOUBLE_CUTS = 25
@@ -26,7 +25,7 @@ def repair(span):
 
 
 def run(*steps, plan=three, scheme="cpp", seconds=0.4, rate_pps=200, **settings):
-    simulator = Simulator(plan(), scheme, LabSettings(**settings))
+    simulator = with_long_rounds(plan(), scheme, **settings)
     streams = load(simulator, seconds, rate_pps)
     for ms, step in steps:
         simulator.at(ms, partial(step, simulator))
@@ -46,7 +45,7 @@ def test_flapping_loses_nothing(scheme, period_ms):
 
 
 def test_a_cut_in_the_middle_of_a_large_block_loses_nothing():
-    simulator = Simulator(three())
+    simulator = with_long_rounds(three())
     streams = load(simulator, 0.02, 20_000, [1500, 52, 700])
     simulator.at(12.4, lambda: simulator.cut(Cut(ends=("A", "D"))))
     simulator.at(13.1, lambda: simulator.repair(("A", "D")))
@@ -75,7 +74,7 @@ def test_a_primary_and_its_tree_path_together_lose_that_connection_only():
 @pytest.mark.parametrize("rule", ["strict", "extended"])
 def test_double_cuts_cost_what_the_verifier_says(rule):
     plan = fixture(f"cost239-{rule}")
-    simulator, outcomes = Simulator(plan), set()
+    simulator, outcomes = with_long_rounds(plan), set()
     for double in random.Random(0).sample(list(double_cuts(plan)), DOUBLE_CUTS):
         hit = [c.id for c in plan.connections if any(c.crosses(span) for span in double.spans)]
         groups = [plan.groups[plan.group_of[connection]] for connection in hit]
@@ -148,7 +147,7 @@ def test_a_restart_loses_no_more_than_the_rounds_in_flight(node, failed):
 @pytest.mark.parametrize("scheme", ["spp1", "fast-failover"])
 def test_an_uncoded_scheme_delivers_what_the_repair_lets_others_overtake(scheme):
     plan = one_group(["AC", "CB"], ["AB"], lambda key: 2000 if "C" in key else 200)
-    simulator = Simulator(plan, scheme)
+    simulator = with_long_rounds(plan, scheme)
     streams = load(simulator, 0.4, 1000)
     simulator.at(100, partial(cut("AB"), simulator))
     simulator.at(300, partial(repair("AB"), simulator))
@@ -171,7 +170,7 @@ def soak(plan, seconds, rate_pps, period_ms, **settings):
     """Cut and repair over and over. Returns the objects in use after each quarter of the time."""
     gc.collect()
     before = sys.getallocatedblocks()
-    simulator, rng = Simulator(plan, settings=LabSettings(**settings)), random.Random(1)
+    simulator, rng = with_long_rounds(plan, **settings), random.Random(1)
     streams, used = load(simulator, seconds, rate_pps), []
     arrived = dict.fromkeys(streams, 0)
     for quarter in range(1, 5):

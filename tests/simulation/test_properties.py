@@ -7,7 +7,8 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from codedpath.hosts.wire.frames import ROUND_MASK
-from codedpath.scripts.measure.trial import Cut, LabSettings
+from codedpath.scripts.measure.faults import Cut
+from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.network import span_key, spans_of
 from tests.simulation.loads import finish, load, lost
