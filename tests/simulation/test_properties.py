@@ -41,11 +41,13 @@ def start(data, plan, *, skew_ms, scheme="cpp", seconds=LOAD_MS / 1000, unit_mbp
     clocks = {node.name: wrap_ns + data.draw(skews) for node in plan.network.nodes}
     seed = data.draw(st.integers(0, 999))
     simulator = Simulator(plan, scheme, options, seed=seed, clocks_ns=clocks)
+    for direction in simulator.fabric.strands.values():
+        direction.shaper = None  # a stalled agent's backlog would overflow a limited span's queue
     simulator.jitter(data.draw(st.sampled_from([0, 0.3, 3, 12])), reorder=data.draw(st.booleans()))
     simulator.advance_to(WARM_MS)
     sizes = data.draw(st.lists(st.sampled_from([48, 49, 200, 1499, 1500]), min_size=1, max_size=4))
     rates = st.sampled_from([0, 10, 100, 300, 300, 1500])
-    if unit_mbps:  # up to three times the unit, for less time than would fill its queue
+    if unit_mbps:  # at most three units, and too briefly to fill the end's queue
         rates = st.sampled_from([0, 10, 100, 300, 450])
     streams = load(simulator, seconds, lambda *_: data.draw(rates), sizes, seed=seed)
     for _ in range(data.draw(st.integers(0, 2))):
@@ -156,8 +158,7 @@ def check_any_faults(data, plan, scheme):
         simulator.at(data.draw(instants), data.draw(st.sampled_from(faults)))
     simulator.advance_to(900)
     for node in agents(plan):
-        if not simulator.station(node).running:
-            simulator.restart(node)
+        simulator.repair_node(node)
     for span in spans:
         simulator.repair(span)
         simulator.lose(span, 0)
