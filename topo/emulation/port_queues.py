@@ -82,7 +82,8 @@ def _limit(port: str, limit: SpanLimit) -> Iterator[str]:
     burst = max(_LARGEST_FRAME, rate // 1000)
     yield f"{qdisc} 1:1 handle 2: {_TWO_BANDS}"
     for ether_type in NOT_TRAFFIC:
-        yield f"{match} 2: protocol 0x{ether_type.hex()} u32 match u32 0 0 flowid 2:1"
+        kind = f"u16 0x{ether_type.hex()} 0xffff at -2"
+        yield f"{match} 2: protocol all prio 1 u32 match {kind} flowid 2:1"
     yield f"{qdisc} 2:2 handle 3: tbf rate {rate or 10**6}bps burst {burst} limit {room}"
     yield f"{qdisc} 3:1 handle 4: {_TWO_BANDS}"
     yield f"{match} 4: protocol 0x{LABELLED.hex()} prio 1 u32 match u32 0 0 flowid 4:2"

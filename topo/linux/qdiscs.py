@@ -11,6 +11,7 @@ from codedpath.topo.linux.netlink import attribute
 _TC = struct.Struct("4xiII4x")  # tcmsg: interface, handle, parent
 _DROPS = struct.Struct("12xI")  # in tc_stats
 
+_ROOT = 0xFFFF_FFFF
 _NEW_QDISC, _GET_QDISC = 36, 38
 _ECHO, _REPLACE, _DUMP, _CREATE = 0x8, 0x100, 0x300, 0x400
 _KIND, _OPTIONS, _STATS, _NETEM_LATENCY64 = 1, 2, 3, 10
@@ -41,7 +42,7 @@ class Qdiscs:
         self.send([netlink.message(_GET_QDISC, _DUMP, bytes(_TC.size))])
 
     def netem_drops(self, requests: int = 1) -> int:
-        """Read the answers to that many requests. Sums the drops of each netem that they name."""
+        """Read the answers to that many requests. Sums the drops of the netems under a class."""
         drops = failure = 0
         while requests:
             for kind, body in netlink.split(self._socket.recv(1 << 16), netlink.HEADER):
@@ -50,7 +51,7 @@ class Qdiscs:
                     failure = failure or netlink.failure(body)
                     continue
                 attributes = dict(netlink.split(body[_TC.size :], netlink.ATTRIBUTE))
-                if attributes[_KIND] == b"netem\0":
+                if attributes[_KIND] == b"netem\0" and _TC.unpack_from(body)[2] != _ROOT:
                     drops += _DROPS.unpack_from(attributes[_STATS])[0]
         if failure:
             raise JobError(f"The kernel refused a span's netem queue: {os.strerror(failure)}.")
