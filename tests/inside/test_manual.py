@@ -49,7 +49,7 @@ def run_page(page, folder):
 def test_the_tutorial(tmp_path):
     said = run_page("docs/tutorial.md", tmp_path)
     assert load_result(tmp_path / "cpp.json").lost == 0 < load_result(tmp_path / "spp1.json").lost
-    assert re.search(r"Oslo +10\.64\.0\.1 +Stockholm +10\.64\.0\.2", said)
+    assert re.search(r"Oslo +10\.64\.0\.37 +Stockholm +10\.64\.0\.38", said)
     assert "3 packets transmitted, 3 received" in said
     assert "1 packets transmitted, 1 received" in said
     assert "one-plus-one" in (tmp_path / "choice" / "report.html").read_text()
