@@ -64,6 +64,7 @@ def sweep(
 ) -> None:
     """Cut each span under each scheme, several times. Repeat the command to resume."""
     from codedpath.controller.schemes import scheme_names
+    from codedpath.controller.schemes.own_app import APP_PREFIX
     from codedpath.planning.planfile import load_plan
     from codedpath.scripts.measure.flows import with_rates
     from codedpath.scripts.sweep import choices
@@ -75,7 +76,7 @@ def sweep(
     if not plan.connections:
         raise InputError(f"{plan_file} has no connections to probe. Plan it with some demands.")
     machines = sweeping.machines_for(simulate, scheduler, processes, settings)
-    own_app = [f"app:{settings.pop('app')}"] if "app" in settings else []
+    own_app = [APP_PREFIX + settings.pop("app")] if "app" in settings else []
     given: dict[str, list[Any]] = {
         "scheme": choices.items("--schemes", schemes or ()),
         "x_ms": choices.numbers("--x-ms", x_ms or ()),
@@ -84,7 +85,7 @@ def sweep(
         "load": choices.numbers("--load", load or ()),
     }
     seed = probes.pop("seed", None)
-    # What the command leaves out is as the folder has it, whatever today's defaults are.
+    # A value that the command leaves out is as the folder has it, whatever today's defaults are.
     if earlier := stored_sweep(output):
         require_same_plan(output, earlier, plan)
         usual = earlier.design
@@ -94,32 +95,34 @@ def sweep(
         search = unnoticed and "bfd_ms" not in settings and settings.get("slow", "auto") != "auto"
         usual = designs.Design(
             points=(),
-            spans=tuple(designs.quick_spans(plan) if quick else (s.ends for s in network.spans)),
+            spans=tuple(span.ends for span in network.spans),
             lab=LabSettings(**lab_keywords({}, silent_cuts=unnoticed and not search)),
             tune_bfd=search,
             probes=Trial(),
-            trials=1 if quick else 3,
         )
         axes = {
             "scheme": list(scheme_names(plan)),
-            "x_ms": list(designs.QUICK_X_MS if quick else designs.PAPER_X_MS),
+            "x_ms": list(designs.PAPER_X_MS),
             "round_ms": [checked(LabSettings, **lab_keywords(settings)).round_ms],
             "controller_at": [None],
             "load": [None],
         }
+    if quick:
+        axes["x_ms"] = list(designs.QUICK_X_MS)
+        usual = usual.model_copy(update={"spans": designs.quick_spans(plan), "trials": 1})
     axes |= {name: values for name, values in given.items() if values}
     axes["scheme"] = [*axes["scheme"], *own_app]
     changed = {name: value for name, value in lab_keywords(settings).items() if name in settings}
     chosen_spans = choices.spans("--spans", spans or (), network) or usual.spans
     design = designs.Design(
         points=designs.points_of(plan, *axes.values()),
-        spans=choices.in_order(chosen_spans, network, directed=one_way or usual.one_way),
-        silent=silent or usual.silent,
-        one_way=one_way or usual.one_way,
+        spans=choices.in_order(chosen_spans, network, directed=one_way),
+        silent=silent,
+        one_way=one_way,
         lab=checked(LabSettings, **dict(usual.lab) | changed),
         tune_bfd=usual.tune_bfd,
         probes=checked(Trial, **dict(usual.probes) | probes),
-        simulated=simulate or usual.simulated,
+        simulated=simulate,
         seed=usual.seed if seed is None else seed,
         trials=trials or usual.trials,
     )

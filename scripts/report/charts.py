@@ -128,7 +128,7 @@ def _prediction_panel(axes: Axes, scheme: str, points: Any) -> None:
     note = f"{np.median(finite[:, 1] - finite[:, 0]):+z.1f} ms at the median\n{len(finite):,} flows"
     if never := len(points) - len(finite):
         note += f", and {never:,} unrecovered"
-    axes.text(0.98, 0.03, note, transform=axes.transAxes, ha="right", fontsize=8.5, bbox=BACKING)
+    axes.text(0.04, 0.97, note, transform=axes.transAxes, va="top", fontsize=8.5, bbox=BACKING)
     axes.set(xlim=(-0.02 * top, top), ylim=(-0.02 * top, top), aspect="equal")
 
 

@@ -19,7 +19,7 @@ from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.settings import Settings
 from codedpath.scripts.report.estimates import Estimate, covering, pooled_median
 from codedpath.scripts.report.summary import TrialSummary
-from codedpath.scripts.report.wording import printable, setting
+from codedpath.scripts.report.wording import counted, printable, setting
 from codedpath.topo.network import Ends
 
 Measure = Literal["gap_ms", "restoration_ms", "lost", "delay_during_ms"]
@@ -171,6 +171,8 @@ def basis_of(trials: Sequence[TrialSummary]) -> str:
     if coarsest := max((trial.resolution_ms or 0 for trial in trials), default=0):
         text += f". Resolution {coarsest:.3g} ms: a restoration includes up to one probe interval"
         text += ", on average" * any(t.settings.get("arrivals") == "poisson" for t in trials)
+    if unprotected := max((trial.unprotected for trial in trials), default=0):
+        text += f". Left out: {counted(unprotected, 'connection')} that no scheme can protect"
     if any(trial.length_note for trial in trials):
         text += ". Some span lengths are assumed, and the times rest on them"
     return text + "."

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.settings import LIVE_ONLY, Settings
@@ -62,7 +62,7 @@ def read_study(found: Found) -> Study:
         trial = summarise(result, source)
         if trial.simulated:
             twins[_twin_key(trial)] = trial
-            if source.path.parent.name == TWINS_FOLDER:
+            if PurePath(str(source.path)).parent.name == TWINS_FOLDER:
                 continue
         if trial.identity in trials:
             copies += 1

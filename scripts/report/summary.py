@@ -55,6 +55,8 @@ class TrialSummary:
     traffic: str = ""
     """`uniform`, or else the number of connections."""
     network_spans: int = 0
+    unprotected: int = 0
+    """In a comparison: the connections that have no second path, and are left out."""
     length_note: str = ""
     """Says which span lengths were assumed, if any were."""
     plan_point: str | None = None
@@ -102,6 +104,12 @@ class TrialSummary:
 
 
 def summarise(result: Result, source: ResultFile) -> TrialSummary:
+    identity, unprotected = _identity(result), set[int]()
+    if result.plan and result.plan_point:
+        # They would make every scheme's worst case "never", and so hide the comparison.
+        unprotected = {each.connection for each in result.plan.unprotected}
+        flows = tuple(flow for flow in result.flows if flow.connection not in unprotected)
+        result = result.model_copy(update={"flows": flows})
     bystanders = [flow for flow in result.flows if not flow.affected]
     pauses = [flow.longest_pause_ms for flow in bystanders if flow.longest_pause_ms is not None]
     shaped = sum(flow.shaped for flow in result.flows)
@@ -115,7 +123,8 @@ def summarise(result: Result, source: ResultFile) -> TrialSummary:
         machine["cores"] = f"{machine['cores']} cores"
     names = sorted(machine, key=lambda name: (name != "name", name))
     return TrialSummary(
-        identity=_identity(result),
+        identity=identity,
+        unprotected=len(unprotected),
         source=source,
         plan_id=_plan_id(result),
         network=result.plan.network.name if result.plan else "unnamed network",

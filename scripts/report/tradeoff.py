@@ -195,7 +195,7 @@ def answer(tradeoff: Tradeoff) -> list[str]:
     if hurried := [name for name, curve in tradeoff.curves.items() if _has_dear_cheapest(curve)]:
         sentences.append(
             f"The planner ran out of time for {listed(hurried)}: another plan costs less than the "
-            "one made to be cheapest. Give it a higher --time-limit."
+            "one made to be cheapest. Compare again in a new folder, with a higher --time-limit."
         )
     return sentences
 

@@ -23,7 +23,7 @@ _OPTIONAL = [
     *("traffic", "plan_point", "plan_seed", "spare", "measured_spare", "resolution_ms"),
     *("lost_at_repair", "shaped", "span_drops", "discarded", "length_note"),
 ]
-_OPTIONAL += ["added_delay_ms", "slow_factor", "network_spans", "reordered"]
+_OPTIONAL += ["added_delay_ms", "slow_factor", "network_spans", "reordered", "unprotected"]
 _FLOWS = [f"flows_{name}" for name in FlowOutcome._fields]
 _TWIN = [f"twin_{name}" for name in FlowOutcome._fields[:3]]
 _CUT = ["cut_kind", "cut_a", "cut_b"]
@@ -55,7 +55,9 @@ def load_trials(path: Path) -> list[TrialSummary]:
     advice = "Name a file that `codedpath report --csv` wrote."
     try:
         rows = csv.DictReader(io.StringIO(path.read_text("utf-8-sig"), newline=""), strict=True)
-        if missing := [name for name in COLUMNS if name not in (rows.fieldnames or ())]:
+        if missing := [
+            name for name in COLUMNS if name not in (*(rows.fieldnames or ()), *_OPTIONAL)
+        ]:
             raise InputError(f"{path} has no column {missing[-1]!r}. {advice}")
         adapter = TypeAdapter(TrialSummary)
         return [adapter.validate_python(_fields(row, path)) for row in rows]
@@ -107,7 +109,7 @@ def _fields(cells: dict[str, str], path: Path) -> dict[str, object]:
     return {
         **dict.fromkeys(["spare", "advice", "health", "longest_bystander_pause_ms"]),
         **{name: row[column][1:] for column, name in _IDS.items()},
-        **{name: row[name] for name in _REQUIRED + _OPTIONAL if row[name]},
+        **{name: row[name] for name in _REQUIRED + _OPTIONAL if row.get(name)},
         "source": ResultFile(path),
         "cut": None if kind == "none" else cut,
         "invalid_because": [cause for cause in row["invalid_because"].split("; ") if cause],

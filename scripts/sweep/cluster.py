@@ -14,6 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from codedpath.controller.schemes.own_app import APP_PREFIX
 from codedpath.scripts.measure.result import Result
 from codedpath.scripts.sweep.tasks import Finished, KeptLab, Task, simulate_task
 from codedpath.topo.errors import InputError, JobError
@@ -104,9 +105,9 @@ def _require_version(worker: str, found: object, wanted: str) -> None:
 
 def _own_file(task: Task) -> Path | None:
     """The file of a user's scheme or app, which a worker does not have."""
-    name = task.scheme.removeprefix("app:") if task.scheme.startswith("app:") else None
-    name = name or task.scheme.rpartition(":")[0]
-    return Path(name) if name else None
+    if task.scheme.startswith(APP_PREFIX):
+        return Path(task.scheme.removeprefix(APP_PREFIX)).expanduser()
+    return Path(name) if (name := task.scheme.rpartition(":")[0]) else None
 
 
 def run_on_worker(wanted: str, text: str, source: bytes | None) -> Result | JobError:
@@ -120,7 +121,7 @@ def run_on_worker(wanted: str, text: str, source: bytes | None) -> Result | JobE
                 copy.parent.mkdir(exist_ok=True)
                 copy.write_bytes(source)
         kind = task.scheme.rpartition(":")[2]
-        scheme = f"app:{copy}" if task.scheme.startswith("app:") else f"{copy}:{kind}"
+        scheme = f"{APP_PREFIX}{copy}" if task.scheme.startswith(APP_PREFIX) else f"{copy}:{kind}"
         task = task.model_copy(update={"scheme": scheme})
     return simulate_task(task) if task.simulated else _WorkerLab.run(task)
 

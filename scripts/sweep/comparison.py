@@ -15,11 +15,13 @@ from pathlib import Path
 from typing import Any
 
 from codedpath.controller.schemes import Scheme, controller_node, scheme_named, scheme_names
+from codedpath.controller.schemes.own_app import APP_PREFIX
 from codedpath.planning.plan import Plan
 from codedpath.planning.planfile import load_plan, save_plan
 from codedpath.planning.planner import make_plan
 from codedpath.planning.timing import latest_decode_ms, longest_backup_ms
 from codedpath.scripts.measure.faults import Cut
+from codedpath.scripts.measure.result import load_result
 from codedpath.scripts.sweep import choices
 from codedpath.scripts.sweep.design import distinct_schemes
 from codedpath.scripts.sweep.folder import require_same
@@ -28,6 +30,7 @@ from codedpath.scripts.sweep.manifest import (
     PLANS_FOLDER,
     TRIALS_FOLDER,
     Conditions,
+    plan_digest,
     stored_conditions,
 )
 from codedpath.scripts.sweep.tasks import Task
@@ -100,7 +103,7 @@ def selection_of(
         raise InputError(f"--seeds takes whole numbers, such as `--seeds 0 1 2`, not {bad[0]!r}.")
     chosen = choices.spans("--spans", spans, network) or [span.ends for span in network.spans]
     return Selection(
-        schemes=distinct_schemes([*names, *([f"app:{app}"] if app else [])]),
+        schemes=distinct_schemes([*names, *([APP_PREFIX + app] if app else [])]),
         points=list(dict.fromkeys(map(point_named, choices.items("--plans", points)))),
         seeds=sorted(set(map(int, seeds))),
         kinds=list(dict.fromkeys(kinds)),
@@ -173,10 +176,14 @@ class ComparisonFolder:
     ) -> Plan:
         """The stored plan, or else a new one. `middle` lies half way in time between the others."""
         path = self.folder / PLANS_FOLDER / f"{point}-seed{seed}.json"
-        if path.exists():
-            plan = load_plan(path)
-            if (plan.network, plan.rule) != (self._network, self.conditions.rule):
-                raise InputError(f"{path} has another network or rule. Remove it to plan anew.")
+        trial = next(self.folder.glob(f"{TRIALS_FOLDER}/*-{point}-seed{seed}-*.json"), None)
+        used = load_result(trial).plan if trial else None
+        if plan := load_plan(path) if path.exists() else used:
+            if used and plan_digest(used) != plan_digest(plan):
+                raise InputError(f"{path} is not the plan that its trials used. Remove it.")
+            if not self._fits(plan):
+                raise InputError(f"{path} has another network, traffic or rule. Remove it.")
+            tell(f"the {point} plan, seed {seed}, is the folder's")
             return plan
         limits: dict[str, Any] = {}
         if point == "fastest":
@@ -203,6 +210,11 @@ class ComparisonFolder:
         )
         save_plan(plan, path)
         return plan
+
+    def _fits(self, plan: Plan) -> bool:
+        wanted = Counter(span_key(*each.ends) for each in self._demands for _ in range(each.units))
+        planned = Counter(span_key(*connection.ends) for connection in plan.connections)
+        return (plan.network, plan.rule, planned) == (self._network, self.conditions.rule, wanted)
 
     def tasks(
         self, selection: Selection, plans: dict[tuple[str, int], Plan], bfd_ms: int | None

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from codedpath.controller.schemes import scheme_named
+from codedpath.controller.schemes.own_app import APP_PREFIX
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import Result, load_result, save_result
 from codedpath.scripts.measure.settings import Trial
@@ -61,6 +62,8 @@ class Machines:
 
     def run(self, tasks: Sequence[Task]) -> Finished:
         """The tasks are all simulated, or all live."""
+        if any(task.simulated and task.scheme.startswith(APP_PREFIX) for task in tasks):
+            raise InputError("An app needs a live lab. Leave out either it or --simulate.")
         if self.scheduler:
             return on_cluster(tasks, self.scheduler)
         if tasks[0].simulated:
@@ -112,7 +115,7 @@ def twins_of(folder: Path, tasks: Sequence[Task]) -> list[Task]:
     twins = []
     for task in tasks:
         twin = task.model_copy(update={"file": f"{TWINS_FOLDER}/{PurePosixPath(task.file).name}"})
-        if task.simulated or not task.cut or task.scheme.startswith("app:"):
+        if task.simulated or not task.cut or task.scheme.startswith(APP_PREFIX):
             continue
         if missing(folder, [task, twin]) == [twin]:
             used = load_result(_path(folder, task)).settings

@@ -2,20 +2,20 @@
 
 import signal
 import subprocess
-import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from codedpath.planning.planfile import save_plan
-from tests.report.synthetic import ring_plan
+from tests.report.synthetic import ring_plan, study_of
+from tests.sweep.commands import COARSE, COMMAND, codedpath
 
 
 @pytest.mark.live
 def test_a_sweep_that_is_interrupted_resumes_and_measures_real_cuts(tmp_path):
     save_plan(ring_plan("ABC"), tmp_path / "plan.json")
-    command = [sys.executable, "-c", "from codedpath.scripts.cli.main import main; main()"]
-    command += ["sweep", "plan.json", "-o", "out", "--schemes", "cpp", "none"]
+    command = [*COMMAND, "sweep", "plan.json", "-o", "out", "--schemes", "cpp", "none"]
     # Slowed, so that a busy machine leaves the trials valid.
     command += ["--x-ms", "1", "--trials", "1", "--slow", "3"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as first:
@@ -32,3 +32,17 @@ def test_a_sweep_that_is_interrupted_resumes_and_measures_real_cuts(tmp_path):
     affected = flows[flows.affected].groupby("scheme")
     assert affected.recovered.sum().to_dict() == {"cpp": 4, "none": 0}
     assert affected.lost.max()["cpp"] == 0 < affected.lost.min()["none"]
+
+
+@pytest.mark.live
+def test_a_users_app_stands_beside_cpp_in_a_sweep_and_its_report(tmp_path):
+    save_plan(ring_plan("ABC"), tmp_path / "plan.json")
+    app = Path(__file__).parents[2] / "docs" / "examples" / "shortest_path_app.py"
+    words = ["--schemes", "cpp", "--app", app, "--spans", "A-B", "--x-ms", 1, "--trials", 1]
+    codedpath("sweep", tmp_path / "plan.json", "-o", tmp_path / "out", *words, *COARSE)
+    cpp, own = study_of(tmp_path / "out").experiments[0].samples
+    assert (cpp.name, own.name) == ("cpp", "app:shortest_path_app.py")
+    assert cpp.trials[0].lost == 0 < own.trials[0].lost
+    assert [flow.recovered for flow in own.trials[0].outcomes] == [True, True]
+    codedpath("report", tmp_path / "out", "-o", tmp_path / "r.html")
+    assert own.name in (tmp_path / "r.html").read_text("utf-8")

@@ -51,12 +51,14 @@ def test_two_processes_give_the_files_that_one_does(plan_file, tmp_path):
 def test_what_a_resumed_sweep_leaves_out_is_as_before(plan_file, tmp_path):
     first = ["--schemes", "spp1", "--silent", "--x-ms", 3, "--trials", 1, "--seed", 4]
     codedpath("sweep", plan_file, "-o", tmp_path / "out", *ONE_CORE, *first)
-    codedpath("sweep", plan_file, "-o", tmp_path / "out", "--trials", 2, "--processes", 1)
+    codedpath("sweep", plan_file, "-o", tmp_path / "out", "--trials", 2, *ONE_CORE[:3], "--silent")
     [sample] = study_of(tmp_path / "out").experiments[0].samples
     assert (len(sample.trials), sample.x_ms, sample.trials[0].cut_kind) == (6, 3, "silent")
     assert all(flow.recovered for flow in sample.flows)
     with pytest.raises(InputError, match=r"x_ms was 3\.0, and is now 5\.0"):
-        codedpath("sweep", plan_file, "-o", tmp_path / "out", "--x-ms", 5)
+        codedpath("sweep", plan_file, "-o", tmp_path / "out", "--x-ms", 5, "--simulate", "--silent")
+    with pytest.raises(InputError, match="simulated was True"):
+        codedpath("sweep", plan_file, "-o", tmp_path / "out", "--silent")
 
 
 def test_the_released_sweep_resumes_and_gains_its_twins(tmp_path):
@@ -165,6 +167,26 @@ def test_compare_adds_to_its_folder_and_redoes_nothing(compared, tmp_path, monke
     now = trial_files(folder)
     assert now.pop("simulated-middle-seed0-cpp-carrier-span000.json")
     assert now == trial_files(first)
+
+
+def test_compare_never_mixes_the_trials_of_two_plans(compared, tmp_path):
+    words, first, _ = compared
+    folder = shutil.copytree(first, tmp_path / "out")
+    shutil.copy(folder / "plans/cheapest-seed0.json", folder / "plans/fastest-seed0.json")
+    with pytest.raises(InputError, match="not the plan that its trials used"):
+        codedpath(*(folder if word == first else word for word in words))
+
+
+def test_compare_takes_a_plans_network_and_leaves_out_what_nothing_protects(tmp_path, monkeypatch):
+    monkeypatch.setattr("codedpath.scripts.report.page.save_report", lambda *_: None)
+    (tmp_path / "net.csv").write_text("source,target,km\nA,B,90\nB,C,80\nC,A,70\nC,Spur,60\n")
+    codedpath("plan", tmp_path / "net.csv", "-o", tmp_path / "plan.json", "--time-limit", 1)
+    words = [*ONE_CORE, "--schemes", "cpp", "--plans", 5, "--time-limit", 1]
+    codedpath("compare", tmp_path / "plan.json", "-o", tmp_path / "out", *words)
+    for tradeoff in (tradeoffs := study_of(tmp_path / "out").tradeoffs):
+        assert [(sample.lost, len(sample.flows)) for sample in tradeoff.restoring] == [(0, 6)]
+        assert "Left out: 3 connections that no scheme can protect" in tradeoff.basis
+    assert [tradeoff.trials[0].cut_kind for tradeoff in tradeoffs] == ["carrier", "silent"]
 
 
 @pytest.mark.parametrize(
