@@ -135,6 +135,8 @@ def _notes(result: Result) -> list[str]:
         notes.append("no probed flow crosses the cut.")
     if 0 < never < len(flows):
         notes.append(f"{never} of {len(flows)} affected flows never recovered.")
-    if result.wrong:
-        notes.append(f"{counted(result.wrong, 'packet')} came twice, out of order or damaged.")
+    if overtaken := sum(flow.reordered for flow in result.flows):
+        notes.append(f"{counted(overtaken, 'packet')} came out of order.")
+    if result.wrong > overtaken:
+        notes.append(f"{counted(result.wrong - overtaken, 'packet')} came twice or damaged.")
     return notes
