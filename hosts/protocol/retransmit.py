@@ -18,6 +18,7 @@ A withheld packet still has its bit in the sum. So an end that gives way sees it
 asks for them: a false or stale call can cost delay, but not data.
 """
 
+from codedpath.hosts.configuration.circuit import QUEUE_MS, lead_ms
 from codedpath.hosts.configuration.records import MARGIN_MS, CodingSettings
 from codedpath.hosts.protocol.codewords import CodeWord, each_bit
 from codedpath.hosts.protocol.coding import Coder, GroupEnd, TreeLink
@@ -58,6 +59,9 @@ class Retransmitter:
         self._members = {member.slot: member for member in coder.members}
         self._toward = {slot: link for link in coder.links for slot in link.config.beyond}
         self._peer_slots = coder.config.peer_slots
+        # On limited spans an answer queues behind the sums, and asking early would add to the queue.
+        queue_ms = QUEUE_MS + lead_ms(settings.unit_mbps) if settings.unit_mbps else 0.0
+        self._ask_again_ns = settings.ns(ASK_AGAIN_MS + queue_ms)
         self._call_again_ns = settings.ns(CALL_AGAIN_MS)
         self._askable_bits = coder.wanted_bits & ~coder.summed_bits
         for member in coder.members:
@@ -93,7 +97,7 @@ class Retransmitter:
                 if own & self._coder.summed_bits:
                     self._call(member, word, own)
         if word.asks:
-            again_ns = round_trip_ns + self._settings.ns(ASK_AGAIN_MS)
+            again_ns = round_trip_ns + self._ask_again_ns
             self._timers.at(self._timers.now_ns + again_ns, self._ask, word)
 
     def _call(self, member: GroupEnd, word: CodeWord, lacking: int) -> None:
@@ -183,7 +187,7 @@ class Retransmitter:
                     # Each of its pieces is asked for, and one answer serves them all.
                     if self._timers.now_ns < whole.resend_ns:
                         continue
-                    whole.resend_ns = self._timers.now_ns + self._settings.ns(ASK_AGAIN_MS)
+                    whole.resend_ns = self._timers.now_ns + self._ask_again_ns // 2
                     round_, part, index, offset, record = whole.start
                 flags = AMBULANCE | (WITHHELD if withheld else IN_SUM)
                 place = coder.group, slot, round_ & ROUND_MASK, part, index, flags, offset
