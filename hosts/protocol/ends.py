@@ -126,13 +126,13 @@ class CodedEnd(PlainEnd):
         self._number += 1
         self._index = index + 1
         self._offset = offset + size
-        flags = self._send_placed(now_ns, wire_round, word.part, index, offset, record)
-        coder.contribute(word, self._bit(self._own_bit, index, flags), offset, record, now_ns)
+        first_bit = self._send_placed(now_ns, wire_round, word.part, index, offset, record)
+        coder.contribute(word, first_bit << index * self._row_bits, offset, record, now_ns)
 
     def _send_placed(
         self, now_ns: int, wire_round: int, part: int, index: int, offset: int, record: bytes
     ) -> int:
-        """Send a record on the primary. Returns its flags: in the sum, or withheld."""
+        """Send a record on the primary. Returns the coefficient that it would have at index 0."""
         member, group, flags = self._member, self._coder.group, IN_SUM
         slot = member.slot
         if now_ns < member.withhold_until_ns:
@@ -144,10 +144,7 @@ class CodedEnd(PlainEnd):
                 self._stats.withheld_packets += 1
         place = _pack_place(group, slot, wire_round, part, index, flags, offset)
         member.primary.send(PACKET, place + record)
-        return flags
-
-    def _bit(self, first_bit: int, index: int, flags: int) -> int:
-        return first_bit << index * self._row_bits + (self._coder.slots if flags == WITHHELD else 0)
+        return self._own_bit if flags == IN_SUM else self._own_bit << self._coder.slots
 
     def receive(self, frame: bytes) -> None:
         record = frame[RECORD_AT:-CRC_BYTES]
@@ -174,7 +171,9 @@ class CodedEnd(PlainEnd):
         """Contribute what the primary brought, so that it cancels the peer's contribution."""
         member, coder = self._member, self._coder
         if word := coder.word(round_, part):
-            bit = self._bit(self._peer_bit, index, flags)
+            bit = self._peer_bit << index * self._row_bits
+            if flags == WITHHELD:
+                bit <<= coder.slots
             member.heard = word.round, part, bit
             coder.contribute(word, bit, offset, data, sent_ns)
             if member.called_for:
@@ -201,12 +200,12 @@ class CircuitEnd(CodedEnd):
         record = _pack_record(RECORD_MARK + len(packet), self._epoch, self._number, now_ns) + packet
         self._number += 1
         start = self._round, self._part, self._index, self._offset, record
-        flags = self._send_placed(now_ns, self._round & ROUND_MASK, *start[1:])
+        first_bit = self._send_placed(now_ns, self._round & ROUND_MASK, *start[1:])
         placed = shape.cut(*start)
         whole = Straddler(start) if len(placed) > 1 else None
         for round_, part, index, offset, data in placed:
             if word := coder.word(round_ & ROUND_MASK, part):
-                bit = self._bit(self._own_bit, index, flags)
+                bit = first_bit << index * self._row_bits
                 coder.contribute(word, bit, offset, data, now_ns)
                 if whole:
                     word.straddlers = (word.straddlers or {}) | {bit: whole}

@@ -59,7 +59,8 @@ class LaneSender:
         return self._serial - self._first
 
     def send(self, kind: int, body: bytes) -> None:
-        self._seal(_pack_header(self._ethernet, VERSION, kind, self._next_serial()) + body)
+        self._serial += 1
+        self._seal(_pack_header(self._ethernet, VERSION, kind, self._serial) + body)
 
     def add_sum(self, head: bytes, payload: bytes) -> bool:
         """Keep a section for `send_sums`. Returns whether it is the first since then."""
@@ -77,16 +78,13 @@ class LaneSender:
     def send_sums(self) -> None:
         """Send the waiting sums in one frame."""
         pieces, count = self._pieces, len(self._pieces) // 2
-        pieces[0] = _pack_coded_header(self._ethernet, VERSION, CODED, self._next_serial(), count)
+        self._serial += 1
+        pieces[0] = _pack_coded_header(self._ethernet, VERSION, CODED, self._serial, count)
         self._seal(b"".join(pieces))
         pieces.clear()
         self._size = 0
         self.coded_frames += 1
         self.sums += count
-
-    def _next_serial(self) -> int:
-        self._serial += 1
-        return self._serial
 
     def _seal(self, frame: bytes) -> None:
         if len(frame) < _UNSEALED_BYTES:

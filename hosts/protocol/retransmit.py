@@ -59,7 +59,7 @@ class Retransmitter:
         self._members = {member.slot: member for member in coder.members}
         self._toward = {slot: link for link in coder.links for slot in link.config.beyond}
         self._peer_slots = coder.config.peer_slots
-        # On limited spans an answer queues behind the sums, and asking early would add to the queue.
+        # On limited spans an answer queues behind the sums, and an early ask adds to the queue.
         queue_ms = QUEUE_MS + lead_ms(settings.unit_mbps) if settings.unit_mbps else 0.0
         self._ask_again_ns = settings.ns(ASK_AGAIN_MS + queue_ms)
         self._call_again_ns = settings.ns(CALL_AGAIN_MS)
