@@ -122,10 +122,10 @@ def frames_per_second(wiring: Wiring, rates_pps: Mapping[tuple[int, str], float]
 
 def wire(plan: Plan, settings: CodingSettings) -> Wiring:
     """Wire a plan that the verifier has passed."""
-    return _Builder(plan, settings).build()
+    return _WiringBuilder(plan, settings).build()
 
 
-class _Builder:
+class _WiringBuilder:
     """Numbers the lanes as it first meets them, and gathers what each node must be told."""
 
     def __init__(self, plan: Plan, settings: CodingSettings) -> None:

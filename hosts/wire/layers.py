@@ -29,7 +29,7 @@ from codedpath.hosts.wire import frames
 _FLAGS = {frames.IN_SUM: "in_sum", frames.WITHHELD: "withheld", frames.AMBULANCE: "ambulance"}
 
 
-class _Body(Packet):
+class _FrameBody(Packet):
     """A layer that leaves the padding and the CRC alone."""
 
     def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
@@ -47,7 +47,7 @@ class CodedPath(Packet):
     ]
 
 
-class Carried(_Body):
+class Carried(_FrameBody):
     """One IP packet: on a primary or a backup, or on the tree with the ambulance flag."""
 
     name = "Packet"
@@ -69,7 +69,7 @@ class Carried(_Body):
     ]
 
 
-class Sum(_Body):
+class Sum(_FrameBody):
     """The XOR of the packets that `bitmap` names. Both strings come low byte first."""
 
     name = "Sum"
@@ -85,7 +85,7 @@ class Sum(_Body):
     ]
 
 
-class Coded(_Body):
+class Coded(_FrameBody):
     """The sums that leave on one tree lane at one instant."""
 
     name = "Coded"
@@ -101,7 +101,7 @@ class Coded(_Body):
     ]
 
 
-class Notice(_Body):
+class Notice(_FrameBody):
     """From the end at `slot`. An ask names packets of a word by their indexes in `wanted`."""
 
     name = "Notice"
