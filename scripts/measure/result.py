@@ -62,7 +62,7 @@ class SpanUse(Record):
     limit_mbps: float
     carried_mbps: float
     protection_mbps: float | None = None
-    """The part of `carried_mbps` on trees and backups. The kernel datapath cannot tell."""
+    """The part of `carried_mbps` on trees and backups."""
     dropped: NonNegativeInt
     """Frames that found the span's queue full."""
 

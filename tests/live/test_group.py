@@ -155,8 +155,7 @@ def test_switches_report_each_cut_without_being_set_up_again(lab):
     for _ in range(2):
         result = lab.measure(PRIMARY, before_s=0.1, cut_s=1.1, after_s=0.1)
         assert result.timeline.port_status_ms is not None
-    # On the kernel datapath the daemon does not forward, and hears the kernel's own news.
-    assert (set_ups() == before) == (lab.deployment.settings.datapath == "userspace")
+    assert set_ups() == before
 
 
 def test_probes_beyond_what_may_wait_unread_are_all_counted(lab):

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from codedpath.scripts.benchmarks.butterfly import butterfly
-from tests.live.labs import OPTIONS, SETTINGS, SLOW, codedpath, lab_of, start, status_of
+from tests.live.labs import OPTIONS, SLOW, codedpath, lab_of, start, status_of
 
 pytestmark = pytest.mark.live
 
@@ -45,9 +45,8 @@ def test_the_tree_carries_a_whole_group_within_its_limit(lab):
     trunk = next(use for use in result.spans if (use.source, use.target) == ("West", "East"))
     assert (result.lost, result.wrong, sum(use.dropped for use in result.spans)) == (0, 0, 0)
     assert 0.7 < trunk.carried_mbps < trunk.limit_mbps == pytest.approx(1.3, abs=0.05)
-    if SETTINGS["datapath"] == "userspace":
-        # The tree is 2,100 km long, and the primaries 1,800.
-        assert result.measured_spare == pytest.approx(2100 / 1800, rel=0.25)
+    # The tree is 2,100 km long, and the primaries 1,800.
+    assert result.measured_spare == pytest.approx(2100 / 1800, rel=0.25)
 
 
 def test_a_flow_over_its_rate_drops_only_its_own_packets(lab):
