@@ -77,7 +77,11 @@ def _connected(address: str) -> Iterator[Any]:
         distributed = import_module("distributed")
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'codedpath[cluster]'.") from None
+    if address.startswith("tls://") and not distributed.Security().tls_ca_file:
+        raise InputError(f"{address} needs certificates in Dask's settings. See docs/sweeps.md.")
     try:
+        # A client that is given a malformed address hangs while it is thrown away.
+        distributed.comm.resolve_address(address)
         client = distributed.Client(address, timeout=PATIENCE_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(

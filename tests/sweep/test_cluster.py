@@ -96,6 +96,13 @@ def test_a_cluster_with_no_worker_is_named(scheduler, here, monkeypatch):
         codedpath("sweep", "plan.json", "-o", "out", "--simulate", "--scheduler", scheduler)
 
 
+@pytest.mark.parametrize(("kind", "message"), [("tls", "certificates"), ("htp", "Cannot reach")])
+def test_an_address_that_cannot_work_is_named(scheduler, here, kind, message):
+    address = scheduler.replace("tcp", kind)
+    with pytest.raises(InputError, match=message):
+        codedpath("sweep", "plan.json", "-o", "out", "--simulate", "--scheduler", address)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="labs need Linux")
 def test_live_trials_take_turns_on_a_machine(monkeypatch):
     monkeypatch.setattr(cluster, "_MACHINE_LOCK", f"\0codedpath-test-{os.getpid()}")
