@@ -1,8 +1,8 @@
 """What a CPP group can decode after some cuts, worked out by algebra for the verifier.
 
 Every block is one unknown over GF(2), and a sum of blocks is a set of unknowns. For each end whose
-primary failed, this forms the sum that the tree brings, removes the end's own block, and demands
-that exactly the peer's block is left.
+primary failed, this forms the sum that the tree brings, removes the blocks that the end's node sent
+or received, and demands that exactly the peer's block is left.
 """
 
 from collections.abc import Collection, Iterable
@@ -53,18 +53,19 @@ class GroupCode:
         piece = self.pieces(cut)
         places = [[piece.get(end, end) for end in member.ends] for member in self.members]
         sums: dict[str, int] = {}
+        known: dict[str, int] = {}
         for k, place in enumerate(places):
-            if self._muting and not failed[k] and place[0] != place[1]:
-                continue
-            for side in (0, 1):
-                received = 0 if failed[k] else 1 << (2 * k + 1 - side)
-                sums[place[side]] = sums.get(place[side], 0) ^ (1 << (2 * k + side)) ^ received
+            for side, node in enumerate(self.members[k].ends):
+                held = 1 << (2 * k + side) | (0 if failed[k] else 1 << (2 * k + 1 - side))
+                known[node] = known.get(node, 0) | held
+                if failed[k] or place[0] == place[1] or not self._muting:
+                    sums[place[side]] = sums.get(place[side], 0) ^ held
         return {
             (member.id, member.ends[side])
             for k, member in enumerate(self.members)
             if failed[k]
             for side in (0, 1)
-            if sums[places[k][side]] & ~(1 << (2 * k + side)) != 1 << (2 * k + 1 - side)
+            if sums[places[k][side]] & ~known[member.ends[side]] != 1 << (2 * k + 1 - side)
         }
 
     def cause(self, span: Ends, number: int) -> str:

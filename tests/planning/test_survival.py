@@ -94,3 +94,9 @@ def test_the_verifier_reports_the_same_double_cuts():
     assert len(cuts) == 325
     for cut in cuts:
         assert set(cut.undecodable) == scheme_named("cpp").unrecoverable(PLAN, cut.spans)
+
+
+def test_a_node_removes_the_blocks_of_its_other_ends():
+    # The second cut splits Copenhagen-Milan, whose blocks Copenhagen has and London has not.
+    pair = ("Copenhagen", "London"), ("Milan", "Paris")
+    assert check_failure(simulator_of(PLAN, "cpp"), pair) == {(27, "London")}
