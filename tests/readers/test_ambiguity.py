@@ -118,6 +118,18 @@ def test_an_adjacency_matrix_gives_no_lengths(files, yes, no):
     assert "Assumed 100 km" in read.warnings
 
 
+def test_all_nines_in_a_list_is_kept_with_a_warning(files):
+    assert "line 2: kept a length of all nines" in files.network("A,B,5\nB,C,9999\n").warnings
+
+
+@pytest.mark.parametrize(
+    ("a", "b"), [("Bern", "Bern."), ("Zürich", "Zurich"), ("St Gall", "St-Gall")]
+)
+def test_names_that_nearly_match_are_reported(files, a, b):
+    assert f"took {a!r} and {b!r} for two nodes" in files.network(f"X,{a},1\nX,{b},2\n").warnings
+    assert files.network("X,r1-11,1\nX,r11-1,2\n").warnings == ""
+
+
 def test_a_matrix_whose_halves_differ_is_reported(files):
     assert "the shortest counts" in files.network(",A,B\nA,0,5\nB,7,0\n").warnings
 

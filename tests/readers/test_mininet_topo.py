@@ -4,6 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from codedpath import load_result
+from tests.live.labs import OPTIONS, assert_perfect, codedpath
+
 pytest.importorskip("mininet.topo")
 
 RING = Path(__file__).with_name("ring_topo.py").read_text()
@@ -80,3 +83,14 @@ def test_a_file_is_not_run_unless_a_topology_is_named(files, tmp_path):
 )
 def test_a_bad_file_gets_one_message(files, content, name, cause):
     assert cause in files.refusal(content, f"t.py:{name}")
+
+
+@pytest.mark.live
+def test_a_topo_plans_and_runs(tmp_path):
+    plan, stored = tmp_path / "plan.json", tmp_path / "result.json"
+    codedpath("plan", f"{Path(__file__).with_name('ring_topo.py')}:ring", "-o", plan)
+    codedpath("run", plan, "--cut", "s1", "s3", "--rate", "200", "-o", stored, *OPTIONS)
+    result = load_result(stored)
+    assert result.plan.network.delay_ms(["s1", "s3"]) == 1.5
+    assert any(flow.affected for flow in result.flows)
+    assert_perfect(result)

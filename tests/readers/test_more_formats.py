@@ -56,11 +56,18 @@ def test_net2plans_first_version_has_no_ids_or_layers(files):
     assert files.demands(read.topology, unit=1)[0] == {"A-B": 2}
 
 
-def test_net2plans_lowest_layer_is_read_unless_another_is_named(files):
+@pytest.mark.parametrize(
+    "coupling",
+    [
+        '<layerCouplingDemand lowerLayerDemandId="9" upperLayerLinkId="30"/>',
+        '<layerCoupling lowerLayerId="1" upperLayerId="0" upperLayerLinkId="10"/>',
+    ],
+)
+def test_net2plans_lowest_layer_is_read_unless_another_is_named(files, coupling):
     text = f"""<network version="6">{N2P_NODES}
     <layer id="0" name="IP" isDefaultLayer="true">{n2p_links(30, (2, 4, 555))}</layer>
     <layer id="1" name="WDM" isDefaultLayer="false">{FIBRES}{N2P_DEMAND}</layer>
-    <layerCouplingDemand lowerLayerDemandId="9" upperLayerLinkId="30"/></network>"""
+    {coupling}</network>"""
     read = files.network(text, "n.n2p")
     assert read.spans == SPANS
     assert "read the layer 'WDM', not 'IP'. Give FILE:LAYER" in read.warnings

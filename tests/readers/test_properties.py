@@ -13,7 +13,9 @@ from hypothesis import strategies as st
 from codedpath.topo.errors import InputError
 from codedpath.topo.readers import network_from_graph
 from codedpath.topo.readers.names import name_key
+from tests.readers.test_ambiguity import numbered
 from tests.readers.test_formats import SNDLIB, sndlib_xml
+from tests.readers.test_more_formats import DEMANDS, N2P, repetita, workbook
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 
@@ -79,6 +81,38 @@ def test_every_format_gives_back_the_graph(files, graph, encoding):
         assert (network.nodes, network.spans) == (expected.nodes, expected.spans), name
 
 
+@settings(seeded, max_examples=20)
+@given(graphs())
+def test_a_workbook_gives_back_the_graph(files, graph):
+    for rows in ([("source", "target", "km"), *graph.edges(data="km")], matrix(graph)):
+        network = files.network(workbook(Sheet=rows), "n.xlsx").topology.network
+        assert lengths(network) == by_pair(graph.edges(data="km"))
+
+
+@seeded
+@given(graphs(WORD), st.sampled_from([("m", 1000), ("miles", 1 / 1.609344), ("us", 5)]))
+def test_every_place_for_a_unit_gives_back_the_graph(files, graph, scale):
+    unit, factor = scale
+    title = "delay" if unit == "us" else "length"
+    edges = [(a, b, f"{km * factor:.7f}") for a, b, km in graph.edges(data="km")]
+    head = ("source", "target", title)
+    place = {node: index for index, node in enumerate(graph)}
+    texts = [
+        table([("source", "target", f"{title} ({unit})"), *edges], ","),
+        table([(*head, "unit"), *((*edge, unit) for edge in edges)], "\t"),
+        table([(f"{title} in {unit}",), head, *edges], ","),
+        "".join(f"{a} {b} {{'{title}_{unit}': {value}}}\n" for a, b, value in edges),
+        "NODES\nlabel x y\n{}\nEDGES\nlabel src dest {}\n{}".format(
+            "".join(f"{index}_{node} 0.0 0.0\n" for node, index in place.items()),
+            f"{title}_{unit}",
+            "".join(f"e {place[a]} {place[b]} {value}\n" for a, b, value in edges),
+        ),
+    ]
+    for text in texts:
+        network = files.network(text, "n.txt").topology.network
+        assert lengths(network) == pytest.approx(by_pair(graph.edges(data="km")), abs=1e-5), text
+
+
 @seeded
 @given(graphs(WORD))
 def test_sndlib_and_csv_give_back_the_demands(files, graph):
@@ -110,7 +144,17 @@ def whole_files():
     graph.add_nodes_from([("A", {"lon": 1.5, "lat": 50.0}), ("B", {"lon": 2.5, "lat": 51.0})])
     graph.add_weighted_edges_from([("A", "B", 12.5), ("B", "C", 300.0)], weight="km")
     demands = "source,target,units\nA,B,2\nB,C,1\n"
-    return written(graph) | {"n.txt": SNDLIB, "n.xml": sndlib_xml("pixel"), "d.csv": demands}
+    return written(graph) | {
+        "n.txt": SNDLIB,
+        "n.xml": sndlib_xml("pixel"),
+        "d.csv": demands,
+        "n.n2p": N2P,
+        "n.graph": repetita(),
+        "n.demands": DEMANDS,
+        "n.edgelist": "\n".join(nx.generate_edgelist(graph)),
+        "units.csv": "# in m\nsource,target,length (x10 m),unit\nA,B,2,m\nB,C,1,m\n",
+        "old.json": numbered([2, 0, 1, 3], [["demands", [{"from": 0, "to": 1, "units": 2}]]]),
+    }
 
 
 WHOLE = whole_files()

@@ -55,6 +55,9 @@ TWELVE_KM = {
     "corner with only a unit": "m,A,B\nA,0,12000\nB,12000,0\n",
     "corner with only a time": "[us],A,B\nA,0,60\nB,60,0\n",
     "corner that is no unit": "S\\D,A,B\nA,0,12\nB,12,0\n",
+    "corner for source": "S,A,B\nA,0,12\nB,12,0\n",
+    "a title that only mentions latency": "Low-latency net, from MS Excel\n,A,B\nA,0,12\nB,12,0\n",
+    "heading of delays": "Delay matrix\n,A,B\nA,0,0.06\nB,0.06,0\n",
     "title of a matrix": "Distances (m)\n,A,B\nA,0,12000\nB,12000,0\n",
     "note below a matrix": ",A,B\nA,0,12000\nB,12000,0\nAll values in metres\n",
     "gml link": gml('length 12000 unit "m"'),
@@ -93,6 +96,11 @@ def test_a_named_column_keeps_its_unit_or_takes_the_options(files, title, option
 
 def test_a_title_that_ends_in_m_is_not_in_metres(files):
     assert files.network("source,target,maximum\nA,B,12\n", length="maximum").spans == {"A-B": 12}
+
+
+@pytest.mark.parametrize("node", ["M", "MS", "mi"])
+def test_a_node_is_no_unit(files, node):
+    assert files.network(f",A,{node}\nA,,12\n{node},,\n").spans == {f"A-{node}": 12}
 
 
 def test_each_row_may_have_its_own_unit(files):

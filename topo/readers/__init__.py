@@ -1,8 +1,9 @@
 """Networks and demands from names, files and NetworkX graphs. docs/inputs.md gives the rules.
 
-`decoding` turns a file into text, `formats` picks its reader, and the reader fills a `Draft` with
-what the file states. `assemble` then checks the draft and builds the network, so that every format
-has the same rules, warnings and errors.
+`formats` picks a file's reader, and the reader fills a `Draft` with what the file states.
+`assemble` checks the draft and builds the network, so that every format has the same rules,
+warnings and errors. A reader hands on a link's attributes under their own titles, and
+`lengths` and `traffic` decide which count, in what unit, and name those that are left unused.
 """
 
 from codedpath.topo.readers.draft import InputWarning

@@ -197,6 +197,14 @@ class Draft:
                     label = {"label": name} if clean_name(name) == usual else {}
                     self.add_node(usual, label, link.where)
             self.add_link(*link)
+        seen: dict[tuple[str, ...], str] = {}
+        for name, node in self.nodes.items():
+            letters = (field_key(name), *re.findall(r"[-+]$|\d+", name))
+            if any(map(str.isalpha, name)) and (other := seen.setdefault(letters, name)) != name:
+                self.reading.warn(
+                    f"took {other!r} and {name!r} for two nodes. If they are one, spell it alike.",
+                    node.where,
+                )
 
     def add_traffic(self, source: str, target: str, volume: object, where: str) -> None:
         self.traffic.append(DraftDemand(source, target, volume, where))
@@ -227,14 +235,13 @@ def titles_of(links: Iterable[DraftLink]) -> dict[str, str]:
     return {field_key(title): printable(title)[:70] for title in sorted(titles)}
 
 
-def values_of(links: Iterable[DraftLink], key: str) -> dict[int, object]:
-    """One attribute, by the position of each link that has it."""
-    return {
-        index: value
-        for index, link in enumerate(links)
-        for title, value in link.attributes.items()
-        if field_key(title) == key
-    }
+def columns_of(links: Iterable[DraftLink]) -> dict[str, dict[int, object]]:
+    """The links' attributes by `field_key`, each by the position of the links that have it."""
+    columns: dict[str, dict[int, object]] = {}
+    for index, link in enumerate(links):
+        for title, value in link.attributes.items():
+            columns.setdefault(field_key(title), {})[index] = value
+    return columns
 
 
 def first_of(attributes: Attributes, *keys: str) -> object:

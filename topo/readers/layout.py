@@ -80,6 +80,15 @@ def read_span_table(table: InputTable | str, reading: Reading) -> Draft:
         draft.directed = True
         unnamed = layout.corner if is_length(layout.corner) else unnamed
         pairs = _spans_of_matrix(pairs, reading, has_title=is_length(layout.corner))
+    elif far := [
+        pair
+        for pair in pairs
+        for title, cell in pair.attributes.items()
+        if re.fullmatch("9{4,}", str(cell)) and (not title or is_length(title))
+    ]:
+        reading.warn(
+            "kept a length of all nines. If it means no span, remove the row.", far[0].where
+        )
     check_count(len(pairs), MAX_LINKS, "links", reading.origin)
     draft.add_named_links(
         pair._replace(attributes={title or unnamed: v for title, v in pair.attributes.items()})
@@ -112,7 +121,12 @@ def _empty_draft(table: InputTable, layout: Layout, reading: Reading) -> Draft:
     used = {pair.where.partition(", column ")[0] for pair in layout.pairs}
     if any(layout.columns) or layout.corner is not None:
         used.add(layout.where)
-    notes = [" ".join(row.cells) for row in table.rows if row.where not in used]
+    nodes = {name_key(name) for pair in layout.pairs for name in pair[:2]}
+    notes = [
+        " ".join(row.cells)
+        for row in table.rows
+        if row.where not in used and name_key(row.cells[0]) not in nodes
+    ]
     # Semicolons and tabs are what spreadsheets write where the decimal mark may be a comma.
     mark = "." if table.separator in (",", " ") else None
     return Draft(reading, usual_mark=mark, notes=[*notes[: 4 * HEAD_ROWS], layout.corner or ""])
@@ -201,7 +215,7 @@ def _refuse_bare_matrix(rows: list[TableRow], reading: Reading) -> None:
         return
     diagonal = {cells[index] for index, cells in enumerate(square)}
     if len(diagonal) == 1 and (
-        _NOTHING.fullmatch(*diagonal) or square == [list(c) for c in zip(*square, strict=True)]
+        _NOTHING.fullmatch(square[0][0]) or square == [list(c) for c in zip(*square, strict=True)]
     ):
         as_list = ", or a list of 3 pairs. For a list, add a header such as source,target,km"
         raise reading.error(
@@ -481,4 +495,5 @@ def _matrix(
                     raise reading.error("this column has no node's name. Add it.", where)
                 pairs.append(DraftLink(row.cells[0], targets[index], {"": value}, where))
         check_count(len(pairs), MAX_DEMANDS, "entries", reading.origin)
-    return Layout(pairs, [""], header.where, corner=header.cells[0])
+    # A capital M or S stands for matrix or source, and not for metres or seconds.
+    return Layout(pairs, [""], header.where, "" if corner in ("M", "S") else corner)

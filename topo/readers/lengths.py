@@ -15,8 +15,8 @@ from codedpath.topo.readers.draft import (
     Draft,
     DraftLink,
     Reading,
+    columns_of,
     titles_of,
-    values_of,
 )
 from codedpath.topo.readers.names import counted, field_key, quoted, some, title_words
 from codedpath.topo.readers.positions import Positions, great_circle_km
@@ -56,9 +56,13 @@ _SAYS_LENGTH = re.compile(
     rf"length|distance|mileage|\b(?:{_LENGTH_WORD}|kms?|miles)\b"
     r"|met(?:re|er)s\b(?<!parameters)"
 )
-_SAYS_DELAY = re.compile(r"delay|latenc|\b(?:rtt|round trip|ms)\b")
+_SAYS_DELAY = re.compile(r"delay|latenc|\b(?:rtt|round trip|ms)\b(?! excel)")
 _GLUED_UNIT = re.compile(rf"(?:{_LENGTH_WORD}|delay|latency|rtt)(?:in)?(?!s$)({_UNIT})$")
 _NOTED_UNIT = re.compile(rf"(?:^|\bin\b|[(\[:=]|\bunits?(?: is| are)?)[\s\"']*({_UNIT})\b(?!/)")
+_DELAY_HEADING = re.compile(
+    rf"\W*(?:(?:in |units?\W*)?(?:{_TIME_UNIT})"
+    rf"|{_OF} ?(?:delays?|latenc(?:y|ies))(?: matrix)?)\W*"
+)
 _ABOUT_FIGURES = re.compile(
     r"\b(?:units?|values|figures|numbers|weights?|all)\b|^\W*(?:in )?\w+\W*$"
 )
@@ -79,9 +83,11 @@ def measures_length(title: str) -> bool:
 
 def title_from_notes(notes: Sequence[str]) -> str:
     """A title for figures that have none: 'delay' if that is what the file's notes speak of."""
-    subjects = {_says(note) for note in notes}
-    is_time = any(re.fullmatch(rf"\W*(?:in )?(?:{_TIME_UNIT})\W*", _folded(note)) for note in notes)
-    return "delay" if is_time or subjects - {""} == {"delay"} else "length"
+    for text in map(_folded, notes):
+        has_time = any(re.fullmatch(_TIME_UNIT, unit) for unit in _NOTED_UNIT.findall(text))
+        if _DELAY_HEADING.fullmatch(text) or (has_time and _says(text) == "delay"):
+            return "delay"
+    return "length"
 
 
 def link_lengths(
@@ -157,7 +163,7 @@ def _stated(draft: Draft, links: Sequence[DraftLink], has_positions: bool) -> li
     key, title = _length_column(draft, links, has_positions)
     if not key:
         return lengths
-    values = values_of(links, key)
+    values = columns_of(links)[key]
     cells = [Cell(value, links[index].where) for index, value in values.items()]
     quantities = read_column(cells, "length", reading, draft.usual_mark)
     beside = _units_beside(links, title)
@@ -199,7 +205,7 @@ def _length_column(
     draft: Draft, links: Sequence[DraftLink], has_positions: bool
 ) -> tuple[str, str]:
     """The key of the column to use, and the title to take its unit from. Both "" for none."""
-    reading, titles = draft.reading, titles_of(links)
+    reading, titles, columns = draft.reading, titles_of(links), columns_of(links)
     if reading.length is not None:
         return _named_column(reading, reading.length, titles)
     plain = [key for key in titles if _LENGTH.fullmatch(key)]
@@ -208,7 +214,7 @@ def _length_column(
     alike = [
         key
         for key, title in titles.items()
-        if key not in plain + delays and _says(title) and is_figures(values_of(links, key).values())
+        if key not in plain + delays and _says(title) and is_figures(columns[key].values())
     ]
     found = [key for key in plain if key.endswith("km")] or plain
     if draft.length_key in titles:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from codedpath.topo.readers.draft import DraftLink, Reading, titles_of, values_of
+from codedpath.topo.readers.draft import DraftLink, Reading, columns_of
 from codedpath.topo.readers.names import printable, quoted
 
 _QUANTITY = re.compile(
@@ -61,12 +61,10 @@ def is_figures(values: Iterable[object]) -> bool:
 
 def unit_columns(links: Sequence[DraftLink]) -> Iterator[tuple[str, dict[int, str]]]:
     """Each column that holds units, by link, and what it is for: 'length' for length_unit."""
-    for key in titles_of(links):
-        if match := _UNIT_COLUMN.fullmatch(key):
-            values = values_of(links, key)
-            if not is_figures(values.values()):
-                units = {index: printable(str(unit)).casefold() for index, unit in values.items()}
-                yield match[1] or match[2] or "", units
+    for key, values in columns_of(links).items():
+        if (match := _UNIT_COLUMN.fullmatch(key)) and not is_figures(values.values()):
+            units = {index: printable(str(unit)).casefold() for index, unit in values.items()}
+            yield match[1] or match[2] or "", units
 
 
 def read_column(

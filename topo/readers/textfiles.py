@@ -117,7 +117,8 @@ def _repetita_sections(text: str, reading: Reading) -> dict[str, list[tuple[dict
     """Each section's rows, by the titles on its second line, with their places."""
     sections: dict[str, list[tuple[dict[str, str], str]]] = {}
     counts: dict[str, tuple[str, str]] = {}
-    name, titles = "", []
+    name = ""
+    titles: list[str] = []
     for line, where in _lines(text):
         cells = line.split()
         if start := re.fullmatch(r"(NODES|EDGES|DEMANDS)(?:\s+([0-9]{1,9}))?", line.upper()):
@@ -149,7 +150,8 @@ def read_edge_list(text: str, reading: Reading) -> list[DraftLink]:
     links = []
     for line, where in _lines(text):
         edge = _EDGE.fullmatch(line) if len(line) <= MAX_ROW_LENGTH else None
-        ends, data = line.split(), {}
+        ends = line.split()
+        data: object = {}
         if edge:
             ends = edge[1].split(None if edge[2] == " " else edge[2])
             try:

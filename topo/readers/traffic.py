@@ -16,8 +16,8 @@ from codedpath.topo.readers.draft import (
     Draft,
     DraftLink,
     Reading,
+    columns_of,
     titles_of,
-    values_of,
 )
 from codedpath.topo.readers.lengths import measures_length
 from codedpath.topo.readers.names import clean_name, counted, field_key, name_key, quoted, some
@@ -123,8 +123,9 @@ def is_bandwidth(title: str) -> bool:
 
 def note_unused_demands(draft: Draft) -> None:
     """Remember the attributes of a network's links and nodes that look like demands."""
+    columns = columns_of(draft.links)
     for key, title in titles_of(draft.links).items():
-        if _SAYS_DEMAND.search(key) and is_figures(values_of(draft.links, key).values()):
+        if _SAYS_DEMAND.search(key) and is_figures(columns[key].values()):
             draft.skip_demands(f"the links' {title!r}", "with this same file to use them")
     for key in sorted({key for node in draft.nodes.values() for key in node.attributes}):
         if re.search("demand|traffic", key):
@@ -137,14 +138,14 @@ def has_demand_column(links: Sequence[DraftLink]) -> bool:
 
 def add_demand_rows(draft: Draft, rows: Sequence[DraftLink], where: str = "") -> None:
     """Add pairs of nodes as traffic. One of their attributes must stand out as the demand."""
-    reading, titles = draft.reading, titles_of(rows)
+    reading, titles, columns = draft.reading, titles_of(rows), columns_of(rows)
     rates = {
         index: unit
         for _, units in unit_columns(rows)
         for index, unit in units.items()
         if re.fullmatch(RATE, unit)
     }
-    figures = [key for key in titles if is_figures(values_of(rows, key).values())]
+    figures = [key for key in titles if is_figures(columns[key].values())]
     known = [key for key in titles if key in figures or not (rates and "unit" in key)]
     alike = [key for key in figures if _SAYS_DEMAND.search(key)]
     matches = ([key for key in known if kind.fullmatch(key)] for kind in _DEMAND_KINDS)
@@ -179,9 +180,8 @@ def add_demand_rows(draft: Draft, rows: Sequence[DraftLink], where: str = "") ->
     )
     is_volume = kind is _VOLUME or says_rate
     draft.counts = "connections" if kind is _COUNT else "volumes" if is_volume else "unstated"
-    values = values_of(rows, key)
     for index, row in enumerate(rows):
-        value, unit = values.get(index, ""), rates.get(index)
+        value, unit = columns[key].get(index, ""), rates.get(index)
         if unit and is_number(str(value)):
             text = f"{value} {unit}"
             value = ExactText(text) if isinstance(value, ExactText | float) else text

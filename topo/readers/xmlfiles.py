@@ -280,11 +280,14 @@ def _net2plan_layer(root: Element, reading: Reading) -> Element:
             cure = suggestion(reading.part, names)
             raise reading.error(f"there is no layer {quoted(reading.part)}. {cure}")
         return layers[keys.index(name_key(reading.part))]
-    carried = {child.attributes.get("upperlayerlinkid") for child in root.children} - {None}
+    # Up to version 3, each layer numbers its links afresh, and a coupling names the upper layer.
+    couplings = (child.attributes for child in root.children)
+    carried = {c.get("upperlayerid", f"link {c.get('upperlayerlinkid', '')}") for c in couplings}
 
     def rank(layer: Element) -> tuple[bool, bool, bool]:
-        ids = {link.attributes.get("id") for link in layer.named("link")}
-        return bool(ids), ids.isdisjoint(carried), layer.attributes.get("isdefaultlayer") == "true"
+        ids = {f"link {link.attributes.get('id')}" for link in layer.named("link")}
+        is_lowest = carried.isdisjoint([layer.attributes.get("id"), *ids])
+        return bool(ids), is_lowest, layer.attributes.get("isdefaultlayer") == "true"
 
     chosen = max(range(len(layers)), key=lambda index: rank(layers[index]))
     if others := names[:chosen] + names[chosen + 1 :]:
