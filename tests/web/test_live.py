@@ -49,7 +49,7 @@ def test_a_lecture(page, plan, command, tmp_path):
     assert number(page, "lost1") > 0 < number(page, "decoded0")
 
     click_span(page, span)
-    expect(page.locator(".cut-mark")).to_have_count(0)
+    expect(page.locator("#map .cut-mark")).to_have_count(0)
     delivered = client.state()["live1"]["delivered"]
     client.until(lambda state: state["live1"]["delivered"] > delivered + 200)
 
@@ -123,7 +123,7 @@ def test_the_class_as_written(page, command, tmp_path):
     def repair():
         idle()
         click_span(page, span)
-        expect(page.locator(".cut-mark")).to_have_count(0)
+        expect(page.locator("#map .cut-mark")).to_have_count(0)
         expect(page.locator("#health1")).to_contain_text("Every flow")
 
     page.goto(client.url)

@@ -71,7 +71,8 @@ export class LabColumn {
     const trouble = troubleOf(live, names);
     this.health.className = `health ${trouble ? "bad" : "good"}`;
     this.health.title = names.join(", ");
-    setText(this.health, trouble ?? "✓ Every flow is getting through");
+    const wrong = live.wrong ? `. ${count(live.wrong)} came out of order, twice or damaged` : "";
+    setText(this.health, trouble ?? `✓ Every flow is getting through${wrong}`);
     this.score.classList.toggle("dead", Boolean(live.dead_because));
   }
 
@@ -115,8 +116,7 @@ function troubleOf(live, names) {
     const listed = names.slice(0, NAMED_CONNECTIONS).join(", ");
     return `✕ Unrecoverable now: ${listed}${more > 0 ? ` and ${more} more` : ""}`;
   }
-  if (live.flows_down) return `✕ ${counted(live.flows_down, "flow")} down now`;
-  return live.wrong ? `! ${count(live.wrong)} repeated, reordered or damaged` : null;
+  return live.flows_down ? `✕ ${counted(live.flows_down, "flow")} down now` : null;
 }
 
 function circumstances(summary) {
