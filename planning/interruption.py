@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from codedpath.topo.readers.reading import Warn
+from codedpath.topo.readers.draft import Warn
 
 INTERRUPTED = "Interrupted. This is the best plan found so far."
 

@@ -182,7 +182,7 @@ class Plan(_Part):
     def with_parts(self, spare: Mapping[str, float | None], **fields: object) -> "Plan":
         """A new plan with these spare capacities and fields, and nothing cached from this one."""
         kept = {name: getattr(self, name) for name in Plan.model_fields}
-        return Plan(**kept | fields | {"spare": self.spare.model_copy(update=spare)})
+        return Plan.model_validate(kept | fields | {"spare": self.spare.model_copy(update=spare)})
 
     def busiest_span(self) -> Ends:
         """The span that the most primaries cross."""

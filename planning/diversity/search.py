@@ -17,7 +17,7 @@ from codedpath.planning.problem import SLACK_KM, is_closed
 from codedpath.planning.routing import shortest_working_km
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import MS_PER_KM
-from codedpath.topo.readers.reading import Warn, python_warning
+from codedpath.topo.readers.draft import Warn, python_warning
 
 _MOST_PRIMARIES = 200
 """How many of a flow's shortest paths are tried as its primary to meet a limit on decode time."""

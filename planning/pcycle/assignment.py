@@ -27,7 +27,7 @@ def detours(plan: Plan) -> dict[tuple[int, Ends], CycleDetour]:
     for connection in sorted(plan.connections, key=lambda c: (-network.km(c.primary), c.id)):
         for span in spans_of(connection.primary):
             units.setdefault(span, []).append(connection.id)
-    found = {}
+    found: dict[tuple[int, Ends], CycleDetour] = {}
     for span, numbers in units.items():
         offered = [
             (network.km(path), CycleDetour(index, path), cycle.copies)

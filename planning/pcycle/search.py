@@ -18,7 +18,7 @@ from codedpath.planning.interruption import until_interrupted
 from codedpath.planning.plan import PCycle, Plan
 from codedpath.planning.problem import SLACK_KM, is_closed
 from codedpath.topo.network import Route, spans_of
-from codedpath.topo.readers.reading import Warn, python_warning
+from codedpath.topo.readers.draft import Warn, python_warning
 
 MAX_LISTED_CYCLES = 20_000
 _IDLE_ROUNDS = 8
