@@ -8,10 +8,12 @@ sends frames round in circles, it empties the switches and ends the process with
 from __future__ import annotations
 
 import contextlib
+import faulthandler
 import heapq
 import logging
 import math
 import os
+import signal
 import socket
 import sys
 import time
@@ -191,6 +193,7 @@ def _on_crash(kind: type[BaseException], error: BaseException, trace: Any) -> No
 _FILE = os.environ["CODEDPATH_APP"]
 _wipes: dict[int, Callable[[], object]] = {}
 """What empties each switch. Once they have been used, nothing more reaches the switches."""
+faulthandler.register(signal.SIGUSR1)
 sys.excepthook = _on_crash
 logging.getLogger().addHandler(_CrashHandler())
 try:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from codedpath.controller.schemes import OwnApp
+from codedpath.scripts.lab.controller_process import app_state
 from codedpath.scripts.measure.flows import Flow, flows_of
 from codedpath.scripts.measure.probing import drain, streams_of
 from codedpath.scripts.measure.settings import Trial
@@ -57,12 +58,12 @@ def await_routes(lab: "Lab", app: OwnApp) -> None:
         if (damaged or not missing) and (steady_s >= STEADY_S or late):
             return
         if late:
-            said = (lab.home.folder / "controller.log").read_text(errors="replace").splitlines()
+            pid = lab.runtime.status().controller_pid
             raise JobError(
                 f"After {PATIENCE_S:.0f} s, {app.name} still carries nothing on {len(missing)} of "
                 f"{len(flows)} flows, such as {missing[0].source} to {missing[0].target}. It must "
                 "install a table-miss rule, and forward by Ethernet address: the frames are not "
-                "IP or ARP. It last said:\n" + "\n".join(said[-10:])
+                "IP or ARP." + (app_state(pid, lab.home.folder, app.app) if pid and app.app else "")
             )
         time.sleep(0.2)
 

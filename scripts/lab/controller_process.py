@@ -1,7 +1,10 @@
 """The controller's process, as the lab sees it: programs go in, and events come out."""
 
+import contextlib
 import json
+import os
 import select
+import signal
 import time
 from collections import deque
 from collections.abc import Collection
@@ -16,6 +19,8 @@ from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.emulation.ports import CONTROLLER_PORT
 from codedpath.topo.errors import JobError
 from codedpath.topo.linux.children import Child, python_module
+
+_LOG = "controller.log"
 
 
 class _ControllerChild(Child):
@@ -32,6 +37,7 @@ class ControllerProcess:
 
     def __init__(self, folder: Path, program: Program, ryu_manager: str | None) -> None:
         self.events: deque[ControlEvent] = deque(maxlen=10_000)
+        self._folder, self._app = folder, program.app
         self._unread = b""
         self._sent = self._adopted = self._asked = self._answered = 0
         self._loads = {"controller": Load(), "flow_mods": Load()}
@@ -48,7 +54,7 @@ class ControllerProcess:
             ]
             apps = ["codedpath.controller.app_host", "codedpath_own_app"]
             command = ["env", *settings, *command[:-1], "--observe-links", *apps]
-        self.child: Child = _ControllerChild("The controller", command, folder / "controller.log")
+        self.child: Child = _ControllerChild("The controller", command, folder / _LOG)
         self.listening = True
         self.send(program)
 
@@ -72,7 +78,7 @@ class ControllerProcess:
             deadline = time.monotonic() + timeout_s
             while self.listening and self._answered < self._asked:
                 if time.monotonic() > deadline:
-                    raise JobError("The controller does not answer.")
+                    raise self._stuck("The controller does not answer.")
                 self.read(0.1)
         return dict(self._loads)
 
@@ -111,7 +117,7 @@ class ControllerProcess:
             if not self.listening:
                 raise JobError(self.child.exit_message)
             if time.monotonic() > deadline:
-                raise JobError(
+                raise self._stuck(
                     f"The switches did not settle within {timeout_s:.0f} s. If BFD is on, raise "
                     "--bfd-ms; if the machine is slow, raise --slow."
                 )
@@ -120,9 +126,28 @@ class ControllerProcess:
             error, self._error = self._error, None
             raise JobError(f"A switch refused a rule: {error}")
 
+    def _stuck(self, message: str) -> JobError:
+        state = app_state(self.child.pid, self._folder, self._app) if self._app else ""
+        return JobError(message + (state and f" Or your app is stuck.{state}"))
+
     def stop(self) -> None:
         self.listening = False
         self.child.end()
+
+
+def app_state(pid: int, folder: Path, app: str) -> str:
+    """For a message about a user's app that does not do its job: what it said, and where it is."""
+    log = folder / _LOG
+    said = log.read_text(errors="replace")
+    with contextlib.suppress(ProcessLookupError):
+        os.kill(pid, signal.SIGUSR1)  # which has it write each thread's stack
+    time.sleep(0.2)
+    stacks = log.read_text(errors="replace")[len(said) :].splitlines()
+    parts = {
+        "It last said:": [f"  {line}" for line in said.splitlines()[-10:]],
+        "It is now at:": [line for line in stacks if f'File "{os.path.dirname(app)}' in line],
+    }
+    return "".join("\n".join(["", title, *lines]) for title, lines in parts.items() if lines)
 
 
 def _load(late: dict[str, int]) -> Load:

@@ -7,7 +7,7 @@ import secrets
 import subprocess
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from importlib import metadata
@@ -106,7 +106,8 @@ class Lab:
         lab._asked, scheme = dict(lab.deployment.settings), lab.deployment.scheme
         lab._scheme = scheme_named(scheme) if scheme in scheme_names() else None
         if app := lab.deployment.program.app:
-            lab._scheme = OwnApp(app)
+            with suppress(InputError):  # the file has gone, but the lab still runs it
+                lab._scheme = OwnApp(app)
         return lab
 
     def __enter__(self) -> Self:

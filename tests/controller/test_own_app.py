@@ -59,14 +59,15 @@ def test_the_example_is_timed_on_its_own_routes(lab):
         (APP.format(FLOOD), "round in circles"),
         (APP.format("{}['key']"), r"(?s)crashed.*mine.py\", line 11, in on_switch.*KeyError"),
         (APP.format("print('I met a switch')"), "(?s)nothing on 12 of 12 flows.*I met a switch"),
+        (APP.format("import time; time.sleep(99)"), r"(?s)now at.*mine.py\", line 11 in on_switch"),
         ("import ryu.nothing", r"(?s)crashed.*mine.py\", line 1.*ModuleNotFoundError"),
         (APP.format("pass") + "    OFP_VERSIONS = [1]", "does not speak OpenFlow 1.3"),
         ("answer = 42", "defines no subclass of RyuApp"),
     ],
-    ids=["storm", "crash", "silent", "import", "version", "no-app"],
+    ids=["storm", "crash", "silent", "stuck", "import", "version", "no-app"],
 )
 def test_a_bad_app_ends_in_a_message(lab, tmp_path, monkeypatch, source, message):
-    if "met a switch" in source:
+    if "met a switch" in source or "sleep" in source:
         monkeypatch.setattr(app_routes, "PATIENCE_S", 0.5)
     (tmp_path / "mine.py").write_text(source)
     with pytest.raises(JobError, match=message):

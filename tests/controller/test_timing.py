@@ -57,7 +57,10 @@ def test_when_each_switch_is_configured(scheme, settings, ready_ms):
     ],
 )
 def test_predicted_gaps(scheme, silent, bfd_ms, gaps_ms):
-    deployment, cut = drawn(scheme, bfd_ms=bfd_ms), Cut(ends=("A1", "A2"), silent=silent)
+    deployment, cut = (
+        drawn(scheme, bfd_ms=bfd_ms, round_ms=5),
+        Cut(ends=("A1", "A2"), silent=silent),
+    )
     given = deployment, scheme_named(scheme), [cut]
     predicted = [predicted_gap_ms(*given, flow) for flow in flows_of(PLAN, Trial(), cut)]
     assert predicted == [*gaps_ms, None, None, None, None]
