@@ -33,7 +33,7 @@ PARTITION_SIZE = 20
 MAX_PARTITION_SIZE = 100
 TIME_SHARES = {"cpp": 3, "p-cycle": 1, "diversity": 3}
 """The searches in order, and how they divide the time. What one leaves goes to those after it."""
-FINISHING = 2.0
+FINISHING = 2.5
 """Writing a plan out and verifying it takes about this many times as long as routing it."""
 
 
@@ -165,7 +165,7 @@ class _Run:
 
     def set_aside_finishing(self, connections: int) -> None:
         routing_s = time.monotonic() - self._routing_start
-        self._finishing_s = FINISHING * routing_s + 2e-5 * connections
+        self._finishing_s = FINISHING * routing_s + 6e-5 * connections
         self._deadline -= self._finishing_s
 
     def seconds_for(self, searches: Sequence[str]) -> float:

@@ -1,8 +1,10 @@
 """Delays through a group's tree. Whatever needs a plan's decode times takes them from here."""
 
+import math
+
 from codedpath.planning.plan import Group, Plan
 from codedpath.topo.errors import InputError
-from codedpath.topo.network import Route
+from codedpath.topo.network import Route, span_key
 
 
 def tree_paths(group: Group, start: str) -> dict[str, Route]:
@@ -35,16 +37,28 @@ def decode_times_ms(plan: Plan, group: Group) -> dict[str, float]:
     Each end adds to the sum once its peer's block has crossed the primary. So this is the largest,
     over the group's ends e, of e's primary delay plus the tree delay from e to the node.
     """
-    delay_ms = plan.network.delay_ms
+    network = plan.network
     ready_ms: dict[str, float] = {}
     for member in (plan.connection_by_id[number] for number in group.connections):
+        primary_ms = network.delay_ms(member.primary)
         for end in member.ends:
-            ready_ms[end] = max(ready_ms.get(end, 0.0), delay_ms(member.primary))
-    paths = {node: tree_paths(group, node) for node in ready_ms}
-    return {
-        node: max(ms + delay_ms(paths[node][end]) for end, ms in ready_ms.items())
-        for node in ready_ms
-    }
+            ready_ms[end] = max(ready_ms.get(end, 0.0), primary_ms)
+    neighbours: dict[str, list[tuple[str, float]]] = {}
+    for a, b in group.tree:
+        span_ms = network.spans[network.span_index[span_key(a, b)]].delay_ms
+        neighbours.setdefault(a, []).append((b, span_ms))
+        neighbours.setdefault(b, []).append((a, span_ms))
+    latest_ms = ready_ms.copy()
+    for end, ms in ready_ms.items():
+        arrivals, reached = [(end, ms)], {end}
+        for node, at_ms in arrivals:
+            if at_ms > latest_ms.get(node, math.inf):
+                latest_ms[node] = at_ms
+            for other, span_ms in neighbours.get(node, ()):
+                if other not in reached:
+                    reached.add(other)
+                    arrivals.append((other, at_ms + span_ms))
+    return latest_ms
 
 
 def decode_ms(plan: Plan, connection_id: int, end: str) -> float:
@@ -58,7 +72,12 @@ def decode_ms(plan: Plan, connection_id: int, end: str) -> float:
 
 def latest_decode_ms(plan: Plan) -> float:
     """The decode time of the plan's slowest end, which `--max-decode-ms` limits."""
-    return max((max(decode_times_ms(plan, group).values()) for group in plan.groups), default=0.0)
+    # Heavy traffic repeats the same primaries on the same tree many times.
+    unlike = {
+        (group.tree, *(plan.connection_by_id[n].primary for n in group.connections)): group
+        for group in plan.groups
+    }
+    return max((max(decode_times_ms(plan, g).values()) for g in unlike.values()), default=0.0)
 
 
 def longest_backup_ms(plan: Plan) -> float:

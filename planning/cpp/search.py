@@ -13,7 +13,7 @@ from codedpath.planning.progress import Backups, BestSoFar, FoundGroups, ProvenB
 from codedpath.planning.spp.search import is_exact, report_backups
 from codedpath.planning.workers import COUNT, JobChannel, WorkerMessage, Workers
 
-SPP_SHARE = 0.3
+SPP_SHARE = 0.5
 """The part of the time for which SPP keeps one worker, if it cannot be solved exactly. If it can,
 it keeps that worker until it is, so that a short time limit never flatters CPP."""
 MAX_SHARE = 1500
@@ -63,7 +63,7 @@ class _Schedule:
         cycle_s = 0.005 * self._connections
         slice_s = SLICE_S * math.ceil(self._connections / (COUNT * MAX_SHARE))
         if not suits(self._problem):
-            self._round(self._best.columns, None)
+            self._group_in_layers()
             cycle_s *= 100  # a large network gains most from one slow cooling
         else:
             # With many connections to a pair, the LP gives a first plan sooner than annealing.
@@ -89,20 +89,39 @@ class _Schedule:
         ):
             self._listen()
 
+    def _group_in_layers(self) -> None:
+        """Group a thin layer of the traffic and repeat its groups. Then group what is left over."""
+        problem = self._problem
+        copies = self._connections // len(problem.pairs)
+        layer: list[Column] = []
+        rest: list[Column] = []
+        for index, pair in enumerate(problem.pairs):
+            alone = [problem.alone(index)]
+            layer += alone * (pair.units // copies)
+            rest += alone * (pair.units % copies)
+        layer = self._round(layer, None, lambda grouped: grouped * copies + rest)
+        self._round(rest, None, lambda grouped: layer * copies + grouped)
+
     def _start_columns(self) -> None:
         job = partial(generate_columns, self._problem, self._best.columns, self._end, self._seed())
         self._column_worker = self._workers.start(job)
 
     def _round(
-        self, columns: list[Column], cooling: tuple[float, tuple[float, float]] | None
+        self,
+        columns: list[Column],
+        cooling: tuple[float, tuple[float, float]] | None,
+        whole: Callable[[list[Column]], list[Column]] = list,
     ) -> list[Column]:
-        """Anneal for some seconds through a stage of the cooling, or else group from nothing."""
+        """Anneal for some seconds through a stage of the cooling, or else group from nothing.
+
+        `whole` makes a plan of these groups, if they hold only a part of the traffic.
+        """
         while not self._workers.idle and self._is_open():
             self._listen()
         hands = len(self._workers.idle)
-        if not hands:
+        if not (hands and columns):
             return columns
-        turns = -(-self._connections // (MAX_SHARE * hands))
+        turns = math.ceil(sum(len(column.pairs) for column in columns) / (MAX_SHARE * hands))
         bests = self._dealt(columns, hands * turns)
         lasts = bests.copy()
         waiting = list(range(len(bests)))
@@ -121,7 +140,7 @@ class _Schedule:
             if message and message.is_result and message.worker in running:
                 share = running.pop(message.worker)
                 bests[share], lasts[share] = message.content
-                self._offer([column for part in bests for column in part])
+                self._offer(whole([column for part in bests for column in part]))
         return [column for part in lasts for column in part]
 
     def _dealt(self, columns: Sequence[Column], count: int) -> list[list[Column]]:
@@ -130,9 +149,9 @@ class _Schedule:
         away = problem.distances(draw.randrange(problem.nodes), problem.span_km)
         ordered = sorted(columns, key=lambda c: away.get(problem.pairs[draw.choice(c.pairs)].a, -1))
         shares: list[list[Column]] = [[] for _ in range(count)]
-        dealt = 0
+        dealt, total = 0, sum(len(column.pairs) for column in columns)
         for column in ordered:
-            shares[dealt * count // self._connections].append(column)
+            shares[dealt * count // total].append(column)
             dealt += len(column.pairs)
         return [share for share in shares if share]
 

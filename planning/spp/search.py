@@ -1,5 +1,6 @@
 """Plan SPP as well as the time allows: by rerouting, and then exactly if the program is small."""
 
+import math
 import time
 from collections.abc import Iterator
 
@@ -32,9 +33,8 @@ def search_backups(
     def after(share: float) -> float:
         return time.monotonic() + share * (deadline - time.monotonic())
 
-    best = Rerouter(problem, [[pair.backup] * pair.units for pair in problem.pairs], seed)
     is_small = is_exact(problem)
-    best = _rerouted(problem, best, 6, after(0.2 if is_small else 0.7), seed)
+    best = _first_backups(problem, after(0.2 if is_small else 0.6), seed)
     yield Backups(best.paths, best.km(), 0)
     bound_km = best.bound_km(40, after(0.2 if is_small else 0.8))
     yield Backups(best.paths, best.km(), bound_km)
@@ -57,6 +57,15 @@ def search_backups(
             paths = program.shortest(best.paths, best.km(), after(0.3))
             best = _settled(problem, best, paths, time.monotonic() + 0.2)
             yield Backups(best.paths, best.km(), bound_km)
+
+
+def _first_backups(problem: Problem, deadline: float, seed: int) -> Rerouter:
+    """Reroute a thin layer of the traffic, and repeat its backups."""
+    copies = sum(pair.units for pair in problem.pairs) // len(problem.pairs)
+    layer = [[pair.backup] * math.ceil(pair.units / copies) for pair in problem.pairs]
+    layer = _rerouted(problem, Rerouter(problem, layer, seed), 6, deadline, seed).paths
+    repeated = zip(layer, problem.pairs, strict=True)
+    return Rerouter(problem, [(paths * copies)[: pair.units] for paths, pair in repeated], seed)
 
 
 def _rerouted(problem: Problem, old: Rerouter, sweeps: int, deadline: float, seed: int) -> Rerouter:

@@ -123,8 +123,9 @@ def _print_reasons(plan: Plan, reasons: Iterable[tuple[int, str]]) -> None:
     for number, reason in reasons:
         by_reason.setdefault(reason, []).append("-".join(plan.connection_by_id[number].ends))
     for reason, names in list(by_reason.items())[:MAX_LISTED]:
-        more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
-        say(f"  {', '.join(names[:3])}{more}: {reason}")
+        pairs = list(dict.fromkeys(names))
+        more = f" and {len(pairs) - 3:,} more" if len(pairs) > 3 else ""
+        say(f"  {', '.join(pairs[:3])}{more}: {reason}")
     if len(by_reason) > MAX_LISTED:
         say("  The plan file lists the rest.")
 
@@ -214,5 +215,7 @@ def _bound(
         return ""
     if bound >= value - OPTIMAL_WITHIN:
         return proven
+    if not bound:
+        return "no lower bound in the time"
     gap = 1 - bound / value
     return f"lower bound {bound:.1%}, gap {f'{gap:.1%}' if gap >= 0.001 else 'under 0.1%'}"

@@ -10,6 +10,7 @@ import pytest
 
 from codedpath.planning import pace, workers
 from codedpath.planning.capacity import capacity_of
+from codedpath.planning.cpp import columns
 from codedpath.planning.planner import make_plan
 from codedpath.planning.routing import dedicated_backup
 from codedpath.planning.timing import decode_ms, latest_decode_ms, longest_backup_ms
@@ -47,6 +48,22 @@ def test_small_networks_end_early_with_the_optimum(seed, processes):
     backups = [dedicated_backup(plan.network, c.primary) for c in plan.connections]
     assert spare.one_plus_one == pytest.approx(capacity.spare(sum(map(plan.network.km, backups))))
     assert len(processes) == 2
+
+
+def test_uneven_heavy_traffic_on_a_network_too_large_for_the_lp(monkeypatch):
+    monkeypatch.setattr(columns, "MAX_PAIRS", 0)
+    case = Case(0, nodes=9, spans=16, connections=400)
+    assert len({demand.units for demand in case.demands}) > 5
+    lines = []
+
+    def stop_after_two_gains(line):
+        lines.append(line.partition(",")[0])
+        if len(set(lines)) > 3:
+            raise KeyboardInterrupt
+
+    options = {"time_limit_s": 3600, "progress": stop_after_two_gains, "warn": lambda _: None}
+    plan = make_plan(case.network, case.demands, **options)
+    assert len(plan.group_of) == 400 and plan.spare.cpp < 0.9 * plan.spare.one_plus_one
 
 
 def test_the_papers_method_on_a_graph():
