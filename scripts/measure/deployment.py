@@ -54,7 +54,7 @@ def deploy(plan: Plan, scheme: Scheme, settings: LabSettings) -> Deployment:
         update={
             "controller_at": controller_node(plan, settings.controller_at),
             "bfd_ms": settings.bfd_ms if scheme.needs_detection else None,
-            "slow": settings.factor,
+            "slow": float(settings.factor),
         }
     )
     coding = CodingSettings(

@@ -44,7 +44,7 @@ def film(page: Page) -> list[Image.Image]:
 
 def save(frames: list[Image.Image], folder: Path) -> None:
     """One palette and no dithering, so that a frame holds only the pixels that changed."""
-    still = frames[TRAFFIC_FRAMES + REPLAY_FRAMES // 4]
+    still = frames[TRAFFIC_FRAMES + REPLAY_FRAMES // 2]
     still.save(folder / "page.png", optimize=True)
     palette = still.quantize(COLOURS, Image.Quantize.FASTOCTREE)
     first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames)
