@@ -8,6 +8,8 @@ from functools import partial
 
 from codedpath.planning.cpp.annealing import Annealer
 from codedpath.planning.cpp.columns import generate_columns, suits
+from codedpath.planning.cpp.tree_list import may_be_listed
+from codedpath.planning.cpp.turn_bound import turn_bound_km
 from codedpath.planning.problem import SLACK_KM, Column, Problem, is_closed, total_km
 from codedpath.planning.progress import Backups, BestSoFar, FoundGroups, ProvenBound
 from codedpath.planning.spp.search import is_exact, report_backups
@@ -16,6 +18,8 @@ from codedpath.planning.workers import COUNT, JobChannel, WorkerMessage, Workers
 SPP_SHARE = 0.5
 """The part of the time for which SPP keeps one worker, if it cannot be solved exactly. If it can,
 it keeps that worker until it is, so that a short time limit never flatters CPP."""
+BOUND_SHARE = 0.08
+"""The part of the time that the same worker first gives to a bound, if exact pricing cannot."""
 MAX_SHARE = 1500
 """The most connections that one annealer takes at a time."""
 SLICE_S = 1.0
@@ -57,9 +61,9 @@ class _Schedule:
     def run(self) -> None:
         now = time.monotonic()
         spp_end = self._end if is_exact(self._problem) else now + SPP_SHARE * (self._end - now)
-        self._spp_worker = self._workers.start(
-            partial(report_backups, self._problem, spp_end, self._seed())
-        )
+        bound_s = BOUND_SHARE * (self._end - now)
+        job = partial(_bound_and_backups, bound_s, spp_end, self._seed())
+        self._spp_worker = self._workers.start(job)
         cycle_s = 0.005 * self._connections
         slice_s = SLICE_S * math.ceil(self._connections / (COUNT * MAX_SHARE))
         if not suits(self._problem):
@@ -186,6 +190,13 @@ class _Schedule:
 
     def _seed(self) -> int:
         return self._random.getrandbits(32)
+
+
+def _bound_and_backups(bound_s: float, deadline: float, seed: int, channel: JobChannel) -> None:
+    problem = channel.shared
+    if not (suits(problem) and may_be_listed(problem)):
+        channel.send(ProvenBound(turn_bound_km(problem, time.monotonic() + bound_s)))
+    report_backups(problem, deadline, seed, channel)
 
 
 def _first_fit(

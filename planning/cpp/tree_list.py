@@ -31,13 +31,12 @@ class TreeList:
 
 def list_trees(problem: Problem) -> TreeList | None:
     """All the trees that an optimal plan may need, or None if they are too many."""
-    most = MAX_CELLS // max(len(problem.pairs), 64)
-    if _spanning_trees(problem) > most:
+    if not may_be_listed(problem):
         return None
     listed = 0
     for trees in _all_trees(problem):
         listed += len(trees)
-        if listed > most:
+        if listed > _most_trees(problem):
             return None
     rules, words = TreeRules(problem), _words(problem)
     order = [index for word in words for index in word]
@@ -57,13 +56,17 @@ def list_trees(problem: Problem) -> TreeList | None:
     return TreeList(words, spans, rules.km(spans), np.concatenate(kept_words, axis=1))
 
 
-def _spanning_trees(problem: Problem) -> float:
-    """Kirchhoff's count for the part of the network round node 0: a quick sign of too many."""
+def _most_trees(problem: Problem) -> int:
+    return MAX_CELLS // max(len(problem.pairs), 64)
+
+
+def may_be_listed(problem: Problem) -> bool:
+    """A quick test, by Kirchhoff's count of the spanning trees of the part round node 0."""
     laplacian = np.zeros((problem.nodes, problem.nodes))
     for a, b, _ in problem.spans:
         laplacian[[a, b, a, b], [a, b, b, a]] += (1, 1, -1, -1)
     others = list(problem.distances(0, problem.span_km))[1:]
-    return float(np.linalg.det(laplacian[np.ix_(others, others)]))
+    return float(np.linalg.det(laplacian[np.ix_(others, others)])) <= _most_trees(problem)
 
 
 def _all_trees(problem: Problem) -> Iterator[Trees]:

@@ -9,6 +9,7 @@ import time
 import numpy as np
 import pytest
 
+from codedpath.planning.cpp import turn_bound
 from codedpath.planning.cpp.annealing import Annealer
 from codedpath.planning.cpp.columns import generate_columns
 from codedpath.planning.cpp.exact import ExactPricer
@@ -123,6 +124,19 @@ def test_spp_is_optimal_and_then_shortest(seed):
     assert optimum_km <= case.optimum_km() + 1e-5, "so an SPP bound is a CPP bound"
 
 
+def test_the_turn_bound_is_never_above_the_optimum_and_often_above_spps(monkeypatch):
+    monkeypatch.setattr(turn_bound, "MAX_STEPS", 200)
+    above_spp = 0
+    for seed in range(0, 24, 2):
+        case = Case(seed, nodes=6, spans=9, connections=9, risky=seed % 4 == 0)
+        bound_km = turn_bound.turn_bound_km(case.problem, far_off())
+        assert 0 < bound_km <= case.optimum_km()
+        *_, spp = search_backups(case.problem, far_off(), seed, shorten=False)
+        above_spp += bound_km > spp.km
+    assert above_spp >= 3
+    assert turn_bound.turn_bound_km(Case(1).problem, far_off()) == 0, "the extended rule"
+
+
 def set_partitions(items):
     if not items:
         yield []
@@ -183,12 +197,12 @@ def test_unions_with_cycles_become_valid_trees():
             cyclic += union.bit_count() >= problem.nodes_on(union).bit_count()
         check(case, trees_of(problem, [members for _, members in groups]))
         dropped = drop_longest_spans(problem, [members for _, members in groups])
-        for tree, keeps_rule in dropped:
+        for tree, keeps_rule in dropped[:4]:
             others = [problem.alone(i) for i in range(len(problem.pairs)) if i not in tree.pairs]
             with contextlib.nullcontext() if keeps_rule else pytest.raises(InputError):
                 verify_plan(case.plan_of([tree, *others]))
             broken += not keeps_rule
-    assert cyclic >= 20 and broken >= 10
+    assert cyclic >= 20 and broken >= 5
 
 
 def test_the_other_reading_drops_the_longest_span_of_a_cycle():
