@@ -71,17 +71,22 @@ def restoration_against_x(experiment: Experiment) -> Figure | None:
     figure = Figure(figsize=(9, 4))
     worst, typical = figure.subplots(1, 2, sharey=True)
     handles, labels = [], []
-    for series in experiment.series:
+    for index, series in enumerate(experiment.series):
         samples = [s for s in series.samples if s.flows and s.x_ms is not None]
         if not samples:
             continue
         style, at = _style(experiment, samples[0]), [sample.x_ms for sample in samples]
+        every = (0, 1)
         if len(samples) == 1 and (known := registered(series.scheme)) and not known.uses_controller:
-            samples, at = samples * 2, [xs[0], xs[-1]]
-            style["markevery"] = []
+            # Level lines may coincide, so each has its one marker at a place of its own.
+            marked = xs[0] + (xs[-1] - xs[0]) * (index + 1) / (len(experiment.series) + 1)
+            samples, at, every = samples * 3, [xs[0], marked, xs[-1]], (1, 3)
+        style |= {"markevery": every, "zorder": 3 - index / len(experiment.series)}
         handles += worst.plot(at, [_finite(s.worst_case_ms) for s in samples], **style)
         medians = [sample.median("restoration_ms") for sample in samples]
-        typical.errorbar(at, _values(medians), yerr=_bars(medians), capsize=3, **style)
+        typical.errorbar(
+            at, _values(medians), yerr=_bars(medians), capsize=3, errorevery=every, **style
+        )
         labels.append(_noted(series.name, series.samples))
     for axes, title in ((worst, "Worst case"), (typical, "Median, with its 95% interval")):
         axes.set(title=title, xlabel="X, the time a switch takes to configure, ms")

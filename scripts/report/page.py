@@ -178,7 +178,8 @@ def _experiment(experiment: Experiment, number: int, gallery: Gallery, mapped: b
             *gallery.add(
                 f"{number}-against-x",
                 charts.restoration_against_x(experiment),
-                "Restoration against X.",
+                "Restoration against X. A level line with one marker is a scheme that X cannot "
+                "affect, run once.",
             ),
         ),
         *_under(
