@@ -20,7 +20,7 @@ TRIES = 6
 """How many of the most promising groups a connection is really routed into."""
 RUIN = 3
 """The most connections that a step takes from other groups than the first."""
-HOT, COLD = 0.2, 0.03
+HOT, COLD = 0.4, 0.04
 """Temperatures, as fractions of the mean length of a span."""
 WHOLE = 0.1
 """The share of steps that take a whole group apart."""

@@ -24,6 +24,9 @@ MAX_SHARE = 1500
 """The most connections that one annealer takes at a time."""
 SLICE_S = 1.0
 """How long an annealer works on one share before the groups are dealt again."""
+FULL_COOLING_S = 0.025
+"""With this long for each connection, a cooling starts from its hottest. Each tenfold less skips
+half of it, because there is no time to recover from the heat."""
 MAX_DRIFT = 0.15
 """Annealing that is this far behind the best plan goes on from that plan."""
 
@@ -81,9 +84,12 @@ class _Schedule:
             # Each cooling is twice as long as the last, and the last one ends with the time.
             start = time.monotonic()
             end = self._end if start + 2.5 * cycle_s > self._end else start + cycle_s
+            shortfall = FULL_COOLING_S * self._connections / max(end - start, 1e-3)
+            skipped = min(1.0, max(0.0, math.log10(shortfall) / 2))
+            cooled_per_s = (1 - skipped) / max(end - start, 1e-3)
             while self._is_open() and (now := time.monotonic()) < end - 1e-3:
                 until = end if now + 1.5 * slice_s > end else now + slice_s
-                stage = (now - start) / (end - start), (until - start) / (end - start)
+                stage = 1 - (end - now) * cooled_per_s, 1 - (end - until) * cooled_per_s
                 if total_km(current) > (1 + MAX_DRIFT) * total_km(self._best.columns):
                     current = self._best.columns
                 current = self._round(current, (until - now, stage))
