@@ -126,7 +126,7 @@ class Annealer:
             for position in changes:
                 guesses[position] = math.inf
             position = int(guesses.argmin())
-            if position not in changes:
+            if position not in changes and bundles[position].members:
                 saved_km += take(position, 0, self._problem.avoided[pair])
         taken.sort(key=lambda pair: -self._single(pair).km)
         return changes, taken, saved_km

@@ -110,6 +110,13 @@ def test_annealed_plans_survive_every_cut(seed):
     assert total_km(best) <= total_km(first) + 1e-6 < total_km(alone(case.problem))
 
 
+def test_annealing_few_groups_while_hot_loses_no_connection():
+    for seed in range(12):
+        case = Case(seed, connections=4)
+        for columns in Annealer(case.problem, seed).anneal(alone(case.problem), 0.03, (-2, -1)):
+            check(case, columns)
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_spp_is_optimal_and_then_shortest(seed):
     case = Case(seed, nodes=5, spans=8, connections=5, risky=seed >= 12)
