@@ -38,6 +38,8 @@ class Outage:
     """The keys of other spans that are down, such as the rest of a duct or of a node's."""
     one_way: bool = False
     """Whether only the flow's own direction is cut, so that the far end notices first."""
+    hello_wait_ms: float = 0.0
+    """How long that end waits for its next BFD message, in which it tells the other."""
 
     @property
     def down(self) -> frozenset[Ends]:
@@ -69,7 +71,7 @@ class Outage:
     @property
     def echo_ms(self) -> float:
         """How long after detection the switch before the cut knows of it."""
-        return self.plan.network.delay_ms(self.span) if self.one_way else 0.0
+        return self.hello_wait_ms + self.plan.network.delay_ms(self.span) if self.one_way else 0.0
 
     def gap_ms(self, arrival_ms: float) -> float | None:
         """The gap, if the first rerouted packet arrives `arrival_ms` after the cut is noticed."""

@@ -41,6 +41,7 @@ def predicted_gap_ms(
             round_ms=settings.round_ms,
             hitless=settings.hitless,
             one_way=cut.one_way,
+            hello_wait_ms=(settings.bfd_ms or 0) / 2,
             also_down=frozenset(each.key for each in cuts) - {cut.key},
         )
     )

@@ -96,8 +96,10 @@ class SimulatedSpans(ABC):
         elif self._bfd_ms:
             silence_ns = ns(BFD_INTERVALS * self._bfd_ms)
             self._notice_later(back, silence_ns, False)
-            # Where only one direction is cut, the end that hears nothing must tell the other.
-            self._notice_later(there, silence_ns + (back.delay_ns if back.whole else 0), False)
+            # Where only one direction is cut, the end that hears nothing must tell the other,
+            # which it does in its next message.
+            telling_ns = ns(self._bfd_ms / 2) + back.delay_ns if back.whole else 0
+            self._notice_later(there, silence_ns + telling_ns, False)
 
     def repair(self, a: int, b: int) -> None:
         broken = [each for each in (self.strands[a, b], self.strands[b, a]) if not each.whole]
