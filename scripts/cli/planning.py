@@ -3,14 +3,14 @@
 import time
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
-from typer.core import TyperCommand
 
 from codedpath.scripts.cli.console import err, progress, say, warn
 from codedpath.scripts.cli.options import PlanFile
+from codedpath.scripts.cli.sweeping import CommandWithLists
 from codedpath.topo.errors import InputError
 
 app = typer.Typer()
@@ -39,18 +39,6 @@ class Delay(StrEnum):
     protection = "protection"
 
 
-class _PlanCommand(TyperCommand):
-    """Lets `--with diversity p-cycle` stand for `--with diversity --with p-cycle`."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        spread: list[str] = []
-        for word in args:
-            if spread[-2:-1] == ["--with"] and word in ("diversity", "p-cycle"):
-                spread.append("--with")
-            spread += word.split("=", 1) if word.startswith("--with=") else [word]
-        return super().parse_args(ctx, spread)
-
-
 PartitionSize = Annotated[
     int, Option(metavar="N", help="The most connections in one partition of the paper's method.")
 ]
@@ -71,7 +59,7 @@ def _input(metavar: str, text: str) -> typer.models.OptionInfo:
     return option
 
 
-@app.command(cls=_PlanCommand, rich_help_panel="Without root")
+@app.command(cls=CommandWithLists, rich_help_panel="Without root")
 def plan(
     network: Annotated[
         str,

@@ -113,8 +113,11 @@ def test_annealed_plans_survive_every_cut(seed):
 def test_annealing_few_groups_while_hot_loses_no_connection():
     for seed in range(12):
         case = Case(seed, connections=4)
-        for columns in Annealer(case.problem, seed).anneal(alone(case.problem), 0.03, (-2, -1)):
+        annealer = Annealer(case.problem, seed)
+        for columns in annealer.anneal(alone(case.problem), 0.03, (-2, -1)):
             check(case, columns)
+        table = annealer._table
+        assert sorted(table.vacant) == [i for i, b in enumerate(table.bundles) if not b.members]
 
 
 @pytest.mark.parametrize("seed", range(24))
