@@ -26,7 +26,14 @@ from typing import Any, NoReturn
 from codedpath.controller import app_loader, openflow
 from codedpath.controller.app import Controller
 from codedpath.controller.events import FAILURE_MARK
-from codedpath.controller.framework import handler, hub, ofp, ofp_event, ofp_handler
+from codedpath.controller.framework import (
+    handler,
+    hub,
+    lookup_service_brick,
+    ofp,
+    ofp_event,
+    ofp_handler,
+)
 from codedpath.controller.loops import LoopDetector
 
 MAX_WAITING = 5000
@@ -88,7 +95,7 @@ class CodedpathAppHost(Controller):
 
     def start(self) -> None:
         super().start()
-        jobs = self._to_app.run, self._to_switches.run, self._watch_for_loops
+        jobs = self._to_app.run, self._to_switches.run, self._watch_for_loops, _keep_discovering
         self.threads += [hub.spawn(self._or_exit, job) for job in jobs]
 
     def on_port_status(self, event: Any) -> None:
@@ -163,6 +170,14 @@ class CodedpathAppHost(Controller):
                     f"sends frames round in circles, through {port}. The network has loops, so "
                     "flooding never ends. Flood along a spanning tree, or not at all."
                 )
+
+
+def _keep_discovering() -> None:
+    """Ryu's link discovery sleeps for ever if it probes all ports at once and no probe arrives."""
+    while True:
+        hub.sleep(0.5)
+        if wake := getattr(lookup_service_brick("switches"), "lldp_event", None):
+            wake.set()
 
 
 def _sample(ports: socket.socket) -> Iterator[tuple[str, bytes]]:

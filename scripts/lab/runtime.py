@@ -6,7 +6,7 @@ import socket
 import time
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from codedpath.controller.events import ControlEvent
 from codedpath.hosts.probes.prober import Prober
@@ -65,9 +65,9 @@ class Runtime:
         self._damage = Damage()
         with socket.socket() as sock:
             set_interface_up(sock, "lo", True)
-        self.controller = ControllerProcess(
-            rundir.folder, deployment.program, deployment.settings.ryu_manager
-        )
+        # A user's app starts last, so that the spans carry its first LLDP.
+        first = replace(deployment.program, app=None)
+        self.controller = ControllerProcess(rundir.folder, first, deployment.settings.ryu_manager)
         kernel = deployment.settings.datapath == "kernel"
         self._switches = OpenVSwitch(rundir.folder, self._patience_s, kernel_datapath=kernel)
         self._switches.forgo_snooping(map(ports.switch_name, range(len(self._network.nodes))))
@@ -121,6 +121,9 @@ class Runtime:
         for child in self._agents.children:
             self._scheduling.busy(child.pid, "hosts")
         self._configure()
+        if deployment.program.app:
+            self.controller.stop()
+            self._start_controller()
         self.settle()
 
     def deployment(self) -> Deployment:
