@@ -16,8 +16,8 @@ RECORD_UNITS: Final = 1.08
 FRAME_UNITS: Final = 1.30
 """The rate of its frames on a primary or a backup."""
 FRAME_HEADER_BYTES: Final = frames.PACKET_AT + frames.CRC_BYTES
-MIN_BURST_MS: Final = 1.0
-"""An agent that wakes this late can still make up for it."""
+CATCH_UP_MS: Final = 5.0
+"""An agent that wakes this late for a queued packet can still make up for it."""
 QUEUE_MS: Final = 100.0
 MIN_QUEUE_BYTES: Final = 64 * frames.MAX_PACKET_BYTES
 """An end queues this long's worth of the unit rate, and at least this much, before it drops."""
@@ -35,16 +35,16 @@ def efficient_round_ms(unit_mbps: float) -> float:
     return sending_ms(unit_mbps, frames.MAX_PACKET_BYTES)
 
 
-def burst_ms(unit_mbps: float) -> float:
-    """The unused time that an end may save up."""
-    return max(MIN_BURST_MS, sending_ms(unit_mbps, frames.MAX_PACKET_BYTES))
+def burst_ms(unit_mbps: float, queued: bool) -> float:
+    """The unused time that an end may save up: a full packet's, or more if packets were waiting."""
+    return max(CATCH_UP_MS if queued else 0, sending_ms(unit_mbps, frames.MAX_PACKET_BYTES))
 
 
 def lead_ms(unit_mbps: float | None) -> float:
     """The most by which a packet's last byte belongs to a later time than that of its sending."""
     if unit_mbps is None:
         return 0.0
-    return burst_ms(unit_mbps) + sending_ms(unit_mbps, frames.MAX_PACKET_BYTES)
+    return burst_ms(unit_mbps, queued=True) + sending_ms(unit_mbps, frames.MAX_PACKET_BYTES)
 
 
 def ready_ms(settings: CodingSettings) -> float:

@@ -33,7 +33,8 @@ class EndShaper:
         self._queue: deque[bytes] = deque()
         byte_ms = circuit.sending_ms(unit_mbps, 1)
         self._room_bytes = max(circuit.MIN_QUEUE_BYTES, int(circuit.QUEUE_MS / byte_ms))
-        self._burst_ns = settings.ns(circuit.burst_ms(unit_mbps))
+        self._burst_ns = settings.ns(circuit.burst_ms(unit_mbps, queued=False))
+        self._catch_up_ns = settings.ns(circuit.burst_ms(unit_mbps, queued=True))
         round_ns = settings.ns(settings.round_ms)
         self._free_ns = (last_used_round(settings, timers.now_ns) + 1) * round_ns
         byte_ns = byte_ms * settings.slow * 1e6
@@ -45,7 +46,7 @@ class EndShaper:
 
     def offer(self, now_ns: int, packet: bytes) -> None:
         if not self._queue and self._free_ns <= now_ns:
-            self._admit(now_ns, packet)
+            self._admit(now_ns, packet, now_ns - self._burst_ns)
         elif len(packet) > self._room_bytes:
             self.dropped += 1
         else:
@@ -59,14 +60,16 @@ class EndShaper:
         while queue and self._free_ns <= now_ns:
             packet = queue.popleft()
             self._room_bytes += len(packet)
-            self._admit(now_ns, packet)
+            since_ns = max(self._free_ns - self._burst_ns, now_ns - self._catch_up_ns)
+            self._admit(now_ns, packet, since_ns)
         if queue:
             self._timers.at(self._free_ns, self._release, None)
 
-    def _admit(self, now_ns: int, packet: bytes) -> None:
+    def _admit(self, now_ns: int, packet: bytes, since_ns: int) -> None:
+        """Send a packet, for which time left unused after `since_ns` counts."""
         for bucket in self._buckets:
             cost_ns = int((len(packet) + bucket.header_bytes) * bucket.byte_ns) + 1
-            bucket.free_ns = max(bucket.free_ns, now_ns - self._burst_ns) + cost_ns
+            bucket.free_ns = max(bucket.free_ns, since_ns) + cost_ns
             self._free_ns = max(self._free_ns, bucket.free_ns)
         self._send(now_ns, packet)
 

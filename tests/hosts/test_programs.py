@@ -63,7 +63,8 @@ def test_tcp_fills_a_unit_before_during_and_after_a_cut():
     with lab_of(butterfly(), unit_mbps=10) as lab:
         server = start(lab, "A2", "iperf3", "--server", "--one-off", "--json")
         time.sleep(0.5)
-        client = start(lab, "A1", "iperf3", "-c", lab.addresses(0)[1], "-t", 10)
+        # BBR sizes its window by the shortest round trip, and a cut lengthens the round trip.
+        client = start(lab, "A1", "iperf3", "-c", lab.addresses(0)[1], "-t", 10, "-C", "cubic")
         time.sleep(4)
         lab.cut(*PRIMARY)
         time.sleep(3)

@@ -51,7 +51,9 @@ def test_cpp_loses_nothing_on_any_limited_span(rule):
     plan = fixture(f"cost239-{rule}")
     for seed, span in enumerate(plan.network.spans):
         result = Simulator(plan, "cpp", UNIT).measure(span.ends, seed=seed, **LOAD, **WINDOWS)
-        assert (result.lost, result.wrong, dropped(result)) == (0, 0, 0), span
+        assert (result.lost, result.wrong) == (0, 0), span
+        # Answers to asks may overflow a span's queue, and are then asked for again.
+        assert dropped(result) == 0 or result.agents["ambulance_frames"], span
         assert result.measured_spare == pytest.approx(result.spare, abs=0.1)
 
 

@@ -16,7 +16,7 @@ from tests.simulation.networks import split, three, trunk
 
 UNIT_MBPS = 10
 IMIX = [48] * 7 + [576] * 4 + [1500]
-START_MS = 10
+START_MS = 15
 
 
 def offer(simulator, ms, units=lambda _: 0.9, sizes=IMIX):
@@ -107,6 +107,16 @@ def test_no_traffic_takes_more_of_a_span_than_the_allowance(span, sizes, round_m
     offer(simulator, 25 if sizes == [20] else 50, lambda _: 1 if sizes == [20] else 2, sizes)
     simulator.advance_to(90)
     assert 0.6 < units_of(seen, 30, 80) <= 1.01 + simulator.wiring.header_allowance
+
+
+def test_an_agent_that_keeps_waking_late_still_admits_the_whole_unit():
+    simulator = Simulator(three(), settings=LabSettings(unit_mbps=UNIT_MBPS))
+    seen = watch(simulator, "A", "D")
+    offer(simulator, 200, lambda source: 2 if source == "A" else 0.1, sizes=[1500])
+    for ms in range(20, 220, 5):
+        simulator.at(ms, partial(simulator.stall, "A", 4))
+    simulator.advance_to(220)
+    assert units_of(seen, 50, 200) == pytest.approx(1568 / 1500, abs=0.02)
 
 
 def test_a_split_tree_loses_nothing_under_load():
