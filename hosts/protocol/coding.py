@@ -178,14 +178,14 @@ class Coder:
 
     def word(self, wire_round: int, part: int) -> CodeWord | None:
         """Find or start a word. None if its round lies outside the history window."""
-        words, key, now_ns = self.words, wire_round << 16 | part, self._timers.now_ns
-        place, expired_ns = (wire_round + part) % _RECENT_WORDS, now_ns - self._history_ns
-        word = self._recent[place]
+        key, expired_ns = wire_round << 16 | part, self._timers.now_ns - self._history_ns
+        word = self._recent[(wire_round + part) % _RECENT_WORDS]
         if word is None or word.key != key:
-            word = words.get(key)
+            word = self.words.get(key)
         # After a long silence, the same number may come round again for another word.
         if word is not None and word.end_ns > expired_ns:
             return word
+        words, now_ns, place = self.words, self._timers.now_ns, (wire_round + part) % _RECENT_WORDS
         round_ = wire_round + self._wraps
         end_ns = (round_ + 1) * self._round_ns
         if not expired_ns < end_ns <= now_ns + self._history_ns or part >= MAX_PARTS:
@@ -292,7 +292,7 @@ class Coder:
         if rang := word.alarm_ns <= now_ns:
             word.alarm_ns = NEVER
         age_ns, next_ns = now_ns - word.end_ns, NEVER
-        behind_ns = max(0, self._timers.behind_ns - self._tick_ns)
+        behind_ns = self._timers.behind_ns - self._tick_ns
         for wait in self._waits.get(word.arrived) or self._list_waits(word.arrived):
             link = wait.link
             sums = link_sums[link.index]
@@ -303,7 +303,7 @@ class Coder:
                 if wait.ns > age_ns:
                     next_ns = min(next_ns, word.end_ns + wait.ns)
                     continue
-                if wait.ns + wait.hops * behind_ns > age_ns:
+                if behind_ns > 0 and wait.ns + wait.hops * behind_ns > age_ns:
                     # An agent that runs late has company. Sending now would make each sum leave in
                     # pieces, and the extra work would keep all of them late.
                     next_ns = min(next_ns, now_ns + self._tick_ns - now_ns % self._tick_ns)

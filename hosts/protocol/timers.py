@@ -13,9 +13,9 @@ class Timers:
 
     __slots__ = (
         "_actions",
-        "_behind_ns",
-        "_measured_ns",
+        "_caught_up_ns",
         "_most_behind_ns",
+        "behind_ns",
         "instants",
         "now_ns",
         "soon",
@@ -30,12 +30,9 @@ class Timers:
         """A heap."""
         self._actions: dict[int, list[Action]] = {}
         self._most_behind_ns = most_behind_ns
-        self._behind_ns = self._measured_ns = 0
-
-    @property
-    def behind_ns(self) -> int:
-        """How late a recent action ran, less the time that has passed since."""
-        return max(0, self._behind_ns - (self.now_ns - self._measured_ns))
+        self.behind_ns = 0
+        """As of the last `run`: how late a recent action ran, less the time passed since."""
+        self._caught_up_ns = 0
 
     def at(self, due_ns: int, action: Callable[[T], None], argument: T) -> None:
         actions = self._actions.get(due_ns)
@@ -48,9 +45,10 @@ class Timers:
     def run(self, now_ns: int) -> None:
         self.now_ns = now_ns
         instants = self.instants
+        self.behind_ns = self._caught_up_ns - now_ns if self._caught_up_ns > now_ns else 0
         if instants and now_ns - instants[0] > self.behind_ns:
-            self._behind_ns = min(now_ns - instants[0], self._most_behind_ns)
-            self._measured_ns = now_ns
+            self.behind_ns = min(now_ns - instants[0], self._most_behind_ns)
+            self._caught_up_ns = now_ns + self.behind_ns
         if self.soon:
             for action, argument in self.soon:
                 action(argument)
