@@ -90,7 +90,11 @@ class Controller(framework.App):  # type: ignore[misc]
         os._exit(1)
 
     def _read_commands(self) -> None:
-        commands = {"program": self._replace, "watch": self._watch, "report": self._report}
+        commands: dict[str, Callable[[Any], None]] = {
+            "program": self._replace,
+            "watch": self._watch,
+            "report": self._report,
+        }
         for line in self._lines:
             for name, argument in json.loads(line).items():
                 self._work.put(partial(commands[name], argument))

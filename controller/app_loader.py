@@ -11,6 +11,7 @@ from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from codedpath.controller import framework
 from codedpath.controller.framework import hub, ofp
@@ -60,7 +61,7 @@ def load(file: str) -> None:
     assert spec and spec.loader
     module = sys.modules[MODULE] = module_from_spec(spec)
     spec.loader.exec_module(module)
-    apps = [
+    apps: list[Any] = [
         kind
         for kind in vars(module).values()
         if isinstance(kind, type) and issubclass(kind, framework.App) and kind.__module__ == MODULE
