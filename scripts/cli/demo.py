@@ -97,6 +97,7 @@ def _measure(
             with progress(f"Cutting {'-'.join(span)}{' silently' * silent} under {scheme}"):
                 bfd_ms = lab_keywords(settings, silent_cuts=silent and not search)["bfd_ms"]
                 lab.reconfigure(scheme, bfd_ms=bfd_ms)
+                lab.check()
                 if silent and search and lab.scheme.needs_detection:
                     lab.tune_bfd()
                 faults = Faults(cuts=(Cut(ends=span, silent=silent),))

@@ -68,6 +68,9 @@ class Backend(Protocol):
     def reconfigure(self, scheme: str | Scheme | None = None, **settings: Any) -> None:
         """Run another scheme or other settings. The agents and the controller start afresh."""
 
+    def check(self) -> None:
+        """Wait until traffic flows, as it may not just after `reconfigure`."""
+
     def now_ns(self) -> int: ...
 
     def wait(self, until_ns: int) -> None: ...

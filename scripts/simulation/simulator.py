@@ -229,6 +229,9 @@ class Simulator:
     def watch(self, period_ns: int) -> None:
         """Nothing here can run late."""
 
+    def check(self) -> None:
+        """Simulated switches follow their rules at once."""
+
     def now_ns(self) -> int:
         return self.clock.now_ns
 

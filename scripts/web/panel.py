@@ -121,9 +121,11 @@ class Panel:
         old_scheme, old_bfd_ms = backend.scheme, backend.deployment.settings.bfd_ms
         try:
             backend.reconfigure(scheme, bfd_ms=bfd_ms)
+            backend.check()
         except (InputError, JobError) as error:
             failure = error
             backend.reconfigure(old_scheme, bfd_ms=old_bfd_ms)
+            backend.check()
         if stopped:
             backend.apply(NetworkChange(controller=False))
         selected = self._probes.selected

@@ -166,6 +166,7 @@ def test_the_class_as_written(page, command, tmp_path):
     page.select_option("#scheme1", "one-plus-one")
     expect(page.locator("#facts1")).to_contain_text("needs no controller")
     assert [summary["lost"] for summary in measured(click_span, span)] == [0, 0]
+    assert client.state()["live1"]["lost"] == 0, "packets were sent before the new rules held"
     repair()
 
     measured(click_node, plan.network.node_index[primary[1]])
