@@ -42,13 +42,9 @@ def status_view(status: Status) -> RenderableType:
     for use in status.rates:
         figures = f"{use.limit_mbps:.2f}", f"{use.carried_mbps:.2f}", f"{use.dropped:,}"
         rates.add_row(Text(printable(use.source)), Text(printable(use.target)), *figures)
-    tables: list[RenderableType] = [
-        connections,
-        "",
-        agents,
-        "",
-        *([rates, ""] if status.rates else []),
-    ]
+    tables: list[RenderableType] = [connections, "", agents, ""]
+    if status.rates:
+        tables += [rates, ""]
     return Group(*tables, *(Text(printable(line, 10_000)) for line in lines))
 
 

@@ -66,6 +66,8 @@ class Lab:
     """
 
     simulated = False
+    _rules_changed = False
+    """Whether the switches' caches may still forward by the scheme before this one."""
     runtime: Runtime
     """The running parts, for those who need more than the methods here."""
 
@@ -200,6 +202,7 @@ class Lab:
     def check(self) -> None:
         """Return once every process lives and every flow with a whole primary carries a probe."""
         self.runtime.require_alive()
+        self._rules_changed = False
         self.settle()
         if self.deployment.program.app:
             return  # settling has probed every flow
@@ -325,6 +328,8 @@ class Lab:
         sleep_until(until_ns)
 
     def settle(self) -> None:
+        if self._rules_changed:
+            self.check()
         self.runtime.settle()
         if isinstance(self._scheme, OwnApp) and not self.damage().controller_stopped:
             await_routes(self, self._scheme)
@@ -372,6 +377,7 @@ class Lab:
         log.info("Setting up %s at slow %g", scheme.name, settings.slow)
         deployment = deploy(self.plan, scheme, settings)
         self.runtime.reconfigure(deployment)
+        self._rules_changed |= deployment.program.rules != self.deployment.program.rules
         self._scheme, self.deployment = scheme, deployment
 
     def _real_time(self) -> None:

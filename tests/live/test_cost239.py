@@ -90,8 +90,7 @@ def test_switching_schemes_recover_every_flow_with_loss(lab, scheme):
 
 
 def test_one_plus_one_loses_nothing(lab):
-    lab.reconfigure("one-plus-one")
-    lab.check()
+    lab.reconfigure("one-plus-one")  # with no `check`: a trial waits for the new rules itself
     assert_perfect(lab.measure(lab.plan.busiest_span(), **SHORT))
 
 
