@@ -8,12 +8,13 @@ import select
 import socket
 import struct
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from codedpath.controller.heartbeat import STEP_NS, Heartbeat
 from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.errors import JobError
-from codedpath.topo.linux.rpc import answer, worker_connection
+from codedpath.topo.linux.rpc import answer, exit_message, worker_connection
 
 _HEADER = struct.Struct("!BBHI")  # version, type, length, transaction
 _OPENFLOW_13, _HELLO, _ECHO_REQUEST, _ECHO_REPLY = 4, 0, 2, 3
@@ -36,6 +37,9 @@ class SwitchMonitor:
                 self._switch.connect(str(management_socket))
             except OSError as error:
                 self._switch = None
+                # A dying process closes its sockets before its parent can see it exit.
+                if isinstance(error, ConnectionRefusedError):
+                    raise JobError(exit_message("Open vSwitch", b"")) from None
                 raise JobError(f"Open vSwitch does not answer: {error.strerror}.") from None
             self._send(_HELLO)
         self._heartbeat.set_period(time.monotonic_ns(), period_ns)
@@ -66,11 +70,16 @@ class SwitchMonitor:
 
     def _send(self, kind: int) -> None:
         assert self._switch
-        self._switch.sendall(_HEADER.pack(_OPENFLOW_13, kind, _HEADER.size, 0))
+        with suppress(ConnectionError):  # the switches have died, which the lab reports
+            self._switch.sendall(_HEADER.pack(_OPENFLOW_13, kind, _HEADER.size, 0))
 
     def _read(self) -> None:
         assert self._switch
-        if not (data := self._switch.recv(4096)):
+        try:
+            data = self._switch.recv(4096)
+        except ConnectionError:
+            data = b""
+        if not data:
             self._switch.close()
             self._switch, self._asked, self._unread = None, False, b""
         self._unread += data
