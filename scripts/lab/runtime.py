@@ -88,7 +88,7 @@ class Runtime:
             fibres = self._line.remote(self._patience_s)
         fibres.join(span_ports)
         carriers = TapCarriers(span_ports, self._switches.link_news)
-        self._spans = Spans(fibres, fibres_pid, span_ports, carriers)
+        self._spans = Spans(fibres, carriers)
         self._monitor_process = self._start(
             "The switches' monitor", "scripts.lab.switch_monitor", os.getpid()
         )

@@ -87,7 +87,7 @@ def span(tmp_path):
         fibres.join([names])
         fibres.set_delays([DELAY_NS])
         ends = [stack.enter_context(end) for end in ends]
-        yield OneSpan(Spans(fibres, thread, [names], taps.TapCarriers([names])), ends)
+        yield OneSpan(Spans(fibres, taps.TapCarriers([names])), ends)
 
 
 def test_frames_arrive_in_order_and_never_early(span):

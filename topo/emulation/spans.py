@@ -1,15 +1,12 @@
 """Cutting and repairing spans: the fibre goes dark, and the switches may lose their carrier."""
 
-import socket
 import time
 from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
 
-from codedpath.topo.emulation import ports
 from codedpath.topo.emulation.dataplane.load import Load, SpanCounters
 from codedpath.topo.emulation.dataplane.shaper import SpanLimit
 from codedpath.topo.emulation.stamp import Stamp
-from codedpath.topo.linux import sockets
 
 
 class Fibres(Protocol):
@@ -41,39 +38,11 @@ class Carriers(Protocol):
         """Give or take the carrier at both switches. Returns when it had changed."""
 
 
-class VethCarriers:
-    """A switch's port loses its carrier when the veth's other end, at the fibre, goes down."""
-
-    def __init__(self, fibres_pid: int, switch_ports: Sequence[list[str]]) -> None:
-        self._switch_ports = switch_ports
-        self._own_socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        with sockets.network_of(fibres_pid):
-            self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-
-    def set(self, span: int, up: bool) -> int:
-        for side in (0, 1):
-            sockets.set_interface_up(self._socket, ports.fibre_interface(span, side), up)
-        changed_ns = time.monotonic_ns()
-        for name in self._switch_ports[span]:
-            sockets.announce_carrier(self._own_socket, name)
-        return changed_ns
-
-
 class Spans:
     """The fibres and carriers of a lab, and which of them are down."""
 
-    def __init__(
-        self,
-        fibres: Fibres,
-        fibres_pid: int,
-        switch_ports: Sequence[list[str]],
-        carriers: Carriers | None = None,
-    ) -> None:
-        """`switch_ports` are each span's two interfaces in the caller's own network.
-
-        They are taken for veths unless other `carriers` are given.
-        """
-        self._carriers = carriers or VethCarriers(fibres_pid, switch_ports)
+    def __init__(self, fibres: Fibres, carriers: Carriers) -> None:
+        self._carriers = carriers
         self.fibres = fibres
         self.dark: dict[int, set[int]] = {}
         """The sides from which nothing gets through, for each cut span."""

@@ -26,7 +26,6 @@ _SO_TIMESTAMPNS = 35
 _SO_MEMINFO = 55
 _PACKET_IGNORE_OUTGOING = 23
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
-_SIOCETHTOOL, _ETHTOOL_GLINK = 0x8946, 10
 _INTERFACE_FLAGS = struct.Struct("16sH22x")
 
 
@@ -124,15 +123,6 @@ def set_interface_up(sock: socket.socket, name: str, up: bool) -> None:
     flags = interface_flags(sock, name)
     flags = flags | _IFF_UP if up else flags & ~_IFF_UP
     fcntl.ioctl(sock, _SIOCSIFFLAGS, _INTERFACE_FLAGS.pack(name.encode(), flags))
-
-
-def announce_carrier(sock: socket.socket, name: str) -> None:
-    """Ask for an interface's carrier. Linux 6.8 and later then announce a change at once.
-
-    Otherwise a kernel thread of ordinary priority does, whenever the lab leaves it the CPU.
-    """
-    answer = ctypes.create_string_buffer(struct.pack("II", _ETHTOOL_GLINK, 0))
-    fcntl.ioctl(sock, _SIOCETHTOOL, struct.pack("16sP16x", name.encode(), ctypes.addressof(answer)))
 
 
 def sockets_of(pid: int) -> Iterator[socket.socket]:
