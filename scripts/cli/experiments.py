@@ -8,7 +8,12 @@ from typer.core import TyperCommand
 
 from codedpath.scripts.cli import options
 from codedpath.scripts.cli.console import progress, say
-from codedpath.scripts.cli.labsettings import lab_keywords, started_lab, with_lab_options
+from codedpath.scripts.cli.labsettings import (
+    lab_keywords,
+    started_lab,
+    warn_of_unused,
+    with_lab_options,
+)
 from codedpath.scripts.cli.options import with_options
 from codedpath.scripts.cli.resultview import show
 from codedpath.scripts.measure.faults import Faults
@@ -102,6 +107,7 @@ def simulate(
     loaded, load, broken = _prepare(plan, output, cut, silent, one_way, trial, settings, faults)
     lab = checked(LabSettings, **lab_keywords(settings, silent_cuts=silent or one_way))
     simulator = Simulator(loaded, scheme, lab, seed=load.seed)
+    warn_of_unused(simulator.scheme, settings)
     with progress(f"Simulating: {broken.describe()}"):
         result = run_trial(simulator, load, broken)
     _finish(result, output)

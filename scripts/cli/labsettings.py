@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
-from codedpath.scripts.cli.console import progress
+from codedpath.scripts.cli.console import progress, warn
 from codedpath.scripts.cli.options import Command, with_options
 from codedpath.scripts.measure.settings import SILENT_BFD_MS, LabSettings
 
 if TYPE_CHECKING:
+    from codedpath.controller.schemes import Scheme
     from codedpath.planning.plan import Plan
     from codedpath.scripts.lab.lab import Lab
 
@@ -29,6 +30,17 @@ def lab_keywords(settings: dict[str, Any], *, silent_cuts: bool = False) -> dict
     if manager := settings.get("ryu_manager"):
         keywords["ryu_manager"] = os.path.abspath(shutil.which(manager) or manager)
     return keywords
+
+
+def warn_of_unused(scheme: "Scheme", settings: dict[str, Any]) -> None:
+    """Name the options that were given, and that this scheme has no use for."""
+    used = {
+        "ambulance": scheme.protection == "coded",
+        "hitless": scheme.protection != "none",
+    }
+    for name, applies in used.items():
+        if settings.get(name) and not applies:
+            warn(f"--{name} does nothing under {scheme.name}.")
 
 
 @contextmanager
@@ -51,6 +63,7 @@ def started_lab(
     lab = Lab(
         plan, scheme, name=name, **lab_keywords(settings, silent_cuts=silent_cuts and not search)
     )
+    warn_of_unused(lab.scheme, settings)
     with ExitStack() as stack:
         with progress(f"Starting a lab of {len(plan.network.nodes)} switches") as tell:
             stack.enter_context(lab)

@@ -102,12 +102,22 @@ def test_the_command_writes_a_result_marked_as_simulated(tmp_path):
     assert json.loads(output.read_text())["settings"]["faults"] == {"flaps": 1}
 
 
+def test_an_option_that_the_scheme_cannot_use_is_named(tmp_path):
+    words = ["--cut", "Paris", "London", "--scheme", "spp1", "--ambulance", "--rate", 200]
+    done = codedpath("simulate", PLAN, "-o", tmp_path / "result.json", *words)
+    assert (done.returncode, done.stderr.count("--ambulance does nothing under spp1")) == (0, 1)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["--cut", "Pariss", "London"], "Did you mean 'Paris'?"),
         (["--cut", "Paris", "London", "--restart", "Milano"], "Did you mean 'Milan'?"),
         (["--cut", "Paris", "London", "--loss", "2"], "loss"),
+        (["--cut", "Paris", "London", "--loss", "0.5"], "nothing without --lossy-span"),
+        (["--fail-node", "Paris", "--fail-node", "Milan"], "more than once"),
+        (["--cut", "Paris", "--silent"], "two ends"),
+        ([], "Nothing would fail"),
     ],
 )
 def test_bad_input_gets_one_message_and_no_file(tmp_path, arguments, message):
