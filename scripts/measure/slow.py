@@ -14,6 +14,10 @@ PACKET_S, FRAME_S, SPAN_S = 30e-6, 40e-6, 30e-6
 """About what a lab spends on a probe, on a frame between two agents, and on each span crossed."""
 HICCUP_MS = 5.0
 """How late the processes of an idle lab may run, in real time."""
+REACTION_MS = 4.0
+"""About how long Open vSwitch takes to act on a cut, in real time. It adds to a restoration."""
+REACTION_SHARE = 0.4
+"""The part of the tolerance that this may take."""
 BFD_WALL_MS = 30
 """The shortest BFD interval that a userspace switch holds under load, in real time."""
 
@@ -28,8 +32,14 @@ def asked_cores(deployment: Deployment, flows: Sequence[Flow]) -> float:
 
 
 def first_factor(deployment: Deployment, cores: float, tolerance_ms: float) -> float:
-    """The least factor that leaves the CPU room, and shrinks a hiccup to within the tolerance."""
+    """The least factor that leaves the CPU room, and shrinks a hiccup to within the tolerance.
+
+    Only the schemes that detect a cut wait for the switches. So that this does not count against
+    them, they run slower still, unless the trial is light enough for real time.
+    """
     wanted = max(cores / COMFORTABLE_CORES, HICCUP_MS / tolerance_ms)
+    if deployment.needs_detection and wanted > 1:
+        wanted = max(wanted, REACTION_MS / (REACTION_SHARE * tolerance_ms))
     return max(at_least(wanted), factor_for_bfd(deployment.settings.bfd_ms))
 
 
