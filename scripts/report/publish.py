@@ -125,6 +125,7 @@ def _value(trial: TrialSummary, name: str) -> str:
         "scheme": trial.scheme,
         "network": trial.network,
         "plan": trial.plan_point,
+        "plan_seed": trial.plan_seed,
         "origin": "simulated" if trial.simulated else "measured",
     }
     return setting_value((trial.settings | facts).get(name))
