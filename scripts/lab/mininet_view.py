@@ -197,8 +197,12 @@ class LabView(Mininet):  # type: ignore[misc]
         command = ["iperf", "-c", client.address_of(server), "-t", str(seconds), *udp]
         with server.popen(["iperf", "-s", *udp[:1]], stderr=subprocess.STDOUT) as listener:
             try:
-                if not any(b"listening" in line for line in listener.stdout):
-                    raise JobError(f"iperf did not start on {server}. Is one running there?")
+                said = b""
+                while b"listening" not in said:
+                    if not (line := listener.stdout.readline()):
+                        cause = " ".join(said.decode(errors="replace").split()) or "no reason given"
+                        raise JobError(f"iperf did not start on {server}: {cause}")
+                    said += line
                 report = "".join(client.pexec(command)[:2])
             finally:
                 listener.kill()

@@ -40,14 +40,18 @@ mkdir "$root/checkout"
 git -c safe.directory="$top" -C "$top" ls-files -z --cached --others --exclude-standard |
   tar -C "$top" --null --ignore-failed-read -T - -cf - | tar -C "$root/checkout" -xf -
 
-# The folder must be a mount of its own, or a lab could not make mount namespaces in it.
+# Not chroot: a process that joins a mount namespace, as Mininet's mnexec does, would leave it.
 # shellcheck disable=SC2016
 unshare --mount --pid --fork --kill-child bash -ec '
   mount --bind "$0" "$0"
   mount -t proc proc "$0/proc"
   mount -t sysfs sysfs "$0/sys"
   mount --rbind /dev "$0/dev"
-  exec chroot "$0" env -i -C /checkout PATH=/usr/local/bin:/usr/bin:/bin HOME=/root LANG=C.UTF-8 \
+  cd "$0"
+  pivot_root . mnt
+  hash -r
+  umount --lazy /mnt
+  exec env -i -C /checkout PATH=/usr/local/bin:/usr/bin:/bin HOME=/root LANG=C.UTF-8 \
     {PIP_CERT,SSL_CERT_FILE}=/etc/host-authorities.crt \
     bash -ec "scripts/demo.sh --output \$(mktemp -d)/demo; scripts/test.sh \"\$@\"" bash "$@"
 ' "$root" "$@"
