@@ -1,17 +1,19 @@
-"""Improve groups by ruin and recreate, under simulated annealing.
+"""Improve groups by simulated annealing, with two kinds of step.
 
-A step takes a few related connections out of their groups and puts each back where it adds the
-least length. It needs nothing but shortest paths, so it works on a network of any size.
+Ruin and recreate takes a few related connections out of their groups, and puts each back where it
+adds the least length. That can empty a whole branch of a tree. An exchange moves one connection of
+each of many groups. Both need nothing but shortest paths, so they work on a network of any size.
 """
 
 import math
 import random
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from codedpath.planning.cpp.bundle_table import CLASH_KM, BundleTable
+from codedpath.planning.cpp.exchange import Exchanger
 from codedpath.planning.cpp.insertion import Bundle, Inserter
 from codedpath.planning.cpp.tree_batch import Floats
 from codedpath.planning.problem import SLACK_KM, Column, Problem, bits
@@ -20,13 +22,15 @@ TRIES = 6
 """How many of the most promising groups a connection is really routed into."""
 RUIN = 3
 """The most connections that a step takes from other groups than the first."""
-HOT, COLD = 0.4, 0.04
+HOT, COLD = 0.5, 0.06
 """Temperatures, as fractions of the mean length of a span."""
+EXCHANGING = 0.5
+"""The part of the time that goes to exchanges."""
 WHOLE = 0.1
 """The share of steps that take a whole group apart."""
 PICKS = 3
 """The other steps clear the least used of this many random spans of a group."""
-CROSSING, EJECTION = 1.6, 0.2
+CROSSING, EJECTION = 2.0, 0.2
 """Guesses, in mean spans, at the cost of moving a forest off a span, and of moving a primary."""
 DOUBT = 0.3
 """A group is not tried if this part of its guessed crossings would make it too dear."""
@@ -47,6 +51,7 @@ class Annealer:
         self._mean_km = sum(problem.span_km) / len(problem.spans)
         self._crossing_km = CROSSING * self._mean_km * (1 if problem.strict else 0.3)
         self._table = BundleTable(problem, self._crossing_km)
+        self._exchanger = Exchanger(problem, self._crossing_km, self._random)
         self._noise_km = np.zeros(0)
         self._alone: dict[int, Bundle] = {}
         self._nearest: dict[int, list[tuple[int, float]]] = {}
@@ -68,13 +73,22 @@ class Annealer:
         self, columns: Sequence[Column], seconds: float, stage: tuple[float, float] = (0, 1)
     ) -> tuple[list[Column], list[Column]]:
         """The best and the last groups of a run through a part of the cooling, from 0 to 1."""
-        start, table = time.monotonic(), self._table
-        table.fill(map(self._inserter.bundle_of, columns))
-        best, above_best_km = table.bundles.copy(), 0.0
-        while (elapsed := (time.monotonic() - start) / seconds) < 1:
-            cooled = stage[0] + (stage[1] - stage[0]) * elapsed
-            temperature = self._mean_km * HOT * (COLD / HOT) ** cooled
-            allowed_km = temperature * self._random.expovariate(1)
+        start = time.monotonic()
+
+        def temperatures_km(until: float) -> Iterator[float]:
+            while (elapsed := (time.monotonic() - start) / seconds) < until:
+                cooled = stage[0] + (stage[1] - stage[0]) * elapsed
+                yield self._mean_km * HOT * (COLD / HOT) ** cooled
+
+        best = bundles = [self._inserter.bundle_of(column) for column in columns]
+        for temperature_km in temperatures_km(EXCHANGING):
+            bundles = self._exchanger.exchanged(bundles, temperature_km)
+            best = min(best, bundles, key=_total_km)
+        table = self._table
+        table.fill(bundles)
+        above_best_km = _total_km(bundles) - _total_km(best)
+        for temperature_km in temperatures_km(1):
+            allowed_km = temperature_km * self._random.expovariate(1)
             changes, taken, saved_km = self._ruin()
             left_km = allowed_km + saved_km
             for pair in taken:
@@ -187,3 +201,7 @@ class Annealer:
 
     def _columns(self, bundles: Sequence[Bundle]) -> list[Column]:
         return [column for bundle in bundles for column in self._inserter.columns_of(bundle)]
+
+
+def _total_km(bundles: Sequence[Bundle]) -> float:
+    return sum(bundle.km for bundle in bundles)
