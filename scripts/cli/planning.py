@@ -128,6 +128,8 @@ def plan(
     from codedpath.topo.readers.load import load_demands, load_network
     from codedpath.topo.storage import check_writable, write_record
 
+    # The limit is on the whole command. Python's own start and exit slow down as these imports do.
+    deadline = start + time_limit - min(2.5 * (time.monotonic() - start), 1.0)
     for source in (network, network.rpartition(":")[0], demands, risks):
         if source and _is_same_file(output, source):
             raise InputError(f"-o {output} would replace an input file. Give another name.")
@@ -158,8 +160,7 @@ def plan(
             max_backup_ms=parse_limit("--max-backup-ms", max_backup_ms),
             risks=shared_risks,
             with_schemes=[name for word in with_schemes or () for name in word.split(",")],
-            # The limit is on the whole command, which has been starting up and reading.
-            time_limit_s=max(time_limit - (time.monotonic() - start) - 0.4, min(time_limit, 0.1)),
+            time_limit_s=max(deadline - time.monotonic(), min(time_limit, 0.1)),
             seed=seed,
             progress=tell,
             warn=warn,
