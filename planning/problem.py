@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 from operator import or_
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 SLACK_KM = 1e-6
 """Lengths that differ by less than this are equal."""
@@ -41,7 +41,12 @@ def bits(mask: int) -> Iterator[int]:
         mask ^= lowest
 
 
-def total_km(columns: Iterable[Column]) -> float:
+class _HasLength(Protocol):
+    @property
+    def km(self) -> float: ...
+
+
+def total_km(columns: Iterable[_HasLength]) -> float:
     return sum(column.km for column in columns)
 
 
@@ -70,6 +75,10 @@ class Problem:
     @cached_property
     def span_km(self) -> list[float]:
         return [km for _, _, km in self.spans]
+
+    @cached_property
+    def mean_span_km(self) -> float:
+        return sum(self.span_km) / len(self.spans)
 
     @cached_property
     def avoided(self) -> list[int]:

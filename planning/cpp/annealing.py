@@ -16,7 +16,7 @@ from codedpath.planning.cpp.bundle_table import CLASH_KM, BundleTable
 from codedpath.planning.cpp.exchange import Exchanger
 from codedpath.planning.cpp.insertion import Bundle, Inserter
 from codedpath.planning.cpp.tree_batch import Floats
-from codedpath.planning.problem import SLACK_KM, Column, Problem, bits
+from codedpath.planning.problem import SLACK_KM, Column, Problem, bits, total_km
 
 TRIES = 6
 """How many of the most promising groups a connection is really routed into."""
@@ -48,7 +48,7 @@ class Annealer:
         self._problem = problem
         self._random = random.Random(seed)
         self._inserter = Inserter(problem)
-        self._mean_km = sum(problem.span_km) / len(problem.spans)
+        self._mean_km = problem.mean_span_km
         self._crossing_km = CROSSING * self._mean_km * (1 if problem.strict else 0.3)
         self._table = BundleTable(problem, self._crossing_km)
         self._exchanger = Exchanger(problem, self._crossing_km, self._random)
@@ -83,10 +83,10 @@ class Annealer:
         best = bundles = [self._inserter.bundle_of(column) for column in columns]
         for temperature_km in temperatures_km(EXCHANGING):
             bundles = self._exchanger.exchanged(bundles, temperature_km)
-            best = min(best, bundles, key=_total_km)
+            best = min(best, bundles, key=total_km)
         table = self._table
         table.fill(bundles)
-        above_best_km = _total_km(bundles) - _total_km(best)
+        above_best_km = total_km(bundles) - total_km(best)
         for temperature_km in temperatures_km(1):
             allowed_km = temperature_km * self._random.expovariate(1)
             changes, taken, saved_km = self._ruin()
@@ -201,7 +201,3 @@ class Annealer:
 
     def _columns(self, bundles: Sequence[Bundle]) -> list[Column]:
         return [column for bundle in bundles for column in self._inserter.columns_of(bundle)]
-
-
-def _total_km(bundles: Sequence[Bundle]) -> float:
-    return sum(bundle.km for bundle in bundles)

@@ -43,7 +43,6 @@ class Exchanger:
         self._problem, self._random = problem, draw
         self._inserter = Inserter(problem)
         self._guesser = InsertionGuesser(problem, crossing_km)
-        self._mean_km = sum(problem.span_km) / len(problem.spans)
 
     def exchanged(self, bundles: Sequence[Bundle], temperature_km: float) -> list[Bundle]:
         """The bundles after one step. It adds no length unless the temperature is above 0."""
@@ -64,7 +63,7 @@ class Exchanger:
             for move in self._cheapest(guessed_km):
                 if move not in grown:
                     row, position = move
-                    most_km = guessed_km.item(move) + DOUBT * self._mean_km
+                    most_km = guessed_km.item(move) + DOUBT * self._problem.mean_span_km
                     if bundle := self._inserter.inserted(left[position], pairs[row], most_km):
                         grown[move] = bundle
                         known_km[move] = bundle.km - left[position].km
@@ -96,6 +95,6 @@ class Exchanger:
 
     def _cheapest(self, added_km: Floats) -> list[Move]:
         """A different column for each row, at the least total."""
-        costs = np.minimum(added_km / self._mean_km, NEVER)
+        costs = np.minimum(added_km / self._problem.mean_span_km, NEVER)
         columns, _ = lap.lapjv(costs, extend_cost=True, return_cost=False)
         return list(enumerate(columns.tolist()))

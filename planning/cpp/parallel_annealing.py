@@ -20,7 +20,7 @@ class RandomPricer:
         self._span_bit = np.uint64(1) << np.arange(len(problem.spans), dtype=np.uint64)
         self._node_bit = np.uint64(1) << np.arange(problem.nodes, dtype=np.uint64)
         self._hops = np.array([pair.primary.bit_count() for pair in problem.pairs])
-        self._temperature = 0.1 * sum(problem.span_km) / len(problem.spans)
+        self._temperature = 0.1 * problem.mean_span_km
 
     def search(
         self, prices: Floats, starts: Sequence[Column], steps: int, most: int
