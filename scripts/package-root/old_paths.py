@@ -80,7 +80,7 @@ MOVED = {
     "topo.ports": "topo.emulation.ports",
     "topo.qdiscs": "topo.linux.qdiscs",
     "topo.readers.catalogue": "topo.readers.load",
-    "topo.readers.csvfiles": "topo.readers.layout",
+    "topo.readers.csvfiles": "topo.readers.table_drafts",
     "topo.readers.graphml": "topo.readers.xmlfiles",
     "topo.readers.limits": "topo.readers.draft",
     "topo.readers.reading": "topo.readers.draft",

@@ -10,11 +10,11 @@ from codedpath.topo.errors import InputError, suggestion
 from codedpath.topo.readers.decoding import read_bytes, to_text
 from codedpath.topo.readers.draft import Draft, Reading
 from codedpath.topo.readers.gml import read_gml
-from codedpath.topo.readers.layout import read_demand_table, read_span_table
 from codedpath.topo.readers.mininet_topo import read_topo
 from codedpath.topo.readers.names import field_key, name_key, quoted, some
 from codedpath.topo.readers.nodelink import read_node_link
 from codedpath.topo.readers.table import InputTable, read_workbook
+from codedpath.topo.readers.table_drafts import read_demand_table, read_span_table
 from codedpath.topo.readers.textfiles import read_edge_list, read_repetita, read_sndlib_native
 from codedpath.topo.readers.traffic import add_demand_rows
 from codedpath.topo.readers.xmlfiles import read_xml

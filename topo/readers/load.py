@@ -28,9 +28,9 @@ from codedpath.topo.readers.draft import (
     python_warning,
 )
 from codedpath.topo.readers.formats import read_file
-from codedpath.topo.readers.layout import read_span_table
 from codedpath.topo.readers.names import printable, quoted, unique_names
 from codedpath.topo.readers.nodelink import read_graph, read_node_link
+from codedpath.topo.readers.table_drafts import read_span_table
 from codedpath.topo.readers.traffic import (
     NodeFinder,
     Topology,
