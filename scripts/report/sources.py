@@ -11,7 +11,16 @@ from pathlib import Path, PurePath, PurePosixPath
 from typing import cast
 
 from codedpath.scripts.measure.result import RESULT_FORMAT, FlowResult, Result
-from codedpath.scripts.sweep.manifest import COMPARISON_NAME, MANIFEST_NAME, PLANS_FOLDER
+from codedpath.scripts.report.wording import counted
+from codedpath.scripts.sweep.manifest import (
+    COMPARISON_NAME,
+    MANIFEST_NAME,
+    PLANS_FOLDER,
+    TRIALS_FOLDER,
+    Restart,
+    load_manifest,
+    stored_conditions,
+)
 from codedpath.topo.errors import InputError
 from codedpath.topo.storage import MAX_RECORD_BYTES, read_record
 
@@ -72,6 +81,15 @@ class Found:
     trial_files: list[Path] = field(default_factory=list)
     """CSV files of trials. They count only if the user names them."""
 
+    def notes(self) -> list[str]:
+        """What the folders' own records tell: unfinished sweeps, and labs that failed."""
+        folders = {folder.resolve(): folder for folder in self.sweeps}
+        notes = [note for folder in folders.values() for note in _sweep_notes(folder)]
+        for folder in self.comparisons:
+            if conditions := stored_conditions(folder):
+                notes += _restart_notes(folder.resolve().name, conditions.restarts)
+        return notes
+
 
 @contextmanager
 def find_sources(paths: Sequence[Path]) -> Iterator[Found]:
@@ -128,3 +146,28 @@ def _members(path: Path, archives: ExitStack) -> list[ResultFile]:
     names = {m.filename for m in members if not m.is_dir()}
     wanted = sorted(name for name in names if _wanted(PurePosixPath(name), ".json"))
     return [ResultFile(zipfile.Path(archive, name)) for name in wanted]
+
+
+def _sweep_notes(folder: Path) -> list[str]:
+    name = folder.resolve().name
+    try:
+        sweep = load_manifest(folder)
+    except InputError:
+        return [f"Cannot tell whether the sweep {name} is finished: its sweep.json is unreadable."]
+    notes = []
+    done = sum(1 for _ in folder.glob(f"{TRIALS_FOLDER}/trial*.json"))
+    if done < sweep.planned:
+        notes.append(
+            f"The sweep {name} is unfinished: it has {done:,} of {sweep.planned:,} trials."
+        )
+    return notes + _restart_notes(name, sweep.restarts)
+
+
+def _restart_notes(name: str, restarts: Sequence[Restart]) -> list[str]:
+    if not restarts:
+        return []
+    schemes = ", ".join(sorted({restart.scheme for restart in restarts}))
+    return [
+        f"In the sweep {name} the lab failed {counted(len(restarts), 'time')} (under {schemes}), "
+        f"and those attempts gave no result. The last cause: {restarts[-1].cause}"
+    ]

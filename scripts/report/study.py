@@ -1,9 +1,9 @@
 """Reading any number of results into one study, with each trial counted once."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path, PurePath
+from pathlib import PurePath
 
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.settings import LIVE_ONLY, Settings
@@ -14,13 +14,7 @@ from codedpath.scripts.report.tidy import Tidy
 from codedpath.scripts.report.tradeoff import Tradeoff, tradeoffs_of
 from codedpath.scripts.report.trialfile import load_trials
 from codedpath.scripts.report.wording import counted, printable
-from codedpath.scripts.sweep.manifest import (
-    TRIALS_FOLDER,
-    TWINS_FOLDER,
-    Restart,
-    load_manifest,
-    stored_conditions,
-)
+from codedpath.scripts.sweep.manifest import TWINS_FOLDER
 from codedpath.topo.errors import InputError
 
 
@@ -82,11 +76,7 @@ def read_study(found: Found) -> Study:
             trials[identity] = replace(trial, twin=tuple(twin.outcomes))
     if not trials:
         raise InputError("Found no results there. Name what `run`, `simulate` or `sweep` wrote.")
-    folders = {folder.resolve(): folder for folder in found.sweeps}
-    notes = [note for folder in folders.values() for note in _sweep_notes(folder)]
-    for folder in found.comparisons:
-        if conditions := stored_conditions(folder):
-            notes += _restart_notes(folder.resolve().name, conditions.restarts)
+    notes = found.notes()
     notes += sorted({f"{t.network}: {t.length_note}" for t in trials.values() if t.length_note})
     if len(machines := {t.machine for t in trials.values() if not t.simulated}) > 1:
         notes.append(f"The trials ran on {len(machines)} machines: {'; '.join(sorted(machines))}.")
@@ -106,28 +96,3 @@ def _twin_key(trial: TrialSummary) -> Hashable:
     recorded = Settings().model_dump() | trial.settings
     settings = {(name, value) for name, value in recorded.items() if name not in LIVE_ONLY}
     return trial.plan_id, trial.scheme, trial.cut, frozenset(settings)
-
-
-def _sweep_notes(folder: Path) -> list[str]:
-    name = folder.resolve().name
-    try:
-        sweep = load_manifest(folder)
-    except InputError:
-        return [f"Cannot tell whether the sweep {name} is finished: its sweep.json is unreadable."]
-    notes = []
-    done = sum(1 for _ in folder.glob(f"{TRIALS_FOLDER}/trial*.json"))
-    if done < sweep.planned:
-        notes.append(
-            f"The sweep {name} is unfinished: it has {done:,} of {sweep.planned:,} trials."
-        )
-    return notes + _restart_notes(name, sweep.restarts)
-
-
-def _restart_notes(name: str, restarts: Sequence[Restart]) -> list[str]:
-    if not restarts:
-        return []
-    schemes = ", ".join(sorted({restart.scheme for restart in restarts}))
-    return [
-        f"In the sweep {name} the lab failed {counted(len(restarts), 'time')} (under {schemes}), "
-        f"and those attempts gave no result. The last cause: {restarts[-1].cause}"
-    ]
