@@ -1,4 +1,7 @@
-"""Programs, options and files of the first release keep working. `data/` was made by it."""
+"""Released programs, options and files keep working.
+
+`data/` was made by the first release, and `second/` by the second.
+"""
 
 import importlib
 import json
@@ -15,14 +18,23 @@ from codedpath.scripts.cli.main import app
 from codedpath.scripts.sweep.manifest import load_manifest
 from tests.live.labs import codedpath as run
 
-DATA = Path(__file__).parent / "data"
-SURFACE = json.loads((DATA / "surface.json").read_text())
-DOCUMENTED = (
-    "controller.schemes", "controller.signalling", "hosts.core", "hosts.layers",
-    "planning.planfile", "scripts.benchmarks.dataplane", "scripts.benchmarks.planner",
-    "scripts.measure.trial", "scripts.simulation.simulator", "scripts.web.views", "topo.errors",
-)  # fmt: skip
-"""The modules that the first release's README, docs and examples name."""
+DATA, SECOND = Path(__file__).parent / "data", Path(__file__).parent / "second"
+SURFACES = {each: json.loads((each / "surface.json").read_text()) for each in (DATA, SECOND)}
+DOCUMENTED = {
+    DATA: (
+        "controller.schemes", "controller.signalling", "hosts.core", "hosts.layers",
+        "planning.planfile", "scripts.benchmarks.dataplane", "scripts.benchmarks.planner",
+        "scripts.measure.trial", "scripts.simulation.simulator", "scripts.web.views", "topo.errors",
+    ),
+    SECOND: (
+        "controller.schemes", "hosts.wire.layers", "scripts.benchmarks.dataplane",
+        "scripts.benchmarks.planner", "scripts.measure.faults", "scripts.measure.settings",
+        "scripts.simulation.simulator", "scripts.web.animation", "scripts.web.views", "topo.errors",
+        "topo.readers",
+    ),
+}  # fmt: skip
+"""The modules that each release's README, docs and examples name."""
+each_release = pytest.mark.parametrize("release", SURFACES, ids=["first", "second"])
 EXPORTED = """Cut Equipment InputError JobError Lab Plan Result Scheme double_cuts load_demands
 load_network load_plan load_result make_plan predict_times save_plan save_result verify_plan"""
 
@@ -39,31 +51,40 @@ def holds(new, old):
 @pytest.mark.skipif(sys.platform != "linux", reason="some modules need Linux")
 def test_every_old_module_path_imports():
     # In a process of its own, since the controller's modules patch the standard library.
-    names = [name for name in SURFACE["modules"] if not name.endswith("__main__")]
+    names = {name for surface in SURFACES.values() for name in surface["modules"]}
+    names.remove("codedpath.controller.app_host")  # it never imported outside an app's process
+    names = sorted(name for name in names if not name.endswith("__main__"))
     program = "import importlib, sys\nfor name in sys.argv[1:]: importlib.import_module(name)"
     done = subprocess.run([sys.executable, "-P", "-c", program, *names], capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     assert len(names) > 180
 
 
-@pytest.mark.parametrize("name", DOCUMENTED)
-def test_documented_modules_keep_their_public_names(name):
-    module = importlib.import_module(f"codedpath.{name}")
-    names = SURFACE["modules"][f"codedpath.{name}"].split()
-    assert [each for each in names if not hasattr(module, each)] == []
+@each_release
+def test_documented_modules_keep_their_public_names(release):
+    missing = [
+        f"{module}.{name}"
+        for module in DOCUMENTED[release]
+        for name in SURFACES[release]["modules"][f"codedpath.{module}"].split()
+        if not hasattr(importlib.import_module(f"codedpath.{module}"), name)
+    ]
+    assert missing == []
 
 
 def test_the_package_exports_what_it_did():
     assert set(EXPORTED.split()) <= set(dir(codedpath))
 
 
-@pytest.mark.parametrize("name", SURFACE["options"])
-def test_every_old_option_is_accepted(name):
-    command = typer.main.get_command(app).commands[name]
-    flags = {flag for each in command.params for flag in (*each.opts, *each.secondary_opts)}
-    assert set(SURFACE["options"][name].split()) - flags == set()
+@each_release
+def test_every_old_option_is_accepted(release):
+    commands = typer.main.get_command(app).commands
+    for name, old in SURFACES[release]["options"].items():
+        params = commands[name].params
+        flags = {flag for each in params for flag in (*each.opts, *each.secondary_opts)}
+        assert set(old.split()) - flags == set(), name
 
 
+@each_release
 @pytest.mark.parametrize(
     ("name", "load", "save"),
     [
@@ -72,9 +93,9 @@ def test_every_old_option_is_accepted(name):
         ("simulated.json", codedpath.load_result, codedpath.save_result),
     ],
 )
-def test_a_stored_file_opens_whole(tmp_path, name, load, save):
-    save(load(DATA / name), tmp_path / name)
-    assert holds(*(json.loads((folder / name).read_text()) for folder in (tmp_path, DATA)))
+def test_a_stored_file_opens_whole(tmp_path, release, name, load, save):
+    save(load(release / name), tmp_path / name)
+    assert holds(*(json.loads((folder / name).read_text()) for folder in (tmp_path, release)))
 
 
 def test_a_stored_sweep_opens_whole(tmp_path):
