@@ -30,8 +30,9 @@ def oriented(route: Route, start: str) -> Route:
 def detour(network: Network, lanes: list[Lane], backup: Route) -> Detour:
     """What the controller sets up to move a connection's primary lanes on to `backup`."""
     paths = [along(network, lane, oriented(backup, lane.route[0])) for lane in lanes]
+    crossed = dict.fromkeys(key for lane in lanes for key in spans_of(lane.route))
     return Detour(
-        primary=tuple(network.span_index[key] for key in spans_of(lanes[0].route)),
+        primary=tuple(network.span_index[key] for key in crossed),
         switches=tuple(network.node_index[node] for node in backup),
         spans=tuple(network.span_index[key] for key in spans_of(backup)),
         entries=tuple(path[0] for path in paths),

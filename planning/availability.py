@@ -13,7 +13,7 @@ from typing import Protocol
 
 from codedpath.planning.failure_model import MINUTES_A_YEAR, FailureModel
 from codedpath.planning.plan import Connection, Plan
-from codedpath.planning.survival import Survival
+from codedpath.planning.routes import Routes
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends, Route, spans_of
 
@@ -25,7 +25,8 @@ class Recovering(Protocol):
     """What the model asks of a protection scheme. `controller.schemes.Scheme` has it all."""
 
     @property
-    def protection(self) -> str: ...
+    def sends_ahead(self) -> bool: ...
+    def routes_for(self, plan: Plan) -> Routes: ...
     def unrecoverable(self, plan: Plan, spans: Collection[Ends]) -> Collection[int]: ...
     def spare_units(self, plan: Plan) -> Counter[Ends]: ...
     def recovery_route(
@@ -41,21 +42,21 @@ class Outages:
     """
 
     def __init__(self, plan: Plan, scheme: Recovering) -> None:
-        self._plan, self._scheme, self._survival = plan, scheme, Survival(plan)
+        self._plan, self._scheme, self._routes = plan, scheme, scheme.routes_for(plan)
         self._spare: Counter[Ends] = Counter()
         self._needs: dict[Ends, dict[int, Counter[Ends]]] = {}
         """By cut span and connection, the spare units that its two flows take."""
-        if scheme.protection == "none":
+        if not scheme.sends_ahead:
             self._spare = scheme.spare_units(plan)
-            for connection in plan.connections:
+            for connection in self._routes.plan.connections:
                 for span in spans_of(connection.primary):
                     self._needs.setdefault(span, {})[connection.id] = self._need(connection, span)
 
     def lost(self, down: frozenset[Ends]) -> set[int]:
         """`down` holds the keys of the spans."""
-        if self._scheme.protection == "coded":
-            return {number for number, _ in self._survival.lost_flows("cpp", down, resending=False)}
         lost = set(self._scheme.unrecoverable(self._plan, down))
+        if self._plan.rule == "extended":
+            lost |= {number for number, _ in self._routes.undecodable(down, resending=False)}
         needs: dict[int, Counter[Ends]] = {}
         for span in down:
             for number, need in self._needs.get(span, {}).items():

@@ -38,21 +38,29 @@ class Survival:
         With `resending`, a `cpp` end that cannot decode has its peer send again along the tree, at
         the cost of more than the tree's one unit. By default that is so under the extended rule.
         """
-        plan = self.plan
-        hit = {number for span in down for number in self._crossing.get(span, ())}
-        lost = self._flows(number for number in hit if number not in plan.group_of)
+        uncoded = [number for number in self._hit(down) if number not in self.plan.group_of]
+        return self._flows(uncoded) | self.undecodable(kind, down, resending=resending)
+
+    def undecodable(
+        self, kind: CodeKind, down: frozenset[Ends], *, resending: bool | None = None
+    ) -> set[FlowKey]:
+        """Those of the lost flows that are in a group of this kind."""
+        plan, lost = self.plan, set[FlowKey]()
         if kind == "diversity":
             groups = plan.diversity or ()
             for index in {i for span in down for i in self._diversity_crossing.get(span, ())}:
                 lost.update(_undecodable(groups[index], down))
             return lost
         resending = plan.rule == "extended" if resending is None else resending
-        for index in {plan.group_of[number] for number in hit if number in plan.group_of}:
+        for index in {plan.group_of[n] for n in self._hit(down) if n in plan.group_of}:
             if index not in self._codes:
                 self._codes[index] = GroupCode(plan, plan.groups[index])
             code = self._codes[index]
             lost |= self._flows(code.severed(down)) if resending else code.undecodable(down)
         return lost
+
+    def _hit(self, down: frozenset[Ends]) -> set[int]:
+        return {number for span in down for number in self._crossing.get(span, ())}
 
     def _flows(self, numbers: Iterable[int]) -> set[FlowKey]:
         return {(n, end) for n in numbers for end in self.plan.connection_by_id[n].ends}
@@ -64,30 +72,6 @@ class Survival:
     @cached_property
     def _diversity_crossing(self) -> dict[Ends, list[int]]:
         return _by_span((index, flow.primary) for index, flow in self.plan.diversity_of.values())
-
-
-def lost_flows(
-    plan: Plan, kind: CodeKind, spans: Iterable[Ends] = (), nodes: Collection[str] = ()
-) -> frozenset[FlowKey]:
-    """The flows that are lost while these spans and nodes are down."""
-    return frozenset(_survival(plan).lost_flows(kind, spans_down(plan, spans, nodes)))
-
-
-def lost_connections(
-    plan: Plan, kind: CodeKind, spans: Iterable[Ends] = (), nodes: Collection[str] = ()
-) -> frozenset[int]:
-    """The connections that lose either direction while these spans and nodes are down."""
-    return frozenset(number for number, _ in lost_flows(plan, kind, spans, nodes))
-
-
-_latest: list[Survival] = []
-
-
-def _survival(plan: Plan) -> Survival:
-    """Callers ask about one plan again and again. Hashing it would cost more than it saves."""
-    known = [survival for survival in _latest if survival.plan is plan]
-    _latest[:] = known = known or [Survival(plan)]
-    return known[0]
 
 
 def _by_span(paths: Iterable[tuple[int, Route]]) -> dict[Ends, list[int]]:

@@ -1,8 +1,8 @@
 """What every scheme states about itself. The base class is the scheme `none`."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeVar, cast
@@ -10,14 +10,16 @@ from typing import TypeVar, cast
 from codedpath.controller import rules
 from codedpath.controller.program import Detour, Program, Rule
 from codedpath.hosts.configuration.records import Lane, Protection
-from codedpath.planning.plan import Connection, Plan
+from codedpath.planning.plan import Connection, DiversityGroup, Group, Plan
+from codedpath.planning.routes import Routes
+from codedpath.planning.routes import Units as Units
+from codedpath.planning.routes import is_whole as is_whole
+from codedpath.planning.routing import one_plus_one_path, shortest_working_km
 from codedpath.planning.survival import FlowKey, spans_down
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends, Route, span_key, spans_of
 
 T = TypeVar("T")
-Units = Counter[Ends]
-"""Capacity in units of one connection, by (from, to): each direction of a span has its own."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,11 @@ class Scheme:
         """Whether the agents XOR packets."""
         return self.protection not in ("none", "duplicate")
 
+    @property
+    def sends_ahead(self) -> bool:
+        """Whether the agents send protection all the time, so that nothing is switched at a cut."""
+        return self.protection != "none"
+
     def supports(self, plan: Plan) -> bool:
         """Whether the plan has this scheme's part."""
         return True
@@ -127,11 +134,31 @@ class Scheme:
 
     def primary(self, plan: Plan, connection: Connection, source: str) -> Route:
         """The path that a connection's packets from `source` take while nothing is cut."""
-        return rules.oriented(connection.primary, source)
+        one_way = self.once(plan, self._one_way_primaries)
+        return one_way.get((connection.id, source)) or rules.oriented(connection.primary, source)
 
     def backup(self, plan: Plan, connection: Connection) -> Route | None:
         """The second path between a connection's ends, in a scheme that has one."""
-        return None
+        if self.protection != "duplicate":
+            return None
+        known = self.once(plan, _backups_by_primary)
+        primary = self.primary(plan, connection, connection.ends[0])
+        if primary not in known:
+            routed = connection.model_copy(update={"primary": primary})
+            known[primary] = one_plus_one_path(plan, routed)
+        return known[primary]
+
+    def cpp_groups(self, plan: Plan) -> Sequence[Group]:
+        """The groups of connections that are coded both ways."""
+        return plan.groups if self.protection == "coded" else ()
+
+    def diversity_groups(self, plan: Plan) -> Sequence[DiversityGroup]:
+        """The groups of flows that are coded towards one node."""
+        return (plan.diversity or ()) if self.protection == "diversity" else ()
+
+    def routes_for(self, plan: Plan) -> Routes:
+        """What the four methods above give, as one record."""
+        return self.once(plan, self._gather_routes)
 
     def recovery_route(
         self, plan: Plan, connection: Connection, primary: Route, span: Ends
@@ -154,20 +181,19 @@ class Scheme:
 
     def spare(self, plan: Plan) -> float | None:
         """Spare capacity, as a fraction of the shortest working capacity. None if unknown."""
-        return 0.0
+        reserved = self.reserved_units(plan)
+        both_ways_km = sum(plan.network.km(hop) * units for hop, units in reserved.items())
+        shortest_km = shortest_working_km(plan.network, plan.connections)
+        return max(0.0, round(both_ways_km / 2 / shortest_km - 1, 12)) if shortest_km else 0.0
 
     def working_units(self, plan: Plan) -> Units:
         """The capacity that the primaries take."""
-        return Counter(
-            hop
-            for connection in plan.connections
-            for source in connection.ends
-            for hop in pairwise(self.primary(plan, connection, source))
-        )
+        primaries = self.routes_for(plan).primaries.values()
+        return Counter(hop for primary in primaries for hop in pairwise(primary))
 
     def spare_units(self, plan: Plan) -> Units:
         """The capacity that is set aside for protection."""
-        return Counter()
+        return self.routes_for(plan).spare_units()
 
     def reserved_units(self, plan: Plan) -> Units:
         """Working and spare capacity together. A direction that has none is left out."""
@@ -181,9 +207,10 @@ class Scheme:
         self, plan: Plan, spans: Collection[Ends] = (), nodes: Collection[str] = ()
     ) -> set[int]:
         """The connections that lose either direction while these spans and nodes are down."""
-        down, crossing = spans_down(plan, spans, nodes), self.once(plan, _connections_by_span)
-        hit = {number for span in down for number in crossing.get(span, ())}
-        return {n for n in hit if not self.survives(plan, plan.connection_by_id[n], down)}
+        routes, down = self.routes_for(plan), spans_down(plan, spans, nodes)
+        uncoded = {flow[0] for flow in routes.flows_across(down) if not routes.is_coded(flow)}
+        lost = {n for n in uncoded if not self.survives(plan, plan.connection_by_id[n], down)}
+        return lost | {number for number, _ in routes.undecodable(down)}
 
     def survives(self, plan: Plan, connection: Connection, down: frozenset[Ends]) -> bool:
         """Whether a connection whose primary is cut recovers, given the keys of the spans down."""
@@ -198,20 +225,25 @@ class Scheme:
             known[name] = work_out(plan)
         return cast(T, known[name])
 
+    def _one_way_primaries(self, plan: Plan) -> dict[tuple[int, str], Route]:
+        flows = [flow for group in self.diversity_groups(plan) for flow in group.flows]
+        return {(flow.connection, flow.primary[0]): flow.primary for flow in flows}
 
-def _connections_by_span(plan: Plan) -> dict[Ends, list[int]]:
-    crossing = defaultdict(list)
-    for connection in plan.connections:
-        for span in spans_of(connection.primary):
-            crossing[span].append(connection.id)
-    return crossing
+    def _gather_routes(self, plan: Plan) -> Routes:
+        self.require(plan)
+        primaries, backups, connections = {}, {}, []
+        for connection in plan.connections:
+            for source in connection.ends:
+                primaries[connection.id, source] = tuple(self.primary(plan, connection, source))
+            if backup := self.backup(plan, connection):
+                backups[connection.id] = rules.oriented(tuple(backup), connection.ends[0])
+            primary = primaries[connection.id, connection.ends[0]]
+            connections.append(connection.model_copy(update={"primary": primary}))
+        groups, diversity = self.cpp_groups(plan), self.diversity_groups(plan)
+        as_run = plan.with_parts({}, connections=connections, groups=groups, diversity=diversity)
+        return Routes(as_run, primaries, backups, dedicated=self.protection == "duplicate")
 
 
-def is_whole(route: Route | None, down: frozenset[Ends]) -> bool:
-    """Whether there is a route, and none of its spans is down."""
-    return route is not None and down.isdisjoint(spans_of(route))
-
-
-def both_ways(routes: Iterable[Route]) -> Units:
-    """One unit in each direction along each route."""
-    return Counter(hop for route in routes for step in (1, -1) for hop in pairwise(route[::step]))
+def _backups_by_primary(plan: Plan) -> dict[Route, Route | None]:
+    """Empty at first. Heavy traffic repeats each primary many times."""
+    return {}

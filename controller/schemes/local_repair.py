@@ -19,7 +19,13 @@ class LocalRepair(Scheme):
         raise NotImplementedError
 
     def tunnels(self, plan: Plan) -> Tunnels:
-        return self.once(plan, self.plan_tunnels)
+        return self.once(plan, self._tunnels_of_own_primaries)
+
+    def _tunnels_of_own_primaries(self, plan: Plan) -> Tunnels:
+        connections = self.routes_for(plan).plan.connections
+        if connections != plan.connections:
+            plan = plan.with_parts({}, connections=connections)
+        return self.plan_tunnels(plan)
 
     def static_rules(self, plan: Plan, lanes: Sequence[Lane]) -> Sequence[Rule]:
         return tunnel_rules(plan.network, lanes, self.tunnels(plan))
@@ -37,8 +43,8 @@ class LocalRepair(Scheme):
         return outage.gap_ms(outage.echo_ms + outage.plan.network.delay_ms(route))
 
     def survives(self, plan: Plan, connection: Connection, down: frozenset[Ends]) -> bool:
-        primary = connection.primary
-        return all(self._follow(plan, connection, way, down) for way in (primary, primary[::-1]))
+        primaries = [self.primary(plan, connection, source) for source in connection.ends]
+        return all(self._follow(plan, connection, primary, down) for primary in primaries)
 
     def _follow(
         self, plan: Plan, connection: Connection, primary: Route, down: frozenset[Ends]

@@ -1,10 +1,12 @@
 """Preconfigured protection cycles (Grover and Stamatelakis, 1998)."""
 
-from codedpath.controller.schemes.base import Units, both_ways
+from collections import Counter
+
 from codedpath.controller.schemes.local_repair import LocalRepair
 from codedpath.controller.tunnels import Tunnels
 from codedpath.planning.pcycle.assignment import detours
 from codedpath.planning.plan import Plan
+from codedpath.planning.routes import Units, both_ways
 
 
 class PCycleProtection(LocalRepair):
@@ -29,9 +31,6 @@ class PCycleProtection(LocalRepair):
             for path in (detour.path, detour.path[::-1])
         }
 
-    def spare(self, plan: Plan) -> float | None:
-        return plan.spare.p_cycle
-
     def spare_units(self, plan: Plan) -> Units:
         cycles = plan.p_cycles or ()
-        return both_ways(span for cycle in cycles for span in cycle.spans * cycle.copies)
+        return both_ways(Counter(span for cycle in cycles for span in cycle.spans * cycle.copies))

@@ -1,12 +1,9 @@
 """What the schemes have in common that move traffic on to the plan's shared backups."""
 
-from collections import Counter
-
 from codedpath.controller import rules
-from codedpath.controller.schemes.base import Outage, Scheme, Units, both_ways, is_whole
+from codedpath.controller.schemes.base import Outage, Scheme, is_whole
 from codedpath.planning.plan import Connection, Plan
-from codedpath.planning.survival import spans_down
-from codedpath.topo.network import Route, spans_of
+from codedpath.topo.network import Route
 
 
 class SharedBackup(Scheme):
@@ -17,21 +14,6 @@ class SharedBackup(Scheme):
 
     def backup(self, plan: Plan, connection: Connection) -> Route | None:
         return connection.spp_backup
-
-    def spare(self, plan: Plan) -> float | None:
-        return plan.spare.spp
-
-    def spare_units(self, plan: Plan) -> Units:
-        paths = [(set(spans_of(c.primary)), self.backup(plan, c)) for c in plan.connections]
-        units: Units = Counter()
-        failures = [*([span.key] for span in plan.network.spans), *(r.spans for r in plan.risks)]
-        for down in (spans_down(plan, spans) for spans in failures):
-            units |= both_ways(
-                backup
-                for primary, backup in paths
-                if backup and primary & down and is_whole(backup, down)
-            )
-        return units
 
     def predict_gap_ms(self, outage: Outage) -> float | None:
         backup = self.backup(outage.plan, outage.connection)

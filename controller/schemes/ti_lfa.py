@@ -5,7 +5,6 @@ from codedpath.controller.schemes.local_repair import LocalRepair
 from codedpath.controller.tunnels import Tunnels
 from codedpath.planning import tilfa
 from codedpath.planning.plan import Plan
-from codedpath.planning.routing import shortest_working_km
 
 
 class TiLfa(LocalRepair):
@@ -22,9 +21,5 @@ class TiLfa(LocalRepair):
     def plan_tunnels(self, plan: Plan) -> Tunnels:
         return tilfa.repair_paths(plan)
 
-    def spare(self, plan: Plan) -> float | None:
-        both_ways_km = sum(plan.network.km(hop) * n for hop, n in self.reserved_units(plan).items())
-        return both_ways_km / 2 / shortest_working_km(plan.network, plan.connections) - 1
-
     def spare_units(self, plan: Plan) -> Units:
-        return tilfa.spare_units(plan, self.tunnels(plan))
+        return tilfa.spare_units(self.routes_for(plan).plan, self.tunnels(plan))

@@ -19,6 +19,3 @@ class ShortestBackup(Spp1):
         if not nx.has_path(graph, *connection.ends):
             return None
         return tuple(nx.shortest_path(graph, *connection.ends, weight="km"))
-
-    def spare(self, plan) -> float | None:
-        return None  # unknown: the plan's figure for SPP is for other backups

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
-from codedpath.planning.plan import Plan
+from codedpath.planning.plan import DiversityGroup, Plan
 from codedpath.topo.network import Ends, Route, spans_of
 
 
@@ -90,10 +90,8 @@ class Tree:
 class DiversityTree(Tree):
     """The tree of a `diversity` group, which carries sums only towards the flows' one target."""
 
-    def __init__(self, plan: Plan, group: int) -> None:
-        planned = (plan.diversity or ())[group]
+    def __init__(self, group: int, planned: DiversityGroup) -> None:
         self.root = planned.to
-        self.connections = [plan.connection_by_id[flow.connection] for flow in planned.flows]
         self._join(group, [CodedFlow(f.connection, f.primary) for f in planned.flows], planned.tree)
 
     def carries(self, link: Route) -> bool:

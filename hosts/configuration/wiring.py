@@ -1,4 +1,4 @@
-"""From a plan to the lanes that the switches carry and the configuration of every agent."""
+"""From a scheme's routes to the lanes that the switches carry and each agent's configuration."""
 
 import hashlib
 import math
@@ -27,7 +27,7 @@ from codedpath.hosts.configuration.timetable import timetable
 from codedpath.hosts.configuration.trees import CodedFlow, DiversityTree, Tree, spans_along
 from codedpath.hosts.wire.frames import MAX_GROUPS, MAX_PARTS, MAX_SLOTS
 from codedpath.planning.plan import Connection, Plan
-from codedpath.planning.routing import one_plus_one_path
+from codedpath.planning.routes import Routes
 from codedpath.topo.emulation.ports import host_mac
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Route, spans_of
@@ -120,22 +120,20 @@ def frames_per_second(wiring: Wiring, rates_pps: Mapping[tuple[int, str], float]
     return FrameRates(sent, hops)
 
 
-def wire(plan: Plan, settings: CodingSettings) -> Wiring:
-    """Wire a plan that the verifier has passed."""
-    return _WiringBuilder(plan, settings).build()
+def wire(routes: Routes, settings: CodingSettings) -> Wiring:
+    routes.check()
+    return _WiringBuilder(routes, settings).build()
 
 
 class _WiringBuilder:
     """Numbers the lanes as it first meets them, and gathers what each node must be told."""
 
-    def __init__(self, plan: Plan, settings: CodingSettings) -> None:
-        self._plan, self._settings = plan, settings
+    def __init__(self, routes: Routes, settings: CodingSettings) -> None:
+        self._routes, self._plan, self._settings = routes, routes.plan, settings
         self._lanes: dict[tuple[LaneKind, Route, int | None], Lane] = {}
         self._ends: dict[str, list[EndConfig]] = defaultdict(list)
         self._groups: dict[str, list[GroupConfig]] = defaultdict(list)
         self._recovery_ns: dict[tuple[int, str], int] = {}
-        self._primaries: dict[tuple[int, str], Route] = {}
-        """Those of the coded flows, by connection and source."""
 
     def build(self) -> Wiring:
         plan, settings = self._plan, self._settings
@@ -145,7 +143,7 @@ class _WiringBuilder:
         for position, connection in enumerate(plan.connections):
             self._add_connection(position, connection)
         lanes = tuple(self._lanes.values())
-        groups = plan.diversity if settings.protection == "diversity" else plan.groups
+        groups = plan.groups + (plan.diversity or ())
         source_mac = b"\x06" + _digest((lanes, groups))[:3] + _digest(settings)[:2]
         nodes = {
             node: NodeConfig(
@@ -173,15 +171,14 @@ class _WiringBuilder:
         return self._settings.ns(self._plan.network.delay_ms(route))
 
     def _add_connection(self, position: int, connection: Connection) -> None:
-        backup, recovery_ns = None, 0
-        if self._settings.protection == "duplicate" and (
-            backup := one_plus_one_path(self._plan, connection)
-        ):
+        backup = self._routes.backups.get(connection.id) if self._routes.dedicated else None
+        recovery_ns = 0
+        if backup:
             slower_ns = max(self._delay_ns(connection.primary), self._delay_ns(backup))
             recovery_ns = slower_ns + self._settings.ns(MAX_LAG_MS + MARGIN_MS)
         macs = []
         for node, step in zip(connection.ends, (1, -1), strict=True):
-            primary = self._primaries.get((connection.id, node), connection.primary[::step])
+            primary = self._routes.primaries[connection.id, node]
             macs.append([self._mac("primary", primary, connection.id)])
             if backup:
                 macs[-1].append(self._mac("backup", backup[::step], connection.id))
@@ -202,7 +199,6 @@ class _WiringBuilder:
         settings = self._settings
         round_ns, lead_ns = settings.ns(settings.round_ms), settings.ns(lead_ms(settings.unit_mbps))
         times = timetable(tree, self._plan.network, settings)
-        self._primaries |= {(flow.connection, flow.source): flow.primary for flow in tree.flows}
         two_way = not isinstance(tree, DiversityTree)
         members = self._two_way_members(tree) if two_way else _one_way_members(tree.flows)
         settled_ns = max(*times.sums_ns.values(), *times.primaries_ns.values())
@@ -286,17 +282,9 @@ def _last_due_ns(group: GroupConfig, settings: CodingSettings) -> int:
 
 
 def _trees(plan: Plan, settings: CodingSettings) -> tuple[Tree, ...]:
-    if settings.host_macs and settings.protection != "none":
-        raise InputError(
-            "Host addresses leave one path between two hosts, and protection needs two."
-        )
-    trees: tuple[Tree, ...] = ()
-    if settings.protection == "coded":
-        trees = tuple(Tree(plan, group) for group in range(len(plan.groups)))
-    elif settings.protection == "diversity":
-        if plan.diversity is None:
-            raise InputError("This plan has no diversity groups. Plan with `--with diversity`.")
-        trees = tuple(DiversityTree(plan, group) for group in range(len(plan.diversity)))
+    two_way = [Tree(plan, group) for group in range(len(plan.groups))]
+    one_way = enumerate(plan.diversity or (), start=len(two_way))
+    trees = (*two_way, *(DiversityTree(number, group) for number, group in one_way))
     largest = max((len(tree.flows) for tree in trees), default=0)
     if len(trees) > MAX_GROUPS or largest > MAX_SLOTS:
         raise InputError(

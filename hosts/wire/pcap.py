@@ -2,7 +2,7 @@
 
 import struct
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from codedpath.hosts.configuration.records import CodingSettings
 from codedpath.hosts.configuration.wiring import Wiring, wire
 from codedpath.hosts.wire import frames
 from codedpath.hosts.wire.layers import Carried, Coded, Notice
-from codedpath.planning.plan import Plan
+from codedpath.planning.routes import Routes
 from codedpath.topo.errors import InputError
 
 _ETHERNET_LINK = 1
@@ -36,10 +36,9 @@ class Rounds:
 class Names:
     """Lanes and slots by their nodes' names where a plan gives them, and else by number."""
 
-    def __init__(self, plan: Plan | None) -> None:
-        self._wirings = [wire(plan, CodingSettings())] if plan else []
-        if plan and plan.diversity:
-            self._wirings.append(wire(plan, CodingSettings("diversity")))
+    def __init__(self, codes: Iterable[Routes]) -> None:
+        """`codes` has the routes of each coded scheme that the plan can run."""
+        self._wirings = [wire(routes, CodingSettings()) for routes in codes]
         self._lanes: dict[bytes, str] = {}
         self._slots: dict[tuple[int, int], str] = {}
         self._wiring: Wiring | None = None

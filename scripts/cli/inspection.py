@@ -25,10 +25,16 @@ def inspect(
     rounds: Annotated[int, Option(min=0, help="Rounds to show of each group. 0 is all.")] = 20,
 ) -> None:
     """Print a capture round by round: which blocks each frame mixes."""
+    from codedpath.controller.schemes import scheme_named, scheme_names
     from codedpath.hosts.wire.pcap import Names, read_rounds
     from codedpath.planning.planfile import load_plan
 
-    found = read_rounds(capture, Names(load_plan(plan) if plan else None), group, rounds or None)
+    codes = []
+    if plan:
+        loaded = load_plan(plan)
+        schemes = map(scheme_named, scheme_names(loaded))
+        codes = [scheme.routes_for(loaded) for scheme in schemes if scheme.coded]
+    found = read_rounds(capture, Names(codes), group, rounds or None)
     for (number, round_), lines in found.lines.items():
         say("\n  ".join([f"Group {number}, round {round_}", *lines]))
     skipped = "".join(f", {count} {reason}" for reason, count in sorted(found.skipped.items()))

@@ -22,8 +22,15 @@ log = logging.getLogger(__name__)
 
 BUILDS = Path(sys.prefix, "share", "codedpath", "compiled")
 
-DATA_PLANE = ("hosts", "hosts/probes", "hosts/protocol", "topo/emulation/dataplane")
-"""The folders whose modules are compiled."""
+DATA_PLANE = {
+    "hosts": "agent agent_process",
+    "hosts/probes": "prober wall_clock",
+    "hosts/protocol": "codewords coding core deadlines delivery ends lanes pieces retransmit "
+    "shaper timers",
+    "topo/emulation/dataplane": "delay_line tally",
+}
+"""The compiled modules, by folder. Records stay out, so that both sides of a call pickle the
+same classes."""
 _SETUP = """
 import sys, setuptools, mypyc.build
 modules = mypyc.build.mypycify(
@@ -72,7 +79,11 @@ def _compile(sources: dict[str, bytes], scratch: Path) -> Path:
         copy = scratch / "codedpath" / name
         copy.parent.mkdir(parents=True, exist_ok=True)
         copy.write_bytes(text)
-    files = [f"codedpath/{name}" for name, text in sources.items() if _is_compiled(name, text)]
+    files = [
+        f"codedpath/{folder}/{name}.py"
+        for folder, names in DATA_PLANE.items()
+        for name in names.split()
+    ]
     log.info("Compiling %s", ", ".join(files))
     done = subprocess.run(
         [sys.executable, "-P", "-c", _SETUP, *files],
@@ -86,12 +97,6 @@ def _compile(sources: dict[str, bytes], scratch: Path) -> Path:
         last = "\n".join(done.stdout.strip().splitlines()[-10:])
         raise JobError(f"The data plane did not compile:\n{last}")
     return scratch / "out" / "codedpath"
-
-
-def _is_compiled(name: str, text: bytes) -> bool:
-    """Modules of records are left out, so that both sides of a call pickle the same classes."""
-    folder, _, file = name.rpartition("/")
-    return folder in DATA_PLANE and file != "__init__.py" and b"\n@dataclass" not in text
 
 
 def _require_tools() -> None:

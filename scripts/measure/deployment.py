@@ -49,7 +49,6 @@ class Deployment:
 
 
 def deploy(plan: Plan, scheme: Scheme, settings: LabSettings) -> Deployment:
-    scheme.require(plan)
     settings = settings.model_copy(
         update={
             "controller_at": controller_node(plan, settings.controller_at),
@@ -66,7 +65,7 @@ def deploy(plan: Plan, scheme: Scheme, settings: LabSettings) -> Deployment:
         unit_mbps=settings.unit_mbps,
         host_macs=scheme.app is not None,
     )
-    wiring = wire(plan, coding)
+    wiring = wire(scheme.routes_for(plan), coding)
     program = compile_program(plan, scheme, settings, wiring.lanes)
     limits_mbps = {}
     if settings.unit_mbps:

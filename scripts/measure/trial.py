@@ -233,7 +233,7 @@ def _patience_ms(backend: Backend, faults: Faults, way_ms: float, repaired: bool
     """The longest that a packet can still be on its way, or held behind a lost one."""
     deployment = backend.deployment
     jitter_ms = faults.jitter_ms * len(deployment.plan.network.spans)
-    held = deployment.settings.unit_mbps or (repaired and backend.scheme.protection != "none")
+    held = deployment.settings.unit_mbps or (repaired and backend.scheme.sends_ahead)
     stall_ms = faults.stall_ms if faults.stall else 0
     return 4 * (way_ms + jitter_ms) + stall_ms + (2 * HISTORY_MS if held else 10)
 

@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "controller.compiler": "controller.schemes.compiler",
     "hosts.agenda": "hosts.protocol.timers",
     "hosts.coding": "hosts.protocol.coding",
     "hosts.config": "hosts.configuration.records",

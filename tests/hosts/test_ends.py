@@ -5,8 +5,7 @@ from ipaddress import ip_address
 
 import pytest
 
-from codedpath.hosts.configuration.records import CodingSettings, ipv6_of
-from codedpath.hosts.configuration.wiring import wire
+from codedpath.hosts.configuration.records import ipv6_of
 from codedpath.hosts.protocol.core import Core
 from codedpath.hosts.wire.frames import summarise
 from codedpath.scripts.measure.faults import Cut
@@ -15,7 +14,7 @@ from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.errors import InputError
 from tests.hosts.test_frames import packet_to
 from tests.simulation.loads import delays_ms, finish, load, lost
-from tests.simulation.networks import one_group, three
+from tests.simulation.networks import one_group, three, wired
 
 MS = 1_000_000
 
@@ -35,7 +34,7 @@ def test_an_ipv6_packet_takes_its_connection_and_is_decoded_like_any_other():
 
 def test_with_host_addresses_connections_share_a_lane_and_a_flood_delivers_each_packet_once():
     plan = one_group(["AX", "XB", "XC"], ["AB", "APB", "AC"], lambda _: 100)
-    wiring = wire(plan, CodingSettings("none", host_macs=True))
+    wiring = wired(plan, "none", host_macs=True)
     cores = {node: Core(config, 0) for node, config in wiring.nodes.items()}
     packets = [packet_to(wiring.end(c, "A").peer_address, 100 + c) for c in (0, 1, 1, 2, 0)]
     for packet in packets:
@@ -48,8 +47,6 @@ def test_with_host_addresses_connections_share_a_lane_and_a_flood_delivers_each_
     found = {node: core.deliveries for node, core in cores.items() if core.deliveries}
     assert found == {"B": [*packets[:3], packets[4]], "C": [packets[3]]}
     assert cores["B"].stats().overtaken_packets == 0
-    with pytest.raises(InputError, match="one path"):
-        wire(plan, CodingSettings(host_macs=True))
 
 
 @pytest.mark.parametrize("scheme", ["cpp", "one-plus-one"])
@@ -67,7 +64,7 @@ def test_recovered_packets_leave_at_twice_their_rate_and_not_in_one_burst(scheme
 
 
 def test_a_restarted_end_keeps_out_of_the_rounds_that_its_last_packets_ran_on_into():
-    config = wire(three(), CodingSettings(round_ms=1, unit_mbps=1)).nodes["A"]
+    config = wired(three(), round_ms=1, unit_mbps=1).nodes["A"]
 
     def rounds_used(start_ns, send_ns):
         core = Core(config, start_ns)
@@ -84,4 +81,4 @@ def test_a_restarted_end_keeps_out_of_the_rounds_that_its_last_packets_ran_on_in
 
 def test_a_round_too_long_for_the_unit_rate_is_refused():
     with pytest.raises(InputError, match="--round-ms"):
-        wire(three(), CodingSettings(round_ms=1000, unit_mbps=100))
+        wired(three(), round_ms=1000, unit_mbps=100)

@@ -11,14 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scapy.layers.l2 import Ether
 
-from codedpath.hosts.configuration.records import MAX_HELD_PACKETS, MAX_WORDS, CodingSettings
-from codedpath.hosts.configuration.wiring import wire
+from codedpath.hosts.configuration.records import MAX_HELD_PACKETS, MAX_WORDS
 from codedpath.hosts.protocol.core import Core
 from codedpath.hosts.protocol.lanes import LaneReceiver, LaneSender, ethernet_header
 from codedpath.hosts.wire import frames
 from codedpath.hosts.wire.layers import Carried, Coded, CodedPath, Notice, Sum, sealed
 from tests.hosts.traffic import recorded
-from tests.simulation.networks import three
+from tests.simulation.networks import three, wired
 
 seeded = settings(max_examples=100, derandomize=True, deadline=None)
 
@@ -42,7 +41,7 @@ def packet_to(address, size, fill=b"x"):
 @seeded
 @given(st.integers(0, 2**61), st.lists(st.integers(20, 1500), min_size=1, max_size=4))
 def test_a_core_packs_what_the_layers_define(start_ns, sizes):
-    config = wire(three(), CodingSettings()).nodes["D"]
+    config = wired(three()).nodes["D"]
     core, now_ns = Core(config, start_ns), start_ns + 5_000_000
     (end,), (link,) = config.ends, config.groups[0].links
     round_, block, expected = now_ns // 5_000_000 % 2**32, b"", []
@@ -170,7 +169,7 @@ def test_nonsense_with_a_good_crc_neither_crashes_an_agent_nor_stays_in_it(node)
 
 
 def test_buffers_stop_at_their_limits():
-    wiring = wire(three(), CodingSettings(hitless=True))
+    wiring = wired(three(), hitless=True)
     sender, receiver = Core(wiring.nodes["A"], 0), Core(wiring.nodes["D"], 0)
     packet = packet_to("10.64.0.2", 1500)
     for n in range(25_000):
@@ -187,7 +186,7 @@ def test_buffers_stop_at_their_limits():
 
 
 def test_only_ipv4_within_the_mtu_for_a_peer_is_sent():
-    core = Core(wire(three(), CodingSettings("none")).nodes["A"], 0)
+    core = Core(wired(three(), "none").nodes["A"], 0)
     good = packet_to("10.64.0.2", 1500)
     for packet in (b"", good + b"x", b"\x60" + good[1:], packet_to("10.64.0.6", 100), good):
         core.on_packet(1, packet)

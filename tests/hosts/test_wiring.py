@@ -10,13 +10,13 @@ import pytest
 from codedpath.hosts.configuration.records import CodingSettings
 from codedpath.hosts.configuration.timetable import BUDGET_MS, timetable
 from codedpath.hosts.configuration.trees import Tree
-from codedpath.hosts.configuration.wiring import frames_per_second, wire
+from codedpath.hosts.configuration.wiring import frames_per_second
 from codedpath.planning.timing import decode_ms
 from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.network import span_key, spans_of
 from tests.simulation.loads import finish, load
-from tests.simulation.networks import fixture, one_group
+from tests.simulation.networks import fixture, one_group, wired
 
 NAMES = ["cost239-strict", "cost239-extended", "nsfnet-strict", "nsfnet-extended"]
 
@@ -32,7 +32,7 @@ NAMES = ["cost239-strict", "cost239-extended", "nsfnet-strict", "nsfnet-extended
 )
 def test_every_lane_has_one_sender_and_one_receiver(protection, kinds):
     plan = fixture("cost239-all" if protection == "diversity" else "cost239-extended")
-    wiring = wire(plan, CodingSettings(protection))
+    wiring = wired(plan, protection)
     senders, receivers = set(), set()
     for node, config in wiring.nodes.items():
         assert pickle.loads(pickle.dumps(config)) == config
@@ -52,7 +52,7 @@ def test_every_lane_has_one_sender_and_one_receiver(protection, kinds):
 
 def test_a_node_that_the_tree_merely_passes_has_no_agent_s_share():
     plan = one_group(["AM", "MN", "NB"], ["AB"], lambda _: 100)
-    wiring = wire(plan, CodingSettings())
+    wiring = wired(plan)
     routes = {"".join(lane.route) for lane in wiring.lanes if lane.kind == "tree"}
     assert routes == {"AMNB", "BNMA"}
     assert wiring.nodes["M"].groups == ()
@@ -75,7 +75,7 @@ def test_timetables_keep_within_the_budget_and_trees_keep_their_spans(name, roun
 
 def test_slow_stretches_every_timer_and_leaves_network_time_alone():
     plan = fixture("cost239-extended")
-    fast, slow = (wire(plan, CodingSettings(hitless=True, slow=factor)) for factor in (1, 10))
+    fast, slow = (wired(plan, hitless=True, slow=factor) for factor in (1, 10))
     for connection in plan.connections:
         end = connection.id, connection.ends[0]
         assert slow.end(*end).recovery_ns == pytest.approx(10 * fast.end(*end).recovery_ns)

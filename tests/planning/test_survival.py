@@ -8,7 +8,7 @@ import pytest
 
 from codedpath.controller.schemes import scheme_named, scheme_names
 from codedpath.planning.diversity.search import add_diversity
-from codedpath.planning.survival import lost_flows
+from codedpath.planning.survival import spans_down
 from codedpath.planning.verifier import double_cuts
 from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.measure.settings import LabSettings
@@ -45,9 +45,8 @@ def check_failure(simulator, spans=(), nodes=()):
     connections = {number for number, _ in losers}
     assert connections | dead == scheme.unrecoverable(plan, spans, nodes), (spans, nodes)
     if scheme.coded:
-        assert losers == {
-            f for f in lost_flows(plan, scheme.name, spans, nodes) if f[0] not in dead
-        }
+        undecodable = scheme.routes_for(plan).undecodable(spans_down(plan, spans, nodes))
+        assert losers == {flow for flow in undecodable if flow[0] not in dead}
     for span in spans:
         simulator.repair(span)
     simulator.advance_to(simulator.now_ms + 100)

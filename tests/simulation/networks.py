@@ -6,6 +6,9 @@ from pathlib import Path
 
 from hypothesis import strategies as st
 
+from codedpath.controller.schemes import Scheme
+from codedpath.hosts.configuration.records import CodingSettings
+from codedpath.hosts.configuration.wiring import wire
 from codedpath.planning.plan import Connection, DiversityFlow, DiversityGroup, Group, Plan
 from codedpath.planning.planfile import load_plan
 from codedpath.planning.timing import tree_path
@@ -13,6 +16,12 @@ from codedpath.planning.verifier import verify_plan
 from codedpath.topo.network import Network, Node, Span, span_key, spans_of
 
 PLANS = Path(__file__).parents[1] / "plans"
+
+
+def wired(plan, protection="coded", **settings):
+    scheme = Scheme()
+    scheme.protection = protection
+    return wire(scheme.routes_for(plan), CodingSettings(protection, **settings))
 
 
 @cache

@@ -4,9 +4,7 @@ from functools import reduce
 
 import pytest
 
-from codedpath.hosts.configuration.records import CodingSettings
 from codedpath.hosts.configuration.timetable import BUDGET_MS
-from codedpath.hosts.configuration.wiring import wire
 from codedpath.hosts.protocol.codewords import xor
 from codedpath.hosts.wire import frames
 from codedpath.planning.diversity.timing import decode_ms
@@ -67,4 +65,4 @@ def test_a_capture_shows_sums_that_are_the_xor_of_the_packets_on_the_primaries(t
 
 def test_a_plan_without_diversity_groups_is_refused_with_the_option_s_name():
     with pytest.raises(InputError, match="--with diversity"):
-        wire(fixture("cost239-strict"), CodingSettings("diversity"))
+        Simulator(fixture("cost239-strict"), "diversity")

@@ -3,15 +3,13 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from codedpath.controller.program import ControlPlane, Fibre, Program
+from codedpath.controller.schemes.base import Scheme
 from codedpath.hosts.configuration.records import Lane
 from codedpath.planning.plan import Plan
 from codedpath.topo.emulation.ports import span_port
-
-if TYPE_CHECKING:
-    from codedpath.controller.schemes import Scheme
 
 
 class ControlSettings(Protocol):
@@ -28,7 +26,7 @@ class ControlSettings(Protocol):
 
 
 def compile_program(
-    plan: Plan, scheme: "Scheme", settings: ControlSettings, lanes: Sequence[Lane]
+    plan: Plan, scheme: Scheme, settings: ControlSettings, lanes: Sequence[Lane]
 ) -> Program:
     """All that the controller needs to run a scheme on a plan."""
     scheme.require(plan)
