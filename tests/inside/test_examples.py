@@ -34,6 +34,6 @@ def test_own_scheme(plan):
         result = lab.measure(
             ("Bern", "New York"), rate_pps=200, before_s=0.1, cut_s=0.4, after_s=0.1
         )
-    assert (result.scheme, result.spare) == ("shortest-backup", None)
+    assert result.scheme == "shortest-backup" and result.spare > 0
     assert len(result.affected) == 2 and result.lost
     assert all(flow.gap_ms is not None for flow in result.affected)
