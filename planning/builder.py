@@ -1,85 +1,83 @@
-"""From routed connections and a search's result to a plan with its spare capacities."""
+"""From routed connections to a plan with CPP's groups, SPP's backups and their spare capacities."""
 
-from collections.abc import Sequence
+import time
 
-from codedpath.planning.limits import Limits
+from codedpath.planning.capacity import Capacity
+from codedpath.planning.cpp.search import search_jointly
+from codedpath.planning.limits import settle_limits
 from codedpath.planning.numbering import Numbering
-from codedpath.planning.plan import Connection, Exposed, Plan, Risk, Rule, Spare, Unprotected
+from codedpath.planning.paper.procedure import follow_paper
+from codedpath.planning.part import SearchOptions
+from codedpath.planning.plan import Plan
 from codedpath.planning.problem import SLACK_KM, Problem, is_closed, total_km
 from codedpath.planning.progress import BestSoFar
-from codedpath.planning.routing import shortest_working_km
 from codedpath.planning.spp.rerouting import shared_km
-from codedpath.topo.network import Network
+from codedpath.topo.errors import JobError
 
 
-class PlanBuilder:
-    """What is settled before the search, and how a search's result becomes a plan."""
+def add_groups(plan: Plan, search: SearchOptions) -> Plan:
+    """Run the plan's method. Each protected connection comes with its shortest safe backup."""
+    deadline = time.monotonic() + search.time_limit_s
+    limits = settle_limits(plan, search)
+    numbering = Numbering(
+        plan.network, plan.connections, plan.rule, *limits, plan.risks, plan.exposed
+    )
+    problem, capacity = numbering.problem, Capacity(plan)
+    best = BestSoFar(
+        [c for i, pair in enumerate(problem.pairs) for c in [problem.alone(i)] * pair.units]
+    )
 
-    def __init__(
-        self,
-        network: Network,
-        connections: Sequence[Connection],
-        unprotected: Sequence[Unprotected],
-        rule: Rule,
-        limits: Limits,
-        risks: Sequence[Risk],
-        exposed: Sequence[Exposed],
-    ) -> None:
-        self.numbering = Numbering(network, connections, rule, *limits, risks, exposed)
-        self._risks, self._exposed = tuple(risks), tuple(exposed)
-        self._network, self._connections, self._unprotected = network, connections, unprotected
-        self._rule: Rule = rule
-        self._shortest_km = shortest_working_km(network, connections)
-        working_km = sum(network.km(connection.primary) for connection in connections)
-        self._detours_km = max(0.0, working_km - self._shortest_km)
+    def report() -> None:
+        bound = f", lower bound {capacity.spare(best.bound_km):.1%}" if best.bound_km else ""
+        search.progress(f"spare capacity {capacity.spare(total_km(best.columns)):.1%}{bound}")
 
-    def spare(self, protection_km: float) -> float:
-        return round((self._detours_km + protection_km) / self._shortest_km, 12)
-
-    def figures(self, best: BestSoFar) -> str:
-        found = f"spare capacity {self.spare(total_km(best.columns)):.1%}"
-        return f"{found}, lower bound {self.spare(best.bound_km):.1%}" if best.bound_km else found
-
-    def plan(self, best: BestSoFar, method: str) -> Plan:
-        problem = self.numbering.problem
-        km = total_km(best.columns)
-        trees_win = problem.trees_suit_spp and method == "joint"
-        if best.backups and not (trees_win and km < best.backups.km - SLACK_KM):
-            paths, spp_km, _ = best.backups
-        else:
-            shortest = [[pair.backup] * pair.units for pair in problem.pairs]
-            paths = _tree_paths(problem, best) if trees_win else shortest
-            spp_km = shared_km(problem, paths)
-        backups = self.numbering.backups(paths)
-        spp_bound_km = best.backups.bound_km if best.backups else 0.0
-
-        def bound(bound_km: float, found_km: float) -> float | None:
-            closed = is_closed(found_km, bound_km)
-            return self.spare(found_km if closed else bound_km) if method == "joint" else None
-
-        return Plan(
-            rule=self._rule,
-            method=method,
-            network=self._network,
-            connections=tuple(
-                c.model_copy(update={"spp_backup": backups.get(c.id)}) for c in self._connections
-            ),
-            groups=self.numbering.groups(best.columns),
-            unprotected=tuple(self._unprotected),
-            risks=self._risks,
-            exposed=self._exposed,
-            spare=Spare(
-                cpp=self.spare(km),
-                cpp_lower_bound=bound(best.bound_km, km),
-                spp=self.spare(spp_km),
-                spp_lower_bound=bound(spp_bound_km, spp_km),
-                spp_continuity=best.continuity_km and self.spare(best.continuity_km),
-                cpp_with_cycles=best.union_km and self.spare(best.union_km),
-                cpp_longest_dropped=best.longest_dropped_km and self.spare(best.longest_dropped_km),
-                longest_dropped_invalid=best.longest_dropped_invalid,
-                one_plus_one=self.spare(sum(p.units * problem.km(p.backup) for p in problem.pairs)),
-            ),
+    with search.until_interrupted():
+        if problem.pairs and plan.method == "paper":
+            follow_paper(problem, best, deadline, search)
+        elif problem.pairs:
+            search_jointly(problem, best, deadline, search.seed, report)
+            if not (best.backups and best.backups.bound_km):
+                search.warn(
+                    "The time ran out before the search got going. Give a higher --time-limit."
+                )
+    plan = _with_best(plan, numbering, best, capacity)
+    if not limits.kept_by(plan):
+        raise JobError(
+            "The planner has a fault; please report it. The plan breaks a limit on time."
         )
+    return plan
+
+
+def _with_best(plan: Plan, numbering: Numbering, best: BestSoFar, capacity: Capacity) -> Plan:
+    problem, spare = numbering.problem, capacity.spare
+    km = total_km(best.columns)
+    trees_win = problem.trees_suit_spp and plan.method == "joint"
+    if best.backups and not (trees_win and km < best.backups.km - SLACK_KM):
+        paths, spp_km, _ = best.backups
+    else:
+        shortest = [[pair.backup] * pair.units for pair in problem.pairs]
+        paths = _tree_paths(problem, best) if trees_win else shortest
+        spp_km = shared_km(problem, paths)
+    backups = numbering.backups(paths)
+    spp_bound_km = best.backups.bound_km if best.backups else 0.0
+
+    def bound(bound_km: float, found_km: float) -> float | None:
+        closed = is_closed(found_km, bound_km)
+        return spare(found_km if closed else bound_km) if plan.method == "joint" else None
+
+    figures = {
+        "cpp": spare(km),
+        "cpp_lower_bound": bound(best.bound_km, km),
+        "spp": spare(spp_km),
+        "spp_lower_bound": bound(spp_bound_km, spp_km),
+        "spp_continuity": best.continuity_km and spare(best.continuity_km),
+        "cpp_with_cycles": best.union_km and spare(best.union_km),
+        "cpp_longest_dropped": best.longest_dropped_km and spare(best.longest_dropped_km),
+        "longest_dropped_invalid": best.longest_dropped_invalid,
+        "one_plus_one": spare(sum(p.units * problem.km(p.backup) for p in problem.pairs)),
+    }
+    connections = [c.model_copy(update={"spp_backup": backups.get(c.id)}) for c in plan.connections]
+    return plan.with_parts(figures, connections=connections, groups=numbering.groups(best.columns))
 
 
 def _tree_paths(problem: Problem, best: BestSoFar) -> list[list[int]]:

@@ -1,17 +1,14 @@
 """The user's limits on protection paths, and whether the routed connections can keep them."""
 
 import math
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from codedpath.planning.plan import Connection, Plan
+from codedpath.planning.part import Limit, SearchOptions
+from codedpath.planning.plan import Plan
 from codedpath.planning.problem import SLACK_KM
 from codedpath.planning.timing import latest_decode_ms, longest_backup_ms
 from codedpath.topo.errors import InputError
-from codedpath.topo.network import MS_PER_KM, Network
-
-Limit = float | Literal["least"] | None
-"""A number of ms, the lowest that can be kept, or no limit."""
+from codedpath.topo.network import MS_PER_KM
 
 
 class Limits(NamedTuple):
@@ -49,22 +46,18 @@ def above_zero(option: str, value: float) -> float:
     return value
 
 
-def settle_limits(
-    network: Network,
-    connections: Sequence[Connection],
-    max_path_km: float | None,
-    max_decode_ms: Limit,
-    max_backup_ms: Limit,
-) -> Limits:
+def settle_limits(plan: Plan, search: SearchOptions) -> Limits:
     """Give `least` its value, and refuse a limit that some connection cannot keep.
 
     A connection does best alone on its shortest backup, so that decides what is possible.
     """
+    network, max_path_km = plan.network, search.max_path_km
+    max_decode_ms, max_backup_ms = search.max_decode_ms, search.max_backup_ms
     if max_path_km is None and max_decode_ms is None and max_backup_ms is None:
         return Limits()
     protected = [
         (network.km(c.primary), network.km(c.spp_backup), f"{c.id} ({c.ends[0]}-{c.ends[1]})")
-        for c in connections
+        for c in plan.connections
         if c.spp_backup
     ]
     if not protected:

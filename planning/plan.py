@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
-from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
+from pydantic import Field
 
 from codedpath.topo.network import Ends, Network, Route, span_key, spans_of
 from codedpath.topo.storage import Record
@@ -14,16 +14,9 @@ PLAN_FORMAT = 1
 Rule = Literal["strict", "extended"]
 
 
-class _Part(Record):
-    """A record whose optional fields are written only if they were asked for."""
-
-    _optional: ClassVar[tuple[str, ...]] = ()
-
-    @model_serializer(mode="wrap")
-    def _without_absent(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        fields = type(self).model_fields
-        absent = {name for name in self._optional if getattr(self, name) == fields[name].default}
-        return {name: value for name, value in write(self).items() if name not in absent}
+def _optional(default: Any = None) -> Any:
+    """A field that is written only if it was asked for."""
+    return Field(default, exclude_if=lambda value: value == default)
 
 
 class Connection(Record):
@@ -83,14 +76,12 @@ class PCycle(Record):
         return spans_of((*self.nodes, self.nodes[0]))
 
 
-class Risk(_Part):
+class Risk(Record):
     """Spans that fail together: a duct, or all the spans of a node."""
-
-    _optional = ("node",)
 
     name: str
     spans: tuple[Ends, ...]
-    node: str | None = None
+    node: str | None = _optional()
     """The node that fails, if the risk is one. It sets no rule for connections that end there."""
 
 
@@ -109,17 +100,8 @@ class Exposed(Record):
     reason: str
 
 
-class Spare(_Part):
+class Spare(Record):
     """Spare capacities, as fractions of the shortest working capacity."""
-
-    _optional = (
-        "diversity",
-        "diversity_lower_bound",
-        "p_cycle",
-        "p_cycle_lower_bound",
-        "cpp_longest_dropped",
-        "longest_dropped_invalid",
-    )
 
     cpp: float | None = None
     cpp_lower_bound: float | None = None
@@ -130,20 +112,18 @@ class Spare(_Part):
     """SPP with wavelength continuity, partition by partition. Only the paper's method has it."""
     cpp_with_cycles: float | None = None
     """The objective of the paper's conversion, before the groups are made into valid trees."""
-    cpp_longest_dropped: float | None = None
+    cpp_longest_dropped: float | None = _optional()
     """What those groups would need if each cycle only lost its longest span. Not a valid plan."""
-    longest_dropped_invalid: float | None = None
+    longest_dropped_invalid: float | None = _optional()
     """The share of the trees made in that way that break the rule."""
-    diversity: float | None = None
-    diversity_lower_bound: float | None = None
-    p_cycle: float | None = None
-    p_cycle_lower_bound: float | None = None
+    diversity: float | None = _optional()
+    diversity_lower_bound: float | None = _optional()
+    p_cycle: float | None = _optional()
+    p_cycle_lower_bound: float | None = _optional()
 
 
-class Plan(_Part):
+class Plan(Record):
     """A network, its connections, and what each kind of protection needs to know about them."""
-
-    _optional = ("diversity", "p_cycles", "risks", "exposed")
 
     format: int = PLAN_FORMAT
     rule: Rule
@@ -153,13 +133,15 @@ class Plan(_Part):
     groups: tuple[Group, ...]
     unprotected: tuple[Unprotected, ...] = ()
     spare: Spare = Spare()
-    diversity: tuple[DiversityGroup, ...] | None = None
+    diversity: tuple[DiversityGroup, ...] | None = _optional()
     """Holds both flows of each protected connection. The others keep the connection's primary."""
-    p_cycles: tuple[PCycle, ...] | None = None
+    p_cycles: tuple[PCycle, ...] | None = _optional()
     """They protect every unit on every span that is not a bridge, against single cuts."""
-    risks: tuple[Risk, ...] = ()
-    exposed: tuple[Exposed, ...] = ()
+    risks: tuple[Risk, ...] = _optional(())
+    exposed: tuple[Exposed, ...] = _optional(())
     """One entry for each connection and each risk that it is not protected against."""
+    parts: dict[str, Any] | None = _optional()
+    """What users' own parts store, by their names."""
 
     @cached_property
     def connection_by_id(self) -> dict[int, Connection]:
@@ -169,6 +151,15 @@ class Plan(_Part):
     def group_of(self) -> dict[int, int]:
         """The position in `groups` of each protected connection, by connection id."""
         return {c: index for index, group in enumerate(self.groups) for c in group.connections}
+
+    @cached_property
+    def unlike_groups(self) -> dict[int, Group]:
+        """By position. Heavy traffic repeats the same primaries on the same tree many times."""
+        first: dict[object, int] = {}
+        for index, group in enumerate(self.groups):
+            primaries = (self.connection_by_id[n].primary for n in group.connections)
+            first.setdefault((group.tree, *primaries), index)
+        return {index: self.groups[index] for index in first.values()}
 
     @cached_property
     def diversity_of(self) -> dict[tuple[int, str], tuple[int, DiversityFlow]]:

@@ -2,21 +2,21 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 import networkx as nx
 
-from codedpath.planning.builder import PlanBuilder
-from codedpath.planning.cpp.search import search_jointly
-from codedpath.planning.diversity.search import add_diversity
-from codedpath.planning.interruption import INTERRUPTED, until_interrupted
-from codedpath.planning.limits import Limit, above_zero, parse_limit, settle_limits
+from codedpath.planning.limits import above_zero, parse_limit
 from codedpath.planning.pace import QUIET_S, Pace
-from codedpath.planning.paper.procedure import follow_paper
-from codedpath.planning.pcycle.search import add_p_cycles
+from codedpath.planning.part import (
+    INTERRUPTED,
+    PARTITION_SIZE,
+    PlanPart,
+    SearchOptions,
+    plan_parts,
+)
 from codedpath.planning.plan import Exposed, Plan, Risk, Rule
-from codedpath.planning.progress import BestSoFar
 from codedpath.planning.risk_routing import avoid_risks
 from codedpath.planning.risks import load_risks
 from codedpath.planning.routing import route_demands
@@ -29,10 +29,7 @@ from codedpath.topo.readers.traffic import Topology
 
 MAX_SPANS = 6_000
 """SPP keeps a table of every cut against every span."""
-PARTITION_SIZE = 20
 MAX_PARTITION_SIZE = 100
-TIME_SHARES = {"cpp": 3, "p-cycle": 1, "diversity": 3}
-"""The searches in order, and how they divide the time. What one leaves goes to those after it."""
 FINISHING = 2.5
 """Writing a plan out and verifying it takes about this many times as long as routing it."""
 
@@ -44,10 +41,10 @@ def make_plan(
     method: str = "joint",
     rule: Rule = "strict",
     max_path_km: float | None = None,
-    max_decode_ms: Limit = None,
-    max_backup_ms: Limit = None,
+    max_decode_ms: float | str | None = None,
+    max_backup_ms: float | str | None = None,
     risks: Iterable[Risk] | str | Path = (),
-    with_schemes: Iterable[str] = (),
+    with_schemes: Iterable[str | PlanPart] = (),
     time_limit_s: float = 60,
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
@@ -59,9 +56,9 @@ def make_plan(
 
     `demands` may also be "uniform", "gravity:N" or a file, and `risks` "nodes" or a file.
     `max_decode_ms` makes coding faster and `max_backup_ms` SPP, at a cost in capacity; either may
-    be "least". `with_schemes` adds "diversity" and "p-cycle". `progress` is given a line whenever
-    the figures change. Ctrl-C ends the search and returns the best plan so far, unless
-    `interruptible` is false. A solver that crashes raises `JobError`.
+    be "least". `with_schemes` adds parts such as "diversity" and "p-cycle". `progress` is given a
+    line whenever the figures change. Ctrl-C ends the search and returns the best plan so far,
+    unless `interruptible` is false. A solver that crashes raises `JobError`.
 
     >>> plan = make_plan("nsfnet", "gravity:10", time_limit_s=5)
     >>> plan.spare.spp <= plan.spare.cpp <= plan.spare.one_plus_one
@@ -69,15 +66,24 @@ def make_plan(
     """
     start = time.monotonic()
     _check_options(method, rule, max_path_km, time_limit_s, partition_size)
-    max_decode_ms = parse_limit("--max-decode-ms", max_decode_ms)
-    max_backup_ms = parse_limit("--max-backup-ms", max_backup_ms)
-    searches = _searches(with_schemes)
+    run = _Run(start, time_limit_s, progress, warn)
+    search = SearchOptions(
+        seed=seed,
+        max_path_km=max_path_km,
+        max_decode_ms=parse_limit("--max-decode-ms", max_decode_ms),
+        max_backup_ms=parse_limit("--max-backup-ms", max_backup_ms),
+        partition_size=partition_size,
+        progress=run.say,
+        warn=run.warn,
+        interruptible=interruptible,
+    )
+    parts = _parts(with_schemes)
     network, demands = _read(network, demands, seed, warn)
     risks = _read_risks(risks, network, warn)
     if risks and method == "paper":
         raise InputError("The paper's method knows no risks. Leave out --risks or --method paper.")
-    run = _Run(start, time_limit_s, progress, warn)
 
+    run.start_routing()
     connections, unprotected = route_demands(
         network, demands, Pace("routing demands", len(demands), run.say, run.forecast)
     )
@@ -86,42 +92,23 @@ def make_plan(
     if risks:
         pace = Pace("routing round the risks", len(connections), run.say, run.forecast_risks)
         connections, exposed = avoid_risks(network, connections, risks, pace)
-    limits = settle_limits(network, connections, max_path_km, max_decode_ms, max_backup_ms)
-    run.announce("preparing the search")
-    builder = PlanBuilder(network, connections, unprotected, rule, limits, risks, exposed)
-    problem = builder.numbering.problem
-    best = BestSoFar(
-        [c for i, pair in enumerate(problem.pairs) for c in [problem.alone(i)] * pair.units]
+    plan = Plan(
+        rule=rule,
+        method=method,
+        network=network,
+        connections=tuple(connections),
+        groups=(),
+        unprotected=tuple(unprotected),
+        risks=risks,
+        exposed=tuple(exposed),
     )
-
-    deadline = time.monotonic() + run.seconds_for(searches)
-    with until_interrupted(interruptible, run.warn):
-        if problem.pairs and method == "paper":
-            follow_paper(problem, best, deadline, seed, partition_size, run.say, warn)
-        elif problem.pairs:
-            search_jointly(problem, best, deadline, seed, lambda: run.say(builder.figures(best)))
-            if not (best.backups and best.backups.bound_km):
-                warn("The time ran out before the search got going. Give a higher --time-limit.")
-    run.announce("writing out the groups")
-    plan = builder.plan(best, method)
-    while searches := searches[1:]:
-        add = add_p_cycles
-        if searches[0] == "diversity":
-            add = partial(add_diversity, max_decode_ms=max_decode_ms)
-        plan = add(
-            plan,
-            time_limit_s=run.seconds_for(searches),
-            seed=seed,
-            progress=run.say,
-            warn=run.warn,
-            interruptible=interruptible,
-        )
+    for position, part in enumerate(parts):
+        run.announce(f"planning {part.title}")
+        plan = part.add(plan, replace(search, time_limit_s=run.seconds_for(parts[position:])))
 
     run.announce("verifying the plan")
     try:
         verify_plan(plan)
-        if not limits.kept_by(plan):
-            raise InputError("The plan breaks a limit on time.")
     except InputError as error:
         raise JobError(f"The planner has a fault; please report it. {error}") from None
     return plan
@@ -134,7 +121,7 @@ class _Run:
         self, start: float, limit_s: float, progress: Callable[[str], None] | None, warn: Warn
     ) -> None:
         self._start, self._limit_s, self._progress, self._warn = start, limit_s, progress, warn
-        self._routing_start = time.monotonic()
+        self._routing_start = start
         self._finishing_s = 0.0
         self._deadline = start + 0.98 * limit_s
         self._said = ""
@@ -156,6 +143,9 @@ class _Run:
             self._deadline = self._start
         self._warn(message)
 
+    def start_routing(self) -> None:
+        self._routing_start = time.monotonic()
+
     def forecast(self, routing_s: float) -> None:
         """Say at once if the work that cannot be cut short will outlast the limit."""
         self._expect(self._routing_start - self._start + (1.3 + FINISHING) * routing_s)
@@ -168,9 +158,9 @@ class _Run:
         self._finishing_s = FINISHING * routing_s + 6e-5 * connections
         self._deadline -= self._finishing_s
 
-    def seconds_for(self, searches: Sequence[str]) -> float:
-        """The first search's share of the time that is left."""
-        share = TIME_SHARES[searches[0]] / sum(TIME_SHARES[name] for name in searches)
+    def seconds_for(self, parts: Sequence[PlanPart]) -> float:
+        """The first part's share of the time that is left."""
+        share = parts[0].time_share / sum(part.time_share for part in parts)
         return max(0.0, share * (self._deadline - time.monotonic()))
 
     def _expect(self, total_s: float) -> None:
@@ -183,15 +173,19 @@ class _Run:
             )
 
 
-def _searches(with_schemes: Iterable[str]) -> list[str]:
-    names = [with_schemes] if isinstance(with_schemes, str) else list(with_schemes)
+def _parts(with_schemes: Iterable[str | PlanPart]) -> list[PlanPart]:
+    """The parts that have something to search for, in order."""
+    asked = [with_schemes] if isinstance(with_schemes, str) else list(with_schemes)
+    names = [each if isinstance(each, str) else each.name for each in asked]
+    optional = [part.name for part in plan_parts() if part.optional]
     for name in names:
-        if name == "cpp" or name not in TIME_SHARES:
+        if name not in optional:
             raise InputError(
-                f"--with takes diversity and p-cycle, not {name!r}. Every plan serves the other "
-                "schemes already."
+                f"--with takes {', '.join(sorted(optional))} or FILE.py:CLASS, not {name!r}. "
+                "Every plan serves the other schemes already."
             )
-    return [name for name in TIME_SHARES if name == "cpp" or name in names]
+    wanted = [part for part in plan_parts() if part.name in names or not part.optional]
+    return [part for part in wanted if part.time_share]
 
 
 def _read_risks(

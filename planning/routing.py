@@ -14,11 +14,6 @@ HOP_KM = 1e-9
 """Added to each span, it only breaks ties."""
 
 
-def dedicated_backup(network: Network, primary: Route) -> Route | None:
-    """The shortest path that shares no span with the primary, if there is one."""
-    return shortest_avoiding(network.graph(), primary[0], primary[-1], spans_of(primary))
-
-
 def one_plus_one_path(plan: Plan, connection: Connection) -> Route | None:
     """The shortest path that no cut and none of the connection's risks takes with its primary."""
     waived = {entry.risk for entry in plan.exposed if entry.connection == connection.id}

@@ -72,12 +72,8 @@ def decode_ms(plan: Plan, connection_id: int, end: str) -> float:
 
 def latest_decode_ms(plan: Plan) -> float:
     """The decode time of the plan's slowest end, which `--max-decode-ms` limits."""
-    # Heavy traffic repeats the same primaries on the same tree many times.
-    unlike = {
-        (group.tree, *(plan.connection_by_id[n].primary for n in group.connections)): group
-        for group in plan.groups
-    }
-    return max((max(decode_times_ms(plan, g).values()) for g in unlike.values()), default=0.0)
+    groups = plan.unlike_groups.values()
+    return max((max(decode_times_ms(plan, group).values()) for group in groups), default=0.0)
 
 
 def longest_backup_ms(plan: Plan) -> float:

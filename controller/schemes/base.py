@@ -10,6 +10,7 @@ from typing import TypeVar, cast
 from codedpath.controller import rules
 from codedpath.controller.program import Detour, Program, Rule
 from codedpath.hosts.configuration.records import Lane, Protection
+from codedpath.planning.part import PlanPart
 from codedpath.planning.plan import Connection, DiversityGroup, Group, Plan
 from codedpath.planning.routes import Routes
 from codedpath.planning.routes import Units as Units
@@ -105,11 +106,17 @@ class Scheme:
     """Whether the controller configures a backup's switches one after another."""
     app: str | None = None
     """The path of a user's Ryu app that runs as the controller, in a live lab only."""
+    part: PlanPart | None = None
+    """The part of a plan that it runs, which says how that is planned and verified."""
     plan_options: tuple[str, ...] = ()
     """What `codedpath plan` must be given, for a plan to have this scheme's part."""
     speed_limit: str | None = None
     """The keyword of `make_plan` that trades this scheme's spare capacity for speed."""
     _known: tuple[Plan, dict[str, object]] | None = None
+
+    def __init_subclass__(cls) -> None:
+        if "part" in vars(cls) and cls.part and cls.part.optional:
+            cls.plan_options = ("--with", cls.name)
 
     @property
     def coded(self) -> bool:
@@ -123,7 +130,7 @@ class Scheme:
 
     def supports(self, plan: Plan) -> bool:
         """Whether the plan has this scheme's part."""
-        return True
+        return self.part is None or self.part.is_in(plan)
 
     def require(self, plan: Plan) -> None:
         if not self.supports(plan):
@@ -131,6 +138,8 @@ class Scheme:
                 f"This plan has no part for the scheme {self.name}. Plan it again with "
                 f"`codedpath plan ... {' '.join(self.plan_options)}`."
             )
+        if self.part and self.part.name in (plan.parts or ()):
+            self.part.verify(plan)  # the plan may have been read before the part's file was
 
     def primary(self, plan: Plan, connection: Connection, source: str) -> Route:
         """The path that a connection's packets from `source` take while nothing is cut."""

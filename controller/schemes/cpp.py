@@ -1,6 +1,7 @@
 """Coded Path Protection (Avci and Ayanoglu, arXiv:1208.5528)."""
 
 from codedpath.controller.schemes.coded import CodedScheme
+from codedpath.planning.cpp.part import CppPart
 
 
 class Cpp(CodedScheme):
@@ -13,3 +14,4 @@ class Cpp(CodedScheme):
         "XOR of their packets. The end that lost its primary works out its packets from that sum."
     )
     colour, marker, rank = "#0072B2", "o", 10
+    part = CppPart()

@@ -1,7 +1,7 @@
 """Diversity coding: the one-way code that the paper names as its next study."""
 
 from codedpath.controller.schemes.coded import CodedScheme
-from codedpath.planning.plan import Plan
+from codedpath.planning.diversity.part import DiversityPart
 
 
 class Diversity(CodedScheme):
@@ -15,7 +15,4 @@ class Diversity(CodedScheme):
     )
     colour, marker, rank = "#56B4E9", "*", 20
     protection = "diversity"
-    plan_options = ("--with", "diversity")
-
-    def supports(self, plan: Plan) -> bool:
-        return plan.diversity is not None
+    part = DiversityPart()

@@ -1,6 +1,7 @@
 """Dedicated protection."""
 
 from codedpath.controller.schemes.base import Outage, Scheme, is_whole
+from codedpath.planning.spp.part import DedicatedPart
 
 
 class OnePlusOne(Scheme):
@@ -15,6 +16,7 @@ class OnePlusOne(Scheme):
     colour, marker, rank = "#009E73", "^", 50
     protection = "duplicate"
     lossless = True
+    part = DedicatedPart()
 
     def predict_gap_ms(self, outage: Outage) -> float | None:
         network, backup = outage.plan.network, self.backup(outage.plan, outage.connection)

@@ -5,6 +5,7 @@ from collections import Counter
 from codedpath.controller.schemes.local_repair import LocalRepair
 from codedpath.controller.tunnels import Tunnels
 from codedpath.planning.pcycle.assignment import detours
+from codedpath.planning.pcycle.part import PCyclePart
 from codedpath.planning.plan import Plan
 from codedpath.planning.routes import Units, both_ways
 
@@ -19,10 +20,7 @@ class PCycleProtection(LocalRepair):
         "to each other. Packets are lost until they notice the cut."
     )
     colour, marker, rank = "#999933", "h", 70
-    plan_options = ("--with", "p-cycle")
-
-    def supports(self, plan: Plan) -> bool:
-        return plan.p_cycles is not None
+    part = PCyclePart()
 
     def plan_tunnels(self, plan: Plan) -> Tunnels:
         return {

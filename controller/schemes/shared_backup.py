@@ -3,6 +3,7 @@
 from codedpath.controller import rules
 from codedpath.controller.schemes.base import Outage, Scheme, is_whole
 from codedpath.planning.plan import Connection, Plan
+from codedpath.planning.spp.part import SppPart
 from codedpath.topo.network import Route
 
 
@@ -10,6 +11,7 @@ class SharedBackup(Scheme):
     """Backups share capacity wherever no one failure needs them both."""
 
     needs_detection = True
+    part = SppPart()
     speed_limit = "max_backup_ms"
 
     def backup(self, plan: Plan, connection: Connection) -> Route | None:

@@ -3,21 +3,20 @@
 import math
 import random
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice, pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import networkx as nx
 
 from codedpath.planning.diversity.destination import Destination
 from codedpath.planning.diversity.routes import Member, Mesh, Router, Source, longest_km, shadow
-from codedpath.planning.interruption import until_interrupted
+from codedpath.planning.part import Limit, SearchOptions
 from codedpath.planning.plan import DiversityFlow, DiversityGroup, Plan
 from codedpath.planning.problem import SLACK_KM, is_closed
 from codedpath.planning.routing import shortest_working_km
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import MS_PER_KM
-from codedpath.topo.readers.draft import Warn, python_warning
 
 _MOST_PRIMARIES = 200
 """How many of a flow's shortest paths are tried as its primary to meet a limit on decode time."""
@@ -31,16 +30,7 @@ class _Flows(NamedTuple):
     alone: Member
 
 
-def add_diversity(
-    plan: Plan,
-    *,
-    time_limit_s: float = 60,
-    max_decode_ms: float | Literal["least"] | None = None,
-    seed: int = 0,
-    progress: Callable[[str], None] | None = None,
-    warn: Warn = python_warning,
-    interruptible: bool = True,
-) -> Plan:
+def add_diversity(plan: Plan, search: SearchOptions) -> Plan:
     """The plan with `diversity` groups that keep its risks, their spare capacity and a bound.
 
     No primary and no path through a tree takes longer than `max_decode_ms`. Of equally cheap plans,
@@ -49,7 +39,7 @@ def add_diversity(
     start = time.monotonic()
     mesh, graph = Mesh(plan), nx.convert_node_labels_to_integers(plan.network.graph())
     flows = _flows(plan, mesh)
-    limit_km = _meet_limit(flows, mesh, graph, max_decode_ms)
+    limit_km = _meet_limit(flows, mesh, graph, search.max_decode_ms)
     destinations = []
     for to, by_source in flows.items():
         km = nx.single_source_dijkstra_path_length(graph, to, weight="km")
@@ -78,13 +68,14 @@ def add_diversity(
         for done, destination in enumerate(destinations):
             now = time.monotonic()
             yield destination, now + (until - now) / (len(destinations) - done)
-            if progress:
-                progress("diversity: spare capacity {:.1%}, lower bound {:.1%}".format(*figures()))
+            search.progress(
+                "diversity: spare capacity {:.1%}, lower bound {:.1%}".format(*figures())
+            )
 
     # Writing the groups out and verifying them takes about as long as setting up did.
-    deadline = start + 0.95 * time_limit_s - (time.monotonic() - start)
-    chance = random.Random(seed)
-    with until_interrupted(interruptible, warn):
+    deadline = start + 0.95 * search.time_limit_s - (time.monotonic() - start)
+    chance = random.Random(search.seed)
+    with search.until_interrupted():
         for number in range(_MOST_PASSES):
             for destination, until in in_turn(0.5):
                 destination.search(until, chance)
@@ -136,10 +127,7 @@ def _alone(mesh: Mesh, number: int, source: Source, path: list[int]) -> Member |
 
 
 def _meet_limit(
-    flows: dict[int, dict[Source, _Flows]],
-    mesh: Mesh,
-    graph: nx.Graph,
-    max_decode_ms: float | Literal["least"] | None,
+    flows: dict[int, dict[Source, _Flows]], mesh: Mesh, graph: nx.Graph, max_decode_ms: Limit
 ) -> float:
     """Reroute the flows that are too slow even alone, and return the limit in km."""
     if max_decode_ms is None:

@@ -1,6 +1,6 @@
 """When a diversity group's node can decode. Modelled from the delays of the spans alone."""
 
-from codedpath.planning.plan import DiversityGroup, Plan
+from codedpath.planning.plan import DiversityGroup
 from codedpath.topo.network import Network
 
 
@@ -18,13 +18,3 @@ def gap_ms(network: Network, group: DiversityGroup, connection_id: int) -> float
     """How much later a decoded block is than one from the primary. A round's wait is extra."""
     primary = next(flow.primary for flow in group.flows if flow.connection == connection_id)
     return max(0.0, decode_ms(network, group, connection_id) - network.delay_ms(primary))
-
-
-def flow_times_ms(plan: Plan) -> list[tuple[float, float]]:
-    """The decode time and the gap of every flow in the plan's diversity groups."""
-    network = plan.network
-    return [
-        (decode_ms(network, group, flow.connection), gap_ms(network, group, flow.connection))
-        for group in plan.diversity or ()
-        for flow in group.flows
-    ]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from codedpath.planning.paper.conversion import form_groups
 from codedpath.planning.paper.cycles import drop_longest_spans, trees_of
 from codedpath.planning.paper.wavelength import assign_wavelengths
+from codedpath.planning.part import SearchOptions
 from codedpath.planning.problem import Column, Problem, is_closed, total_km
 from codedpath.planning.progress import Backups, BestSoFar
 from codedpath.planning.spp.rerouting import shared_km
@@ -39,17 +40,9 @@ def partitions(problem: Problem, size: int, seed: int) -> list[list[int]]:
     return [connections[first::count] for first in range(count)]
 
 
-def follow_paper(
-    problem: Problem,
-    best: BestSoFar,
-    deadline: float,
-    seed: int,
-    size: int,
-    progress: Callable[[str], None],
-    warn: Callable[[str], None],
-) -> None:
+def follow_paper(problem: Problem, best: BestSoFar, deadline: float, search: SearchOptions) -> None:
     """Fill `best`, however the run ends. A partition that is not reached stays on 1+1."""
-    parts = partitions(problem, size, seed)
+    parts = partitions(problem, search.partition_size, search.seed)
     solved: dict[int, Part] = {}
 
     def jobs() -> Iterator[Callable[[JobChannel], Part]]:
@@ -62,7 +55,7 @@ def follow_paper(
         with Workers() as workers:
             for position, part in workers.results(jobs(), deadline):
                 solved[position] = part
-                progress(f"{len(solved)} of {len(parts)} partitions solved")
+                search.progress(f"{len(solved)} of {len(parts)} partitions solved")
     finally:
         every = [solved.get(i) or _dedicated(problem, pairs) for i, pairs in enumerate(parts)]
         best.columns = [column for part in every for column in part.columns]
@@ -77,7 +70,7 @@ def follow_paper(
                 paths[index].append(backup)
         best.backups = Backups(paths, shared_km(problem, paths), 0)
         if unproven := sum(not part.optimal for part in every):
-            warn(
+            search.warn(
                 f"{unproven} of {len(parts)} partitions were not solved to a proven optimum in the "
                 f"time, and {len(parts) - len(solved)} of those were left on 1+1. "
                 "A higher --time-limit gives the paper's method its due."
@@ -105,12 +98,5 @@ def solve_part(
 def _dedicated(problem: Problem, pairs: Sequence[int]) -> Part:
     columns = [problem.alone(index) for index in pairs]
     km = total_km(columns)
-    return Part(
-        pairs,
-        [column.tree for column in columns],
-        columns,
-        km,
-        km,
-        False,
-        [(c, True) for c in columns],
-    )
+    backups, dropped = [column.tree for column in columns], [(column, True) for column in columns]
+    return Part(pairs, backups, columns, km, km, False, dropped)

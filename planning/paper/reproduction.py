@@ -6,8 +6,9 @@ from statistics import fmean, stdev
 from typing import NamedTuple
 
 from codedpath.planning.paper.published import X_MS, Row, Table
+from codedpath.planning.part import PARTITION_SIZE
 from codedpath.planning.plan import Plan
-from codedpath.planning.planner import PARTITION_SIZE, make_plan
+from codedpath.planning.planner import make_plan
 from codedpath.planning.restoration import Equipment, predict_times, worst
 from codedpath.topo.readers.load import load_demands, load_network
 

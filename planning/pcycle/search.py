@@ -7,42 +7,33 @@ prices guide a local search that makes the cycles worth having.
 import random
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import networkx as nx
 
-from codedpath.planning.capacity import capacity_of
+from codedpath.planning.capacity import Capacity
 from codedpath.planning.covering import Covering
-from codedpath.planning.interruption import until_interrupted
+from codedpath.planning.part import SearchOptions
 from codedpath.planning.plan import PCycle, Plan
 from codedpath.planning.problem import SLACK_KM, is_closed
 from codedpath.topo.network import Route, spans_of
-from codedpath.topo.readers.draft import Warn, python_warning
 
 MAX_LISTED_CYCLES = 20_000
 _IDLE_ROUNDS = 8
 """Generation ends after this many rounds in a row that do not lower the LP."""
 
 
-def add_p_cycles(
-    plan: Plan,
-    *,
-    time_limit_s: float = 60,
-    seed: int = 0,
-    progress: Callable[[str], None] | None = None,
-    warn: Warn = python_warning,
-    interruptible: bool = True,
-) -> Plan:
+def add_p_cycles(plan: Plan, search: SearchOptions) -> Plan:
     """The plan with `p_cycles` and their spare capacity. There is a bound if all were listed."""
-    start = time.monotonic()
-    capacity, cycles = capacity_of(plan), _Cycles(plan)
+    start, time_limit_s = time.monotonic(), search.time_limit_s
+    capacity, cycles = Capacity(plan), _Cycles(plan)
     covering, bound_km = cycles.covering, 0.0
     if plan.risks:
-        warn("p-cycles protect against single cuts only, so --risks does not change them.")
-    with until_interrupted(interruptible, warn):
+        search.warn("p-cycles protect against single cuts only, so --risks does not change them.")
+    with search.until_interrupted():
         if not cycles.complete and not cycles.list_all(start + 0.2 * time_limit_s):
-            cycles.generate(start + 0.5 * time_limit_s, random.Random(seed))
+            cycles.generate(start + 0.5 * time_limit_s, random.Random(search.seed))
         deadline = start + 0.95 * time_limit_s
         # A small program finds a good solution quickly, and that rules out most other cycles.
         for most, share in ((300, 0.3), (1500, 0.6), (MAX_LISTED_CYCLES, 1.0)):
@@ -50,15 +41,14 @@ def add_p_cycles(
                 break
             now = time.monotonic()
             bound_km = max(bound_km, covering.choose(now + share * (deadline - now), most))
-            if progress:
-                progress(f"p-cycles: spare capacity {capacity.spare(covering.chosen_km):.1%}")
+            search.progress(f"p-cycles: spare capacity {capacity.spare(covering.chosen_km):.1%}")
             if time.monotonic() > deadline:
                 break
     km = covering.chosen_km
     bound_km = km if is_closed(km, bound_km) else bound_km
     figures = {
-        "p_cycle": round(capacity.spare(km), 12),
-        "p_cycle_lower_bound": round(capacity.spare(bound_km), 12) if cycles.complete else None,
+        "p_cycle": capacity.spare(km),
+        "p_cycle_lower_bound": capacity.spare(bound_km) if cycles.complete else None,
     }
     chosen = tuple(PCycle(nodes=nodes, copies=n) for nodes, n in sorted(covering.chosen.items()))
     return plan.with_parts(figures, p_cycles=chosen)

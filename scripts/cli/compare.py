@@ -86,7 +86,7 @@ def compare(
     stored = stored_conditions(output)
     wanted = Conditions(
         traffic_digest=traffic.digest,
-        rule=rule.value if rule else stored.rule if stored else "strict",
+        rule=rule or (stored.rule if stored else "strict"),
         lab=checked(LabSettings, **(dict(stored.lab) if stored else {}) | changed),
         trial=checked(Trial, **(dict(stored.trial) if stored else {}) | probes),
     )

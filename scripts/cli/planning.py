@@ -1,9 +1,8 @@
 """`codedpath plan`, `verify`, `times` and `reproduce`. None needs root or Linux."""
 
 import time
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 from typer import Argument, Option
@@ -13,32 +12,15 @@ from codedpath.scripts.cli.options import PlanFile
 from codedpath.scripts.cli.sweeping import CommandWithLists
 from codedpath.topo.errors import InputError
 
+if TYPE_CHECKING:
+    from codedpath.controller.schemes import Scheme
+
 app = typer.Typer()
 
 _INPUT, _MODEL = "Input options (docs/inputs.md)", "Model options"
 
 
-class Method(StrEnum):
-    """The choices of `--method`."""
-
-    joint = "joint"
-    paper = "paper"
-
-
-class RuleName(StrEnum):
-    """The choices of `--rule`."""
-
-    strict = "strict"
-    extended = "extended"
-
-
-class Delay(StrEnum):
-    """The choices of `--d-sd`."""
-
-    primary = "primary"
-    protection = "protection"
-
-
+RuleName = Literal["strict", "extended"]
 PartitionSize = Annotated[
     int, Option(metavar="N", help="The most connections in one partition of the paper's method.")
 ]
@@ -51,7 +33,10 @@ Transparent = Annotated[
         rich_help_panel=_MODEL,
     ),
 ]
-DSd = Annotated[Delay, Option(help="The path whose delay is d_sd.", rich_help_panel=_MODEL)]
+DSd = Annotated[
+    Literal["primary", "protection"],
+    Option(help="The path whose delay is d_sd.", rich_help_panel=_MODEL),
+]
 
 
 def _input(metavar: str, text: str) -> typer.models.OptionInfo:
@@ -79,11 +64,12 @@ def plan(
         ),
     ] = None,
     method: Annotated[
-        Method, Option(help="Trees and groups together, or the paper's procedure.")
-    ] = Method.joint,
+        Literal["joint", "paper"],
+        Option(help="Trees and groups together, or the paper's procedure."),
+    ] = "joint",
     rule: Annotated[
         RuleName, Option(help="Whether a tree may share spans with its group's other primaries.")
-    ] = RuleName.strict,
+    ] = "strict",
     max_path_km: Annotated[
         float | None, Option(metavar="KM", help="The longest backup, or path through a tree.")
     ] = None,
@@ -97,7 +83,7 @@ def plan(
     ] = None,
     with_schemes: Annotated[
         list[str] | None,
-        Option("--with", metavar="SCHEME...", help="Also plan diversity, p-cycle, or both."),
+        Option("--with", metavar="SCHEME...", help="Also plan these, as `schemes` lists them."),
     ] = None,
     risks: Annotated[
         str | None,
@@ -121,7 +107,6 @@ def plan(
 ) -> None:
     """Plan CPP for a network, beside SPP and 1+1. Ctrl-C keeps the best plan so far."""
     start = time.monotonic()
-    from codedpath.planning.limits import parse_limit
     from codedpath.planning.planner import make_plan
     from codedpath.planning.risks import load_risks
     from codedpath.scripts.cli.planview import describe_input, print_plan
@@ -147,19 +132,20 @@ def plan(
     shared_risks = (
         () if risks is None else load_risks(risks, topology.network, warn=warn, encoding=encoding)
     )
+    schemes = _schemes(with_schemes)
     check_writable(output)
     err.print(describe_input(topology.network, traffic, shared_risks))
     with progress(f"Planning for up to {time_limit:g} s") as tell:
         made = make_plan(
             topology,
             traffic,
-            method=method.value,
-            rule="strict" if rule is RuleName.strict else "extended",
+            method=method,
+            rule=rule,
             max_path_km=max_path_km,
-            max_decode_ms=parse_limit("--max-decode-ms", max_decode_ms),
-            max_backup_ms=parse_limit("--max-backup-ms", max_backup_ms),
+            max_decode_ms=max_decode_ms,
+            max_backup_ms=max_backup_ms,
             risks=shared_risks,
-            with_schemes=[name for word in with_schemes or () for name in word.split(",")],
+            with_schemes=[scheme.part or scheme.name for scheme in schemes],
             time_limit_s=max(deadline - time.monotonic(), min(time_limit, 0.1)),
             seed=seed,
             progress=tell,
@@ -167,7 +153,7 @@ def plan(
             partition_size=partition_size,
         )
     write_record(output, made)  # `make_plan` has just verified it, which can take long
-    print_plan(made)
+    print_plan(made, schemes)
     say(f"Wrote {output}")
 
 
@@ -177,14 +163,21 @@ def verify(
     double_cuts: Annotated[
         bool, Option("--double-cuts", help="List every pair of spans, and what it harms.")
     ] = False,
+    with_schemes: Annotated[
+        list[str] | None,
+        Option("--with", metavar="FILE.py:CLASS", help="Your own scheme, to check its part too."),
+    ] = None,
 ) -> None:
     """Check that a plan survives every single cut, and count the double cuts that it survives."""
     from codedpath.planning.planfile import load_plan
-    from codedpath.scripts.cli.planview import print_double_cuts, print_plan, recomputed
+    from codedpath.scripts.cli.planview import print_double_cuts, print_plan
 
+    schemes = _schemes(with_schemes)
     with progress(f"Verifying {plan_file}"):
-        loaded = recomputed(load_plan(plan_file))
-    print_plan(loaded)
+        loaded = load_plan(plan_file)
+    for scheme in schemes:
+        scheme.require(loaded)
+    print_plan(loaded, schemes)
     if not loaded.groups:
         say("Valid, but it protects nothing.")
         return
@@ -213,7 +206,7 @@ def times(
     ] = 1,
     detect_ms: DetectMs = 0.01,
     transparent: Transparent = False,
-    d_sd: DSd = Delay.primary,
+    d_sd: DSd = "primary",
 ) -> None:
     """Predict buffers and restoration times by the paper's formulas."""
     import json
@@ -222,7 +215,7 @@ def times(
     from codedpath.planning.restoration import Equipment, predict_times
     from codedpath.scripts.cli.planview import print_times
 
-    equipment = Equipment(x_ms, detect_ms, transparent, d_sd.value)
+    equipment = Equipment(x_ms, detect_ms, transparent, d_sd)
     loaded = load_plan(plan_file)
     if loaded.network.length_note:
         warn(loaded.network.length_note)
@@ -259,7 +252,7 @@ def reproduce(
     seed: Annotated[int, Option(metavar="N", help="For the partitions and gravity traffic.")] = 0,
     detect_ms: DetectMs = 0.01,
     transparent: Transparent = False,
-    d_sd: DSd = Delay.primary,
+    d_sd: DSd = "primary",
 ) -> None:
     """Print the paper's Tables I to IV beside our run of its method and the joint method."""
     from codedpath.planning.paper.published import TABLES
@@ -267,7 +260,7 @@ def reproduce(
     from codedpath.planning.restoration import Equipment
     from codedpath.scripts.cli.planview import print_reproduction
 
-    equipment = Equipment(detect_ms=detect_ms, transparent=transparent, d_sd=d_sd.value)
+    equipment = Equipment(detect_ms=detect_ms, transparent=transparent, d_sd=d_sd)
     by_name = {name: t for i, t in enumerate(TABLES, 1) for name in (t.number, str(i))}
     for name in table or ():
         if name.upper() not in by_name:
@@ -286,6 +279,12 @@ def reproduce(
         print_reproduction(done)
     for note in SHARED_NOTES:
         say(note)
+
+
+def _schemes(words: list[str] | None) -> list["Scheme"]:
+    from codedpath.controller.schemes import scheme_named
+
+    return [scheme_named(name) for word in words or () for name in word.split(",")]
 
 
 def _is_same_file(path: Path, other: str) -> bool:

@@ -4,13 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from codedpath.planning.capacity import needed_spare
-from codedpath.planning.diversity.timing import flow_times_ms
+from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
 from codedpath.planning.pace import Pace
 from codedpath.planning.paper.published import X_MS
+from codedpath.planning.part import PlanPart, plan_parts
 from codedpath.planning.plan import Plan, Risk
 from codedpath.planning.restoration import Equipment, Prediction, worst
-from codedpath.planning.timing import latest_decode_ms, longest_backup_ms
 from codedpath.planning.verifier import double_cuts
 from codedpath.scripts.cli.console import err, print_table, say, warn
 from codedpath.topo.network import Demand, Network
@@ -22,6 +21,8 @@ if TYPE_CHECKING:
 MAX_LISTED = 10
 OPTIMAL_WITHIN = 1e-5
 """A bound this close to a figure proves it, whether the figure was stored or worked out again."""
+ROUNDED_WITHIN = 0.005
+"""Other tools may round a plan's figures to two decimals."""
 _TIMES = {
     "b2_ms": "B2",
     "b3_ms": "B3",
@@ -48,60 +49,20 @@ def describe_input(network: Network, demands: Sequence[Demand], risks: Sequence[
     )
 
 
-def recomputed(plan: Plan) -> Plan:
-    """The plan with the spare capacities that its paths and trees need, whatever it claims."""
-    figures = needed_spare(plan)
-    for name, needed in figures.copy().items():
-        claimed, bound = getattr(plan.spare, name), getattr(plan.spare, f"{name}_lower_bound")
-        scheme = name.upper() if name in ("cpp", "spp") else name.replace("_", "-")
-        # Other tools may round to two decimals.
-        if needed is not None and claimed is not None and abs(claimed - needed) > 0.005:
-            warn(f"The plan claims {claimed:.1%} for {scheme}, but needs {needed:.1%}.")
-        if needed is not None and bound is not None and bound > needed + 0.005:
-            warn(f"The plan's lower bound of {bound:.1%} for {scheme} is above what it needs.")
-            figures[f"{name}_lower_bound"] = None
-    return plan.model_copy(update={"spare": plan.spare.model_copy(update=figures)})
-
-
-def print_plan(plan: Plan) -> None:
-    network, spare = plan.network, plan.spare
+def print_plan(plan: Plan, schemes: Sequence[Scheme] = ()) -> None:
+    """`schemes` are needed only for parts that no registered scheme runs."""
+    network = plan.network
     say(
         f"{network.name}: {len(network.nodes):,} nodes, {counted(len(network.spans), 'span')}, "
         f"{counted(len(plan.connections), 'connection')} in {counted(len(plan.groups), 'group')} "
         f"({plan.method} method, {plan.rule} rule)"
     )
-    cpp_note = _bound(spare.cpp, spare.cpp_lower_bound)
-    if "gap" in cpp_note and spare.cpp_lower_bound == spare.spp_lower_bound:
-        cpp_note += " (only SPP's bound, which is loose for CPP)"
-    diversity_ms = max((decode_ms for decode_ms, _ in flow_times_ms(plan)), default=None)
-    rows = [
-        ("CPP", spare.cpp, latest_decode_ms(plan), cpp_note),
-        ("SPP", spare.spp, longest_backup_ms(plan), _bound(spare.spp, spare.spp_lower_bound)),
-        (
-            "SPP, by partition",
-            spare.spp_continuity,
-            None,
-            "with wavelength continuity, as in the paper",
-        ),
-        (
-            "diversity",
-            spare.diversity,
-            diversity_ms,
-            _bound(spare.diversity, spare.diversity_lower_bound, "optimal"),
-        ),
-        ("p-cycle", spare.p_cycle, None, _bound(spare.p_cycle, spare.p_cycle_lower_bound)),
-        ("1+1", spare.one_plus_one, None, ""),
-    ]
+    running = scheme_of_each_part(plan, schemes)
     if plan.groups:
-        print_table(
-            [("Scheme", "Spare capacity", "Latest decode or backup", "")]
-            + [
-                (name, f"{value:.1%}", f"{ms:.2f} ms" if ms else "", note)
-                for name, value, ms, note in rows
-                if value is not None
-            ],
-            left=(0, 3),
-        )
+        rows = [_row(plan, part, scheme) for part, scheme in running]
+        print_table([("Scheme", "Spare capacity", "Latest decode or backup", ""), *rows], (0, 3))
+    for name in (plan.parts or {}).keys() - {part.name for part, _ in running}:
+        warn(f"The part {name!r} is not checked. Name its scheme: --with FILE.py:CLASS.")
     if network.length_note:
         say(network.length_note)
     if plan.unprotected:
@@ -116,6 +77,27 @@ def print_plan(plan: Plan) -> None:
         count = counted(len({entry.connection for entry in plan.exposed}), "connection")
         say(f"Protected against any single cut, but not against every risk: {count}")
         _print_reasons(plan, ((e.connection, f"risk {e.risk}: {e.reason}") for e in plan.exposed))
+
+
+def scheme_of_each_part(plan: Plan, schemes: Sequence[Scheme]) -> list[tuple[PlanPart, Scheme]]:
+    """Each part of the plan, with the first scheme that runs it."""
+    known = [*map(scheme_named, scheme_names()), *schemes]
+    first = {scheme.part.name: scheme for scheme in reversed(known) if scheme.part}
+    return [(part, first[part.name]) for part in plan_parts(plan) if part.name in first]
+
+
+def _row(plan: Plan, part: PlanPart, scheme: Scheme) -> tuple[str, ...]:
+    """The cost is that of the scheme's routes, whatever the plan claims."""
+    needed, slowest_ms = scheme.spare(plan) or 0.0, part.slowest_ms(plan)
+    claimed = getattr(plan.spare, part.figure, None)
+    bound = getattr(plan.spare, f"{part.figure}_lower_bound", None)
+    if claimed is not None and abs(claimed - needed) > ROUNDED_WITHIN:
+        warn(f"The plan claims {claimed:.1%} for {part.title}, but needs {needed:.1%}.")
+    if bound is not None and bound > needed + ROUNDED_WITHIN:
+        warn(f"The plan's lower bound of {bound:.1%} for {part.title} is above what it needs.")
+        bound = None
+    note = f"{_bound(needed, bound, part.proven)} {part.remark(plan)}".strip()
+    return part.title, f"{needed:.1%}", f"{slowest_ms:.2f} ms" if slowest_ms else "", note
 
 
 def _print_reasons(plan: Plan, reasons: Iterable[tuple[int, str]]) -> None:
@@ -208,9 +190,7 @@ def print_reproduction(done: "Reproduction") -> None:
     say("")
 
 
-def _bound(
-    value: float | None, bound: float | None, proven: str = "optimal for these primaries"
-) -> str:
+def _bound(value: float, bound: float | None, proven: str) -> str:
     if not value or bound is None:
         return ""
     if bound >= value - OPTIMAL_WITHIN:

@@ -31,6 +31,7 @@ MOVED = {
     "hosts.trees": "hosts.configuration.trees",
     "hosts.wiring": "hosts.configuration.wiring",
     "hosts.words": "hosts.protocol.codewords",
+    "planning.interruption": "planning.part",
     "planning.joint": "planning.cpp",
     "planning.joint.annealing": "planning.cpp.annealing",
     "planning.joint.columns": "planning.cpp.columns",

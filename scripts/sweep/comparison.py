@@ -201,7 +201,7 @@ class ComparisonFolder:
             self._network,
             self._demands,
             rule=self.conditions.rule,
-            with_schemes=[s.name for s in schemes if s.plan_options == ("--with", s.name)],
+            with_schemes=[s.part for s in schemes if s.part and s.part.optional],
             time_limit_s=time_limit_s,
             seed=seed,
             warn=lambda message: warn(f"In {name}: {message}"),

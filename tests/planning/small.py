@@ -9,7 +9,11 @@ from pathlib import Path
 
 import networkx as nx
 
+from codedpath.controller.schemes import scheme_named
+from codedpath.planning.diversity.part import DiversityPart
 from codedpath.planning.numbering import Numbering
+from codedpath.planning.part import SearchOptions
+from codedpath.planning.pcycle.part import PCyclePart
 from codedpath.planning.plan import Plan, Risk
 from codedpath.planning.risk_routing import avoid_risks
 from codedpath.planning.risks import node_risks
@@ -49,6 +53,22 @@ def random_risks(draw, network):
     """Two ducts of two spans, and some of the nodes."""
     ducts = [Risk(name=name, spans=draw.sample(list(network.span_index), 2)) for name in "12"]
     return (*ducts, *draw.sample(node_risks(network), draw.randint(0, len(network.nodes))))
+
+
+def add_diversity(plan, **options):
+    return DiversityPart().add(plan, SearchOptions(**options))
+
+
+def add_p_cycles(plan, **options):
+    return PCyclePart().add(plan, SearchOptions(**options))
+
+
+def needed_spare(plan, scheme):
+    return scheme_named(scheme).spare(plan)
+
+
+def trees_km(plan):
+    return sum(plan.network.km(span) for group in plan.groups for span in group.tree)
 
 
 class Case:

@@ -9,14 +9,13 @@ import networkx as nx
 import pytest
 
 from codedpath.planning import pace, workers
-from codedpath.planning.capacity import capacity_of
 from codedpath.planning.cpp import columns
 from codedpath.planning.planner import make_plan
-from codedpath.planning.routing import dedicated_backup
+from codedpath.planning.routing import one_plus_one_path
 from codedpath.planning.timing import decode_ms, latest_decode_ms, longest_backup_ms
 from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.network import spans_of
-from tests.planning.small import Case, demands_of, network_of
+from tests.planning.small import Case, demands_of, needed_spare, network_of, trees_km
 
 TRAP = "AB1 BC1 CD1 AC3 BD4"
 
@@ -41,13 +40,11 @@ def test_small_networks_end_early_with_the_optimum(seed, processes):
     with ThreadPoolExecutor() as thread:
         options = {"rule": case.rule, "time_limit_s": 3600, "warn": pytest.fail, **case.limits}
         plan = thread.submit(make_plan, case.network, case.demands, **options).result()
-    capacity, spare = capacity_of(plan), plan.spare
-    assert capacity.trees_km == pytest.approx(case.optimum_km())
-    assert spare.cpp_lower_bound == spare.cpp == pytest.approx(capacity.spare(capacity.trees_km))
-    assert spare.spp_lower_bound == spare.spp == pytest.approx(capacity.spare(capacity.spp_km))
-    backups = [dedicated_backup(plan.network, c.primary) for c in plan.connections]
-    assert spare.one_plus_one == pytest.approx(capacity.spare(sum(map(plan.network.km, backups))))
-    assert len(processes) == 2
+    spare = plan.spare
+    assert trees_km(plan) == pytest.approx(case.optimum_km())
+    assert spare.cpp_lower_bound == spare.cpp == pytest.approx(needed_spare(plan, "cpp"))
+    assert spare.spp_lower_bound == spare.spp == pytest.approx(needed_spare(plan, "spp1"))
+    assert spare.one_plus_one == pytest.approx(needed_spare(plan, "one-plus-one"))
 
 
 def test_uneven_heavy_traffic_on_a_network_too_large_for_the_lp(monkeypatch):
@@ -117,12 +114,12 @@ def test_least_limits_give_each_scheme_its_fastest_plan(seed):
     case = Case(seed, nodes=6, spans=10, connections=9)
     network, limits = case.network, {"max_decode_ms": "least", "max_backup_ms": "least"}
     plan = make_plan(network, case.demands, rule=case.rule, **limits)
-    shortest_ms = [network.delay_ms(dedicated_backup(network, c.primary)) for c in plan.connections]
+    shortest_ms = [network.delay_ms(one_plus_one_path(plan, c)) for c in plan.connections]
     assert [network.delay_ms(c.spp_backup) for c in plan.connections] == pytest.approx(shortest_ms)
     least_ms = max(network.delay_ms(c.primary + c.spp_backup[-2::-1]) for c in plan.connections)
     assert latest_decode_ms(plan) == pytest.approx(least_ms)
     case.limits["max_decode_ms"] = least_ms
-    assert capacity_of(plan).trees_km == pytest.approx(case.optimum_km())
+    assert trees_km(plan) == pytest.approx(case.optimum_km())
     assert plan.spare.cpp_lower_bound == plan.spare.cpp
 
 
@@ -143,7 +140,7 @@ def test_a_limit_on_backups_binds_spp_alone():
         ({"max_backup_ms": 0.02}, "least that works is 0.03 ms"),
         ({"max_backup_ms": 0}, "--max-backup-ms must be a number above zero"),
         ({"max_decode_ms": "fast"}, "a number of ms, or least, not 'fast'"),
-        ({"with_schemes": ["pcycle"]}, "diversity and p-cycle, not 'pcycle'"),
+        ({"with_schemes": ["pcycle"]}, "p-cycle or FILE.py:CLASS, not 'pcycle'"),
         ({"risks": "nodes", "method": "paper"}, "knows no risks"),
         ({"time_limit_s": 0}, "--time-limit must be"),
         ({"method": "best"}, "joint or paper"),

@@ -7,13 +7,12 @@ import pytest
 
 from codedpath.controller.schemes import scheme_named
 from codedpath.planning import risk_routing
-from codedpath.planning.capacity import capacity_of
 from codedpath.planning.plan import Risk
 from codedpath.planning.planfile import load_plan
 from codedpath.planning.planner import make_plan
 from codedpath.planning.routing import one_plus_one_path
 from codedpath.topo.network import span_key, spans_of
-from tests.planning.small import PLANS, Case, demands_of, network_of
+from tests.planning.small import PLANS, Case, demands_of, needed_spare, network_of
 
 
 def shared_risks(case, ends, one, other):
@@ -66,8 +65,7 @@ def test_a_duct_moves_every_kind_of_backup():
 
 def test_the_stored_plan_survives_the_loss_of_any_node():
     plan = load_plan(PLANS / "cost239-nodes.json")
-    capacity = capacity_of(plan)
-    assert plan.spare.spp == pytest.approx(capacity.spare(capacity.spp_km))
+    assert plan.spare.spp == pytest.approx(needed_spare(plan, "spp1"))
     for node, kind in itertools.product(plan.network.node_index, ("cpp", "spp1", "one-plus-one")):
         ending = {c.id for c in plan.connections if node in c.ends}
         assert scheme_named(kind).unrecoverable(plan, (), [node]) == ending

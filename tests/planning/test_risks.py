@@ -6,14 +6,13 @@ import random
 import pytest
 
 from codedpath.controller.schemes import scheme_named
-from codedpath.planning.diversity.search import add_diversity
 from codedpath.planning.plan import Exposed, Plan, Risk
 from codedpath.planning.risks import load_risks, node_risks
 from codedpath.planning.verifier import verify_plan
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import span_key, spans_of
 from codedpath.topo.readers.load import load_network
-from tests.planning.small import network_of
+from tests.planning.small import add_diversity, network_of
 from tests.planning.test_rivals import random_plan, square
 from tests.planning.test_verifier import edited
 

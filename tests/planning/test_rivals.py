@@ -9,12 +9,9 @@ from functools import cache
 import networkx as nx
 import pytest
 
-from codedpath.planning.capacity import needed_spare
-from codedpath.planning.diversity.search import add_diversity
-from codedpath.planning.diversity.timing import decode_ms, flow_times_ms, gap_ms
+from codedpath.planning.diversity.timing import decode_ms, gap_ms
 from codedpath.planning.pcycle import search as pcycle_search
 from codedpath.planning.pcycle.assignment import detours
-from codedpath.planning.pcycle.search import add_p_cycles
 from codedpath.planning.plan import Group, Plan
 from codedpath.planning.planfile import load_plan, save_plan
 from codedpath.planning.routing import route_demands, shortest_working_km
@@ -22,7 +19,20 @@ from codedpath.planning.verifier import verify_plan
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Demand, spans_of
 from codedpath.topo.readers.load import load_demands, load_network
-from tests.planning.small import PLANS, demands_of, network_of, random_network
+from tests.planning.small import (
+    PLANS,
+    add_diversity,
+    add_p_cycles,
+    demands_of,
+    needed_spare,
+    network_of,
+    random_network,
+)
+
+
+def flow_times_ms(plan):
+    flows = [(group, flow.connection) for group in plan.diversity for flow in group.flows]
+    return [(decode_ms(plan.network, *flow), gap_ms(plan.network, *flow)) for flow in flows]
 
 
 def dedicated(network, demands):
@@ -101,7 +111,7 @@ def test_diversity_finds_the_optimum_and_its_bound_is_below(seed):
     paths = [(f.primary, g.tree_path(f.primary[0])) for g in plan.diversity for f in g.flows]
     limit_ms = max(map(plan.network.delay_ms, itertools.chain(*paths))) if limit else float("inf")
     assert plan.spare.diversity == pytest.approx(least_diversity_spare(plan, limit_ms))
-    assert plan.spare.diversity == pytest.approx(needed_spare(plan)["diversity"])
+    assert plan.spare.diversity == pytest.approx(needed_spare(plan, "diversity"))
     assert 0.5 * plan.spare.diversity < plan.spare.diversity_lower_bound <= plan.spare.diversity
     if limit:
         assert least_diversity_spare(plan, limit_ms - 1e-3) == float("inf")
@@ -126,7 +136,7 @@ def test_a_seed_gives_one_plan_and_bridges_stay_unprotected():
     verify_plan(plan := plans[0])
     assert {number for number, _ in plan.diversity_of} == {0, 1, 2, 3}
     assert (4, ("A", "D")) in detours(plan) and (4, ("D", "E")) not in detours(plan)
-    assert plan.spare.diversity == pytest.approx(needed_spare(plan)["diversity"])
+    assert plan.spare.diversity == pytest.approx(needed_spare(plan, "diversity"))
 
 
 def test_a_network_without_cycles_gets_empty_parts(tmp_path):
@@ -160,7 +170,7 @@ def test_ctrl_c_keeps_the_best_so_far(add):
 def test_p_cycles_are_proven_optimal_on_the_built_in_networks(name, spare):
     plan = add_p_cycles(load_plan(PLANS / f"{name}-strict.json"))
     verify_plan(plan)
-    assert needed_spare(plan)["p_cycle"] == pytest.approx(spare, abs=1e-4)
+    assert needed_spare(plan, "p-cycle") == pytest.approx(spare, abs=1e-4)
     assert plan.spare.p_cycle == plan.spare.p_cycle_lower_bound == pytest.approx(spare, abs=1e-4)
 
 
@@ -189,7 +199,7 @@ def test_each_unit_has_a_detour_and_no_cut_overloads_a_cycle(seed):
 
 def test_the_fixture_needs_what_it_claims():
     plan = load_plan(PLANS / "cost239-all.json")
-    assert needed_spare(plan)["diversity"] == pytest.approx(plan.spare.diversity)
+    assert needed_spare(plan, "diversity") == pytest.approx(plan.spare.diversity)
     assert plan.spare.diversity <= 0.855 and plan.spare.p_cycle <= 0.541
 
 
@@ -197,7 +207,7 @@ def test_the_fixture_needs_what_it_claims():
 def test_diversity_meets_its_target_on_cost239():
     plan = add_diversity(load_plan(PLANS / "cost239-strict.json"), time_limit_s=120)
     verify_plan(plan)
-    assert needed_spare(plan)["diversity"] <= 0.855
+    assert needed_spare(plan, "diversity") <= 0.855
     assert max(flow_times_ms(plan))[0] <= 12.6
 
 

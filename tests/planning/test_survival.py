@@ -7,12 +7,12 @@ from functools import cache
 import pytest
 
 from codedpath.controller.schemes import scheme_named, scheme_names
-from codedpath.planning.diversity.search import add_diversity
 from codedpath.planning.survival import spans_down
 from codedpath.planning.verifier import double_cuts
 from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
+from tests.planning.small import add_diversity
 from tests.simulation.loads import finish, load, lost
 from tests.simulation.networks import fixture
 

@@ -5,13 +5,13 @@ import json
 import networkx as nx
 import pytest
 
-from codedpath.planning.capacity import capacity_of
 from codedpath.planning.plan import Plan
 from codedpath.planning.planfile import load_plan, save_plan
+from codedpath.planning.routing import shortest_working_km
 from codedpath.planning.verifier import double_cuts, verify_plan
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import span_key, spans_of
-from tests.planning.small import PLANS, network_of
+from tests.planning.small import PLANS, needed_spare, network_of
 
 # A-B and C-D are protected by a star round E.
 GOOD = {
@@ -92,7 +92,7 @@ def test_a_plan_with_only_the_documented_fields_loads(tmp_path):
     plan = load_plan(path)
     save_plan(plan, path)
     assert load_plan(path).model_dump() == plan.model_dump()
-    assert capacity_of(plan) == (2, 2, 4, None)
+    assert needed_spare(plan, "cpp") == 2
 
 
 def test_an_extended_plan_is_not_a_strict_one():
@@ -149,7 +149,9 @@ def test_double_cuts():
 @pytest.mark.parametrize("rule", ["strict", "extended"])
 def test_the_fixtures_need_what_they_claim(name, rule):
     plan = load_plan(PLANS / f"{name}-{rule}.json")
-    capacity = capacity_of(plan)
-    assert capacity.shortest_km == {"cost239": 45_930, "nsfnet": 183_150}[name]
-    assert capacity.spare(capacity.trees_km) == pytest.approx(plan.spare.cpp)
-    assert capacity.spare(capacity.spp_km) == pytest.approx(plan.spare.spp)
+    assert (
+        shortest_working_km(plan.network, plan.connections)
+        == {"cost239": 45_930, "nsfnet": 183_150}[name]
+    )
+    assert needed_spare(plan, "cpp") == pytest.approx(plan.spare.cpp)
+    assert needed_spare(plan, "spp1") == pytest.approx(plan.spare.spp)
