@@ -13,7 +13,7 @@ class Row(NamedTuple):
     """The worst case, for each of `X_MS`."""
 
 
-class Table(NamedTuple):
+class PaperTable(NamedTuple):
     """A published table, and the inputs with which we run it again."""
 
     number: str
@@ -27,7 +27,7 @@ class Table(NamedTuple):
 
 
 TABLES = (
-    Table(
+    PaperTable(
         "I",
         "COST 239, uniform traffic",
         "cost239",
@@ -43,7 +43,7 @@ TABLES = (
             "of its formula cannot flatten so, even as an average: likely a misprint.",
         ),
     ),
-    Table(
+    PaperTable(
         "II",
         "COST 239, the traffic of the paper's reference 14",
         "cost239",
@@ -59,7 +59,7 @@ TABLES = (
             "of 55 connections, so compare them with each other and not with the published rows.",
         ),
     ),
-    Table(
+    PaperTable(
         "III",
         "NSFNET, uniform traffic",
         "nsfnet",
@@ -72,7 +72,7 @@ TABLES = (
         },
         (),
     ),
-    Table(
+    PaperTable(
         "IV",
         "NSFNET, gravity traffic",
         "nsfnet",

@@ -5,7 +5,7 @@ from dataclasses import replace
 from statistics import fmean, stdev
 from typing import NamedTuple
 
-from codedpath.planning.paper.published import X_MS, Row, Table
+from codedpath.planning.paper.published import X_MS, PaperTable, Row
 from codedpath.planning.part import PARTITION_SIZE
 from codedpath.planning.plan import Plan
 from codedpath.planning.planner import make_plan
@@ -25,7 +25,7 @@ SHARED_NOTES = (
 class Reproduction(NamedTuple):
     """A published table beside our rows for it, by scheme."""
 
-    table: Table
+    table: PaperTable
     paper_method: dict[str, Row]
     joint_method: dict[str, Row]
     notes: list[str]
@@ -34,7 +34,7 @@ class Reproduction(NamedTuple):
 
 
 def reproduce_table(
-    table: Table,
+    table: PaperTable,
     *,
     partitions: int = 10,
     partition_size: int = PARTITION_SIZE,
@@ -106,7 +106,7 @@ def _rows(plans: Sequence[Plan], equipment: Equipment) -> dict[str, Row]:
     }
 
 
-def _differences(table: Table, runs: Sequence[Plan], joint: Plan, size: int) -> list[str]:
+def _differences(table: PaperTable, runs: Sequence[Plan], joint: Plan, size: int) -> list[str]:
     cpp, union = _mean(runs, "cpp"), _mean(runs, "cpp_with_cycles")
     spread = (
         f" (standard deviation {stdev(p.spare.cpp or 0 for p in runs):.1%})" if runs[1:] else ""

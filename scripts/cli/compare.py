@@ -62,7 +62,7 @@ def compare(
     """Plan each scheme from cheapest to fastest, cut every span, and write DIR/report.html."""
     from codedpath.scripts.measure.flows import with_rates
     from codedpath.scripts.report.page import save_report
-    from codedpath.scripts.report.terminal import print_tradeoffs
+    from codedpath.scripts.report.terminal import print_study
     from codedpath.scripts.sweep import comparison
     from codedpath.scripts.sweep.folder import claimed
     from codedpath.scripts.sweep.manifest import Conditions, stored_conditions
@@ -118,6 +118,6 @@ def compare(
         with progress("Making the report") as tell:
             study = sweeping.study_in(output)
             save_report(study, output / "report.html", tell)
-    print_tradeoffs(study, out)
+    print_study(study, out)
     say(f"Wrote {output / 'report.html'}")
     sweeping.require_a_valid_trial(study)

@@ -18,7 +18,7 @@ def report(
         list[Path],
         Argument(
             metavar="DIR|RESULT...",
-            help="Sweep folders, result files, zip files of them, or files that --csv wrote.",
+            help="Sweep folders, result files, zip files of them, or CSV files of trials.",
         ),
     ],
     output: Annotated[
@@ -32,7 +32,7 @@ def report(
     ] = Path("report.html"),
     csv: Annotated[
         Path | None,
-        Option(metavar="FILE.csv", help="Also write the trials as one small file, for `publish`."),
+        Option(metavar="FILE.csv", help="Also write trials.csv here, to keep for `publish`."),
     ] = None,
 ) -> None:
     """Make one offline page of tables and figures from results."""
@@ -40,7 +40,7 @@ def report(
     from codedpath.scripts.report.sources import find_sources
     from codedpath.scripts.report.study import read_study
     from codedpath.scripts.report.terminal import print_study
-    from codedpath.scripts.report.trialfile import save_trials
+    from codedpath.scripts.report.tidy import save_trials
     from codedpath.topo.storage import check_writable
 
     # This also keeps a slip of the hand from replacing a result or a plan.

@@ -150,7 +150,7 @@ def _sweep_into(
         if twins:
             sweeping.run_twins(folder, tasks, machines)
         study = sweeping.study_in(folder)
-        study.tidy.save(folder)
+        study.save_tables(folder)
     print_study(study, out)
     say(f"For the figures: codedpath report {shlex.quote(str(folder))} -o report.html")
     sweeping.require_a_valid_trial(study)

@@ -1,157 +1,131 @@
 """How far the lab itself can be trusted: its delay error, its noise floor and its spoilt runs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
-from codedpath.scripts.report.grouping import differences, grouped, series_of
-from codedpath.scripts.report.markup import Html, table, tag, with_aside
+from codedpath.scripts.measure.result import Health
+from codedpath.scripts.report.grouping import differences, grouped, scheme_rank
 from codedpath.scripts.report.summary import TrialSummary
-from codedpath.scripts.report.wording import NOTHING, counted, ms
+from codedpath.scripts.report.table import Col, Table
+from codedpath.scripts.report.wording import count, counted, ms, value_order
 
 MAX_LISTED = 200
 
 
-def calibration_section(trials: Sequence[TrialSummary]) -> list[Html]:
-    live = [trial for trial in trials if not trial.simulated]
-    if not live:
-        return [tag("p", "These results are simulated on a virtual clock: no lab was involved.")]
-    parts = [tag("h3", "Delay error")]
-    if checked := [trial for trial in live if trial.health and trial.valid]:
-        parts += [
-            tag(
-                "p",
-                "Each valid trial compares the delay of probes that its cut spared with that "
-                "of the fibre alone, and records how late the lab's own processes ran. Each figure "
-                "is the median over trials, in ms, apart from the largest error.",
-            ),
-            _error_table(checked),
-        ]
-    else:
-        parts.append(tag("p", "No valid result here records the lab's delay error."))
-    parts.append(tag("h3", "Noise floor"))
-    if uncut := [trial for trial in live if trial.cut is None]:
-        parts.append(
-            tag(
-                "p",
-                "The gap of a run with no cut, measured in the same way. A gap or a difference "
-                "of this size means nothing. The longest pause is over all of every valid run.",
-            )
-        )
-        return [*parts, _floor_table(uncut, "noise")]
-    parts.append(
-        tag(
-            "p",
-            "No calibration run is among these results; a sweep makes them. In their place, this "
-            "is the gap of the flows that the cut did not touch, which also bear its load.",
-        )
-    )
-    return [*parts, _floor_table(live, "bystanders")]
+class _Runs(NamedTuple):
+    lab: str
+    valid: list[TrialSummary]
+    trials: list[TrialSummary]
 
 
-def _labs(trials: Sequence[TrialSummary]) -> list[tuple[Html, list[TrialSummary]]]:
-    """Trials by network, machine and slow factor, since each of these changes the error."""
+_fine = partial(ms, digits=2)
+_WHOSE: list[Col[_Runs]] = [
+    Col("Lab", lambda runs: runs.lab, words=True),
+    Col("Scheme", lambda runs: runs.trials[0].scheme, words=True),
+    Col("Valid runs", lambda runs: f"{len(runs.valid):,} of {len(runs.trials):,}"),
+]
+
+
+def _by_lab(trials: Sequence[TrialSummary]) -> list[_Runs]:
+    """Each scheme's runs by network, plan, machine and slow factor, which all change the error."""
     groups = grouped(
-        trials, lambda t: (t.network, t.plan_id, t.machine, str(t.settings.get("slow")))
+        trials,
+        lambda t: (
+            (t.network, t.plan_id, t.machine, value_order(t.settings.get("slow"))),
+            (scheme_rank(t.scheme), t.scheme),
+        ),
     )
-    firsts = [group[0] for group in groups.values()]
-    labs = []
-    for (network, plan_id, machine, _), group in sorted(groups.items()):
+    firsts, rows = [group[0] for group in groups.values()], []
+    for ((network, plan_id, machine, _), _), group in sorted(groups.items()):
         marks = differences(group[0], firsts, ["slow"])
         if any(t.network == network and t.plan_id != plan_id for t in firsts):
             marks.append(f"plan {plan_id[:6]}")
-        labs.append((with_aside(", ".join([network, *marks]), machine), group))
-    return labs
+        lab = f"{', '.join([network, *marks])}\n{machine}"
+        rows.append(_Runs(lab, [trial for trial in group if trial.valid], group))
+    return rows
 
 
-def _error_table(trials: Sequence[TrialSummary]) -> Html:
-    rows = []
-    for lab, group in _labs(trials):
-        for index, series in enumerate(series_of(group, by_settings=False)):
-            healths = [t.health for s in series.samples for t in s.trials if t.health]
-            lines = [health.delay_line for health in healths if health.delay_line]
-            typical = [
-                [health.delay_error.median_ms for health in healths],
-                [health.delay_error.p99_ms for health in healths],
-                [line.median_ms for line in lines],
-                [line.p99_ms for line in lines],
-                [health.agents.p99_ms for health in healths],
-            ]
-            cells = [ms(median(values), 2) if values else "not measured" for values in typical]
-            cells.insert(2, ms(max(health.delay_error.max_ms for health in healths), 2))
-            rows.append(["" if index else lab, series.name, f"{len(healths):,}", *cells])
-    headers = [
-        "Lab",
-        "Scheme",
-        "Trials",
-        *(with_aside("Delay error", which) for which in ("median", "99th percentile", "largest")),
-        *(with_aside("Delay line late", which) for which in ("median", "99th percentile")),
-        with_aside("Agents late", "99th percentile"),
+def error_table(live: Sequence[TrialSummary]) -> Table:
+    def column(
+        title: str,
+        figure: Callable[[Health], float | None],
+        over_trials: Callable[[list[float]], float] = median,
+    ) -> Col[_Runs]:
+        def value(runs: _Runs) -> float | None:
+            figures = [figure(trial.health) for trial in runs.valid if trial.health]
+            known = [each for each in figures if each is not None]
+            return over_trials(known) if known else None
+
+        return Col(title, value, _fine)
+
+    columns = [
+        *_WHOSE,
+        column("Delay error\nmedian", lambda health: health.delay_error.median_ms),
+        column("Delay error\n99th percentile", lambda health: health.delay_error.p99_ms),
+        column("Delay error\nlargest", lambda health: health.delay_error.max_ms, max),
+        column("Delay line late\nmedian", lambda h: getattr(h.delay_line, "median_ms", None)),
+        column("Delay line late\n99th percentile", lambda h: getattr(h.delay_line, "p99_ms", None)),
+        column("Agents late\n99th percentile", lambda health: health.agents.p99_ms),
     ]
-    return table("errors", headers, rows, words=[1])
+    caption = (
+        "Each valid trial compares the delay of probes that its cut spared with that of the fibre "
+        "alone, and records how late the lab's own processes ran. Each figure is the median over "
+        "trials, in ms, apart from the largest error."
+    )
+    return Table(columns, _by_lab([trial for trial in live if trial.health]), caption)
 
 
-def _floor_table(trials: Sequence[TrialSummary], name: str) -> Html:
-    rows = []
-    for lab, group in _labs(trials):
-        for index, series in enumerate(series_of(group)):
-            runs = [trial for sample in series.samples for trial in sample.trials]
-            valid = [trial for trial in runs if trial.valid]
-            gaps = [gap for trial in valid for gap in trial.bystander_gaps_ms]
-            pauses = [p for t in valid if (p := t.longest_bystander_pause_ms) is not None]
-            levels = np.quantile(gaps, [0.5, 0.95, 1]).tolist() if gaps else [None] * 3
-            rows.append(
-                [
-                    "" if index else lab,
-                    series.name,
-                    with_aside(f"{len(valid):,} of {len(runs):,}", counted(len(gaps), "flow")),
-                    *(ms(level, 2) for level in levels),
-                    ms(max(pauses, default=None), 2),
-                    f"{sum(trial.bystanders_lost for trial in valid):,}" if valid else NOTHING,
-                ]
-            )
-    headers = [
-        "Lab",
-        "Scheme",
-        "Valid runs",
-        *(with_aside("Gap, ms", which) for which in ("median", "95th percentile", "worst")),
-        "Longest pause, ms",
-        "Lost",
+def noise_table(live: Sequence[TrialSummary]) -> Table:
+    def gap(title: str, share: float) -> Col[_Runs]:
+        def value(runs: _Runs) -> float | None:
+            gaps = [gap for trial in runs.valid for gap in trial.bystander_gaps_ms]
+            return float(np.quantile(gaps, share)) if gaps else None
+
+        return Col(f"Gap, ms\n{title}", value, _fine)
+
+    def longest_pause(runs: _Runs) -> float | None:
+        pauses = (trial.longest_bystander_pause_ms for trial in runs.valid)
+        return max((pause for pause in pauses if pause is not None), default=None)
+
+    columns: list[Col[_Runs]] = [
+        *_WHOSE,
+        gap("median", 0.5),
+        gap("95th percentile", 0.95),
+        gap("worst", 1),
+        Col("Longest pause, ms", longest_pause, _fine),
+        Col("Lost", lambda runs: sum(trial.bystanders_lost for trial in runs.valid), count),
     ]
-    return table(name, headers, rows, words=[1])
+    uncut = [trial for trial in live if trial.cut is None]
+    which = "runs with no cut" if uncut else "the flows that the cut did not touch"
+    caption = f"The noise floor: the gap of {which}. A difference of this size means nothing."
+    return Table(columns, _by_lab([t for t in uncut or live if t.bystander_gaps_ms]), caption)
 
 
-def invalid_section(trials: Sequence[TrialSummary]) -> list[Html]:
+def invalid_table(trials: Sequence[TrialSummary]) -> Table:
+    def why(trial: TrialSummary) -> str:
+        causes = "; ".join(trial.invalid_because) or "no cause was recorded"
+        return f"{causes}\n{trial.advice or ''}"
+
+    def slowest(trial: TrialSummary) -> float | None:
+        return max((flow.restoration_ms for flow in trial.outcomes), default=None)
+
+    columns: list[Col[TrialSummary]] = [
+        Col("Scheme", lambda t: f"{t.scheme}\n{t.source.path.name}", words=True),
+        Col("Cut", lambda t: f"{'-'.join(t.span or ['no cut'])}\n{t.network}", words=True),
+        Col("Lost", lambda trial: trial.lost, count),
+        Col("Twice or damaged", lambda trial: trial.wrong, count, optional=True),
+        Col("Restoration, ms\nworst", slowest, ms),
+        Col("Why, and what to do", why, words=True),
+    ]
     invalid = sorted((t for t in trials if not t.valid), key=lambda t: str(t.source.path))
-    if not invalid:
-        return [tag("p", "No run is marked invalid.")]
-    rows = [
-        [
-            with_aside(trial.scheme, trial.source.path.name),
-            with_aside("\N{EN DASH}".join(trial.span or ["no cut"]), trial.network),
-            f"{trial.lost:,}",
-            f"{trial.wrong:,}",
-            ms(max((flow.restoration_ms for flow in trial.outcomes), default=None)),
-            with_aside("; ".join(trial.invalid_because) or "no cause was recorded", trial.advice),
-        ]
-        for trial in invalid[:MAX_LISTED]
-    ]
-    headers = [
-        "Scheme",
-        "Cut",
-        "Lost",
-        "Wrong",
-        with_aside("Restoration, ms", "worst"),
-        "Why, and what to do",
-    ]
-    more = f" The first {MAX_LISTED} are listed; trials.csv has all." * (len(invalid) > MAX_LISTED)
-    return [
-        tag(
-            "p",
-            f"The lab judged {len(invalid):,} of {counted(len(trials), 'run')} invalid, from its "
-            "own lateness and drops and not from the outcome. They were not run again, and no "
-            f"statistic on this page uses them.{more}",
-        ),
-        table("invalid", headers, rows, words=[1, 5]),
-    ]
+    caption = (
+        f"The lab judged {len(invalid):,} of {counted(len(trials), 'run')} invalid, from its own "
+        "lateness and drops and not from the outcome. No statistic on this page uses them."
+    )
+    if len(invalid) > MAX_LISTED:
+        caption += f" The first {MAX_LISTED} are listed; trials.csv has all."
+    return Table(columns, invalid[:MAX_LISTED], caption)

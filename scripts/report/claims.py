@@ -1,8 +1,7 @@
 """One scheme against another, and the paper's claims about restoration time."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ import numpy as np
 from codedpath.planning.paper import published
 from codedpath.scripts.report.estimates import MIN_CLUSTERS, Estimate, covering, ratio_of_medians
 from codedpath.scripts.report.grouping import Experiment, Measure, Sample, unusual, values_of
-from codedpath.scripts.report.summary import UNIFORM, TrialSummary
+from codedpath.scripts.report.summary import TrialSummary
 from codedpath.topo.network import Ends
 
 
@@ -21,26 +20,27 @@ class Comparison:
 
     other: Sample
     cpp: Sample
+    _ratios: dict[Measure, Estimate | None] = field(default_factory=dict)
 
     @property
     def spans(self) -> list[Ends | None]:
         return sorted(self.other.by_span.keys() & self.cpp.by_span.keys(), key=str)
 
-    def ratio(self, measure: Measure, *, slowest: bool = False) -> Estimate | None:
-        """The ratio of medians: over every affected flow, or over each trial's slowest."""
-        others, cpps = self.other.by_plan, self.cpp.by_plan
-        parts = [Comparison(others[seed], cpps[seed]) for seed in others.keys() & cpps.keys()]
-        each = [part._ratio(measure, slowest) for part in parts if len(parts) > 1]
-        return covering(self._ratio(measure, slowest), each)
+    def ratio(self, measure: Measure) -> Estimate | None:
+        """The ratio of medians, over every affected flow."""
+        if measure not in self._ratios:
+            others, cpps = self.other.by_plan, self.cpp.by_plan
+            parts = [Comparison(others[seed], cpps[seed]) for seed in others.keys() & cpps.keys()]
+            each = [part._ratio(measure) for part in parts if len(parts) > 1]
+            self._ratios[measure] = covering(self._ratio(measure), each)
+        return self._ratios[measure]
 
-    def _ratio(self, measure: Measure, slowest: bool) -> Estimate | None:
+    def _ratio(self, measure: Measure) -> Estimate | None:
         spans = self.spans
         paired = len(spans) >= MIN_CLUSTERS
 
         def clusters(sample: Sample) -> list[list[float]]:
             by_span = [[values_of(t, measure) for t in sample.by_span[span]] for span in spans]
-            if slowest:
-                by_span = [[[max(trial)] for trial in trials] for trials in by_span]
             if paired:
                 return [[value for trial in trials for value in trial] for trials in by_span]
             return [trial for trials in by_span for trial in trials]
@@ -70,8 +70,9 @@ class Comparison:
     def wins(self) -> list[str]:
         """The measures on which `other` is better."""
         other, cpp = self.other, self.cpp
-        cheaper = other.spare is not None and cpp.spare is not None and other.spare < cpp.spare
-        wins = ["spare capacity"] * cheaper
+        wins = []
+        if other.spare is not None and cpp.spare is not None and other.spare < cpp.spare:
+            wins.append("spare capacity")
         ratios = {
             "gap": self.ratio("gap_ms"),
             "restoration": self.ratio("restoration_ms"),
@@ -93,23 +94,27 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Claim:
-    """What the paper says of CPP, with the least and greatest ratio that its own tables give."""
+    """A ratio of worst cases, beside the same ratio in one of the paper's tables."""
 
-    words: str
-    low: float
-    high: float
+    pair: Comparison
+    published: float
+    table: str
 
-    def verdict(self, ratio: Estimate) -> str:
-        """Where a ratio lies. It is undecided if its interval crosses the least published one."""
-        low, high = ratio.interval or (ratio.value, ratio.value)
-        if high < self.low:
-            return "below"
-        if low < self.low:
-            return "undecided"
-        return "above" if low > self.high else "within"
+    @property
+    def ours(self) -> Estimate | None:
+        return self.pair.resolved_worst_case_ratio()
+
+    @property
+    def verdict(self) -> str:
+        """Where ours lies. It is undecided if the probes' resolution leaves that open."""
+        if ours := self.ours:
+            low, high = ours.interval or (ours.value, ours.value)
+            if not low <= self.published <= high:
+                return "below" if high < self.published else "above"
+        return "undecided"
 
 
-def _published_ms(table: published.Table, scheme: str, x_ms: float | None) -> float | None:
+def _published_ms(table: published.PaperTable, scheme: str, x_ms: float | None) -> float | None:
     """The paper's worst case. Its formulas are linear in X, so an X between two is interpolated."""
     row = table.rows.get(scheme.upper())
     if row and scheme == "cpp":
@@ -119,65 +124,47 @@ def _published_ms(table: published.Table, scheme: str, x_ms: float | None) -> fl
     return None
 
 
-def _published_ratio(table: published.Table, scheme: str, x_ms: float | None) -> float | None:
-    above, below = _published_ms(table, scheme, x_ms), _published_ms(table, "cpp", x_ms)
-    return above / below if above and below else None
-
-
-def _claim(scheme: str, xs_ms: Sequence[float | None]) -> Claim | None:
-    ratios = [r for t in published.TABLES for x in xs_ms if (r := _published_ratio(t, scheme, x))]
-    return Claim(f"Faster than {scheme.upper()}", min(ratios), max(ratios)) if ratios else None
-
-
-FASTER_THAN = {name: claim for name in ("spp1", "spp2") if (claim := _claim(name, published.X_MS))}
-INDEPENDENT = Claim("Independent of X", 1, 1)
-"""It holds by construction, since CPP changes no switch. So it is not tested."""
-
 _FAR_MS, _FAR_SHARE = 3.0, 0.25
 """A gap is far from the model if it is off by both this much and this share of the prediction."""
 
 
 def against_cpp(experiment: Experiment) -> list[Comparison]:
-    """Each other scheme against each series of CPP, at the same X or else the nearest."""
+    """Each other scheme against each series of CPP, at the same settings or else the nearest."""
     pairs = [
-        Comparison(sample, series.nearest(sample.x_ms))
+        Comparison(sample, series.nearest(sample.settings))
         for series in experiment.series
-        if series.scheme == "cpp"
+        if series.samples[0].scheme == "cpp"
         for sample in experiment.samples
         if sample.scheme != "cpp"
     ]
     return [pair for pair in pairs if pair.spans]
 
 
-def claims_of(experiment: Experiment) -> list[tuple[Claim, Comparison]]:
-    """The claims that this experiment can test, each with the paper's ratios at the same X.
+def claims_of(experiment: Experiment) -> list[Claim]:
+    """The paper's ratios that this experiment can test."""
+    if (table := _papers_table(experiment.trials)) is None:
+        return []
+    claims = []
+    for pair in against_cpp(experiment):
+        above = _published_ms(table, pair.other.scheme, pair.other.x_ms)
+        if above and (below := _published_ms(table, "cpp", None)):
+            claims.append(Claim(pair, above / below, table.number))
+    return claims
 
-    The paper's SPP learns of a cut at once and no packet queues, so only such cuts test them.
+
+def _papers_table(trials: list[TrialSummary]) -> published.PaperTable | None:
+    """The table for the trials' network and traffic, if the paper has one.
+
+    The paper's SPP learns of a cut at once and no packet queues, so only such cuts have one. Its
+    figures are of the worst span of all, so they are not set beside the worst of some.
     """
-    return [
-        (claim, pair)
-        for pair in against_cpp(experiment)
-        if pair.other.scheme in FASTER_THAN and _is_the_papers_cut(experiment.trials[0])
-        if (claim := _claim(pair.other.scheme, [pair.other.x_ms]))
-    ]
-
-
-def _is_the_papers_cut(trial: TrialSummary) -> bool:
-    return (
-        trial.cut_kind == "carrier" and not unusual(trial) and not trial.settings.get("unit_mbps")
-    )
-
-
-def _uniform_table(network: str) -> published.Table | None:
-    wanted = (network.casefold(), UNIFORM)
+    trial = trials[0]
+    if len({each.span for each in trials}) < trial.network_spans:
+        return None
+    if trial.cut_kind != "carrier" or unusual(trial) or trial.settings.get("unit_mbps"):
+        return None
+    wanted = (trial.network.casefold(), trial.traffic)
     return next((t for t in published.TABLES if (t.network, t.demands) == wanted), None)
-
-
-def published_ratio(network: str, pair: Comparison) -> tuple[float, str] | None:
-    """The same ratio in the paper's table for uniform traffic, and that table's number."""
-    table = _uniform_table(network)
-    ratio = table and _published_ratio(table, pair.other.scheme, pair.other.x_ms)
-    return (ratio, table.number) if table and ratio else None
 
 
 class PublishedPoint(NamedTuple):
@@ -190,15 +177,7 @@ class PublishedPoint(NamedTuple):
 
 
 def published_point(sample: Sample) -> PublishedPoint | None:
-    """The paper's figures for a sample, if it has its network, traffic, kind of cut and X.
-
-    They are of the worst span of all, so they are not set beside the worst of some.
-    """
-    trial = sample.trials[0]
-    table = _uniform_table(trial.network)
-    if not table or trial.traffic != UNIFORM or not _is_the_papers_cut(trial):
-        return None
-    if len({each.span for each in sample.trials}) < trial.network_spans:
+    if (table := _papers_table(sample.trials)) is None:
         return None
     if (time_ms := _published_ms(table, sample.scheme, sample.x_ms)) is None:
         return None
@@ -213,7 +192,7 @@ def far_from_model(experiment: Experiment) -> dict[str, float]:
     """
     far = {}
     for series in experiment.series:
-        if pairs := [(model, gap) for model, gap in series.predictions() if math.isfinite(gap)]:
+        if pairs := series.predictions():
             excess_ms = median(gap - model for model, gap in pairs)
             model_ms = median(model for model, _ in pairs)
             if excess_ms > max(_FAR_MS, _FAR_SHARE * model_ms):

@@ -7,6 +7,7 @@ independent. The bootstrap therefore draws whole clusters of values, never singl
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,6 @@ from numpy.typing import NDArray
 RESAMPLES = 2000
 MIN_CLUSTERS = 6
 """With fewer, even the whole range of a sample holds the median less than 95% of the time."""
-_CELLS_AT_ONCE = 1_000_000
 
 Clusters = Sequence[Sequence[float]]
 """Groups of values that belong together. None is empty. Infinity is allowed, and ranks last."""
@@ -28,6 +28,9 @@ class Estimate:
     value: float
     interval: tuple[float, float] | None = None
     """95% confidence. None if there were too few clusters."""
+
+    def __float__(self) -> float:
+        return self.value
 
 
 def covering(whole: Estimate | None, parts: Sequence[Estimate | None]) -> Estimate | None:
@@ -76,6 +79,7 @@ def _median(clusters: Clusters) -> float:
     return float(_medians(clusters, np.ones((1, len(clusters)), dtype=np.int64))[0])
 
 
+@lru_cache(maxsize=8)
 def _draws(clusters: int, seed: int) -> NDArray[np.int64]:
     """How many times each cluster is drawn, in each resample."""
     return np.random.default_rng(seed).multinomial(clusters, [1 / clusters] * clusters, RESAMPLES)
@@ -87,13 +91,22 @@ def _medians(clusters: Clusters, draws: NDArray[np.int64]) -> Floats:
     owners = np.repeat(np.arange(len(clusters)), [len(cluster) for cluster in clusters])
     order = np.argsort(values)
     values, owners = values[order], owners[order]
-    medians = []
-    for batch in np.array_split(draws, 1 + len(draws) * len(values) // _CELLS_AT_ONCE):
-        ranks = batch[:, owners].cumsum(axis=1)
-        half = ranks[:, -1:] / 2
-        lower, upper = (ranks < half).sum(axis=1), (ranks <= half).sum(axis=1)
-        medians.append((values[lower] + values[upper]) / 2)
-    return np.concatenate(medians)
+    # Find the block of values that holds a resample's middle, and count one by one only there.
+    size = math.isqrt(len(values))
+    blocks = np.pad(owners, (0, -len(owners) % size), "edge").reshape(-1, size)
+    members = np.zeros((len(blocks), len(clusters)))
+    np.add.at(members, (np.arange(len(owners)) // size, owners), 1)
+    weights = np.einsum("rc,bc->rb", draws.astype(float), members)
+    ends = weights.cumsum(axis=1)
+    half, resamples = ends[:, -1:] / 2, np.arange(len(draws))
+    middles = []
+    for is_before in (np.less, np.less_equal):
+        block = is_before(ends, half).sum(axis=1)
+        start = (ends - weights)[resamples, block]
+        ranks = start[:, None] + np.take_along_axis(draws, blocks[block], axis=1).cumsum(axis=1)
+        middles.append(values[block * size + is_before(ranks, half).sum(axis=1)])
+    medians: Floats = (middles[0] + middles[1]) / 2
+    return medians
 
 
 def _central(values: Floats) -> tuple[float, float]:

@@ -117,8 +117,8 @@ def _mark_cut(axes: Axes, result: Result, top_ms: float) -> None:
 def _title(result: Result, label: str | None) -> str:
     known = registered(result.scheme)
     name = label or (f"{result.scheme}: {known.description}" if known else result.scheme)
-    marks = ["simulated"] * result.simulated + ["invalid run"] * (not result.valid)
-    return printable(name, 46) + "".join(f" ({mark})" for mark in marks)
+    title = printable(name, 46) + (" (simulated)" if result.simulated else "")
+    return title if result.valid else f"{title} (invalid run)"
 
 
 def _verdict(result: Result) -> str:

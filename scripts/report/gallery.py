@@ -1,4 +1,4 @@
-"""A report's figures: each goes into the page, and beside it as SVG and PDF."""
+"""A report's figures and tables: each goes into the page, and beside it as files."""
 
 import base64
 import re
@@ -7,13 +7,26 @@ from urllib.parse import quote
 
 from matplotlib.figure import Figure
 
+from codedpath.scripts.report.maps import MAX_GROUPS
 from codedpath.scripts.report.markup import Html, tag
 from codedpath.scripts.report.style import rendered
+from codedpath.scripts.report.table import Table
 from codedpath.topo.storage import write_file
 
-_OURS = re.compile(
-    r"\d+-(delay|distributions|against-x|predicted|capacity|map|groups|load|span-use)\.(svg|pdf)"
-)
+_CAPTIONS = {
+    "capacity": "Spare capacity against worst restoration. Lower left is better. A line joins a "
+    "scheme's plans. A scheme that leaves a flow unrestored, or plans no capacity, is not drawn.",
+    "distributions": "Distributions of gap, restoration, delay and loss. Further left is better. "
+    "A curve that stops short of 100% has flows that never recovered.",
+    "delay": "One-way delay of each packet of the affected flows. The span is the busiest that the "
+    "schemes have in common, and each panel is that scheme's median trial there.",
+    "predicted": "Each affected flow's gap against the model's. On the line they agree.",
+    "map": "The network. Numbers are span lengths in km.",
+    "groups": f"The coding groups, up to the {MAX_GROUPS} largest.",
+    "span-use": "The use of each span's fuller direction. It is the mean over one trial, at the "
+    "heaviest load, that cuts the busiest span.",
+}
+_OURS = re.compile(rf"\d+-([a-z]+\.csv|({'|'.join(_CAPTIONS)}|load|against-[\w-]+)\.(svg|pdf))")
 _PIXELS_PER_INCH = 108
 
 
@@ -24,9 +37,20 @@ class Gallery:
         self._folder = folder
         self._files: dict[str, bytes] = {}
 
-    def add(self, name: str, figure: Figure | None, caption: str) -> list[Html]:
-        if figure is None:
+    def add(
+        self, number: int, kind: str, content: Figure | Table | None, caption: str = ""
+    ) -> list[Html]:
+        """Nothing if there is no figure, or the table has no row."""
+        name = f"{number}-{kind}"
+        if isinstance(content, Figure):
+            return [self._figure(name, content, caption or _CAPTIONS[kind])]
+        if not content:
             return []
+        self._files[f"{name}.csv"] = content.csv()
+        link = self.link(f"{name}.csv", "CSV")
+        return [content.html(kind), tag("p", content.caption, " ", link, class_="basis")]
+
+    def _figure(self, name: str, figure: Figure, caption: str) -> Html:
         for kind in ("svg", "pdf"):
             self._files[f"{name}.{kind}"] = rendered(figure, kind)
         # As an image, an SVG can run nothing and its ids cannot clash with another's.
@@ -38,7 +62,7 @@ class Gallery:
             width=str(round(figure.get_figwidth() * _PIXELS_PER_INCH)),
         )
         links = [self.link(f"{name}.svg", "SVG"), " ", self.link(f"{name}.pdf", "PDF")]
-        return [tag("figure", image, tag("figcaption", caption, " ", *links), id=name)]
+        return tag("figure", image, tag("figcaption", caption, " ", *links), id=name)
 
     def link(self, file: str, text: str) -> Html:
         return tag("a", text, href=quote(f"{self._folder.name}/{file}", errors="surrogateescape"))

@@ -2,12 +2,12 @@
 
 A *sample* is the trials that differ only in span, seed and machine, and in what a lab chooses for
 itself. In a comparison it also takes in the plans that differ only in the planner's seed.
-A *series* is a scheme's samples that differ only in X. An *experiment* is the series that met the
-same conditions, and so can stand side by side.
+A *series* is a scheme's samples that differ only in numbers, such as X. An *experiment* is the
+series that met the same conditions, and so can stand side by side.
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +19,7 @@ from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.settings import Settings
 from codedpath.scripts.report.estimates import Estimate, covering, pooled_median
 from codedpath.scripts.report.summary import TrialSummary
-from codedpath.scripts.report.wording import counted, printable, setting
+from codedpath.scripts.report.wording import counted, is_number, printable, setting, value_order
 from codedpath.topo.network import Ends
 
 Measure = Literal["gap_ms", "restoration_ms", "lost", "delay_during_ms"]
@@ -30,7 +30,8 @@ CONDITIONS = (
 )
 """The settings that all the schemes of an experiment share."""
 FOLLOW_LOAD = ("load", "rate_pps", "background_rate_pps")
-_WITHIN_SERIES = {"x_ms", "seed", "agent_processes", "before_s", "cut_s", "after_s"}
+DEFAULTS = Settings().model_dump()
+_POOLED = {"seed", "agent_processes", "before_s", "cut_s", "after_s"}
 """Processes follow from the machine, and a trial's windows from its predicted recovery."""
 _CUT_KINDS = {"carrier": "carrier drops", "silent": "silent cuts", "one-way": "one-way cuts"}
 
@@ -55,9 +56,12 @@ def values_of(trial: TrialSummary, measure: Measure) -> list[float]:
 class Sample:
     """The trials of one scheme under one choice of settings: one row of a table."""
 
-    def __init__(self, name: str, trials: list[TrialSummary]) -> None:
+    def __init__(self, name: str, trials: list[TrialSummary], varied: Sequence[str] = ()) -> None:
         self.name, self.trials = name, trials
-        self.scheme, self.x_ms = trials[0].scheme, trials[0].x_ms
+        self.scheme, self.settings = trials[0].scheme, trials[0].settings
+        self.x_ms = self.number("x_ms")
+        self.varied = varied
+        """The settings that tell it from the others of its series."""
         spares = {t.plan_seed: t.spare for t in trials if t.spare is not None}
         self.spare = fmean(spares.values()) if spares else None
         self.valid = [trial for trial in trials if trial.valid]
@@ -65,7 +69,6 @@ class Sample:
         """The valid trials whose cut took some flow."""
         self.flows = [flow for trial in self.timed for flow in trial.outcomes]
         self.lost = sum(trial.lost for trial in self.valid)
-        self.lost_at_repair = sum(trial.lost_at_repair for trial in self.valid)
         self.resolution_ms = max((t.resolution_ms or 0 for t in self.timed), default=0)
         self._medians: dict[Measure, Estimate | None] = {}
 
@@ -80,7 +83,20 @@ class Sample:
 
     @property
     def label(self) -> str:
-        return self.name if self.x_ms is None else f"{self.name}, X = {self.x_ms:g}"
+        return ", ".join([self.name, *(setting(n, self.settings.get(n)) for n in self.varied)])
+
+    def number(self, setting: str) -> float | None:
+        value = self.settings.get(setting)
+        return value if is_number(value) else None
+
+    def total(self, name: str) -> int | None:
+        """The sum of one of the valid trials' counts."""
+        return sum(getattr(trial, name) for trial in self.valid) if self.valid else None
+
+    def typical(self, name: str) -> float | None:
+        """The median of one of the valid trials' figures."""
+        known = [value for trial in self.valid if (value := getattr(trial, name)) is not None]
+        return median(known) if known else None
 
     @cached_property
     def by_span(self) -> dict[Ends | None, list[TrialSummary]]:
@@ -113,20 +129,32 @@ class Sample:
 
 @dataclass(frozen=True)
 class Series:
-    """A scheme's samples that differ only in X."""
+    """A scheme's samples, in the order of the settings in which they differ."""
 
     name: str
-    scheme: str
     samples: list[Sample]
-    """In order of X."""
 
     def predictions(self) -> list[tuple[float, float]]:
-        """The predicted and the actual gap of each flow that has a prediction."""
-        flows = (flow for sample in self.samples for flow in sample.flows)
+        """The predicted and the actual gap of each flow that has both."""
+        flows = (flow for sample in self.samples for flow in sample.flows if flow.recovered)
         return [(f.predicted_gap_ms, f.gap_ms) for f in flows if f.predicted_gap_ms is not None]
 
-    def nearest(self, x_ms: float | None) -> Sample:
-        return min(self.samples, key=lambda sample: abs((sample.x_ms or 0) - (x_ms or 0)))
+    def nearest(self, settings: Mapping[str, object]) -> Sample:
+        """The sample that has the most of these settings."""
+        names = varied_settings(self.samples)
+        return max(
+            self.samples, key=lambda s: sum(s.settings.get(n) == settings.get(n) for n in names)
+        )
+
+    def against(self, name: str, usual: Sample) -> list[Sample]:
+        """One sample for each value of a setting, and otherwise as like `usual` as there is."""
+        by_value = defaultdict(list)
+        for sample in self.samples:
+            by_value[sample.settings.get(name)].append(sample)
+        return [
+            Series(self.name, by_value[value]).nearest(usual.settings)
+            for value in sorted(by_value, key=value_order)
+        ]
 
 
 @dataclass(frozen=True)
@@ -142,16 +170,13 @@ class Experiment:
     def samples(self) -> list[Sample]:
         return [sample for series in self.series for sample in series.samples]
 
-    @property
-    def x_values(self) -> list[float | None]:
-        return sorted({sample.x_ms for sample in self.samples}, key=_x_order)
-
-    @property
+    @cached_property
     def usual(self) -> list[Sample]:
-        """One sample of each series, at the X that most of them were run at. Ties go to 1 ms."""
-        counts = Counter(sample.x_ms for sample in self.samples)
-        x_ms = max(self.x_values, key=lambda x: (counts[x], x == 1))
-        return [series.nearest(x_ms) for series in self.series]
+        """One sample of each series: at the defaults, or else at the lowest values tried."""
+        return [series.nearest(DEFAULTS) for series in self.series]
+
+    def series_of(self, sample: Sample) -> Series:
+        return next(series for series in self.series if sample in series.samples)
 
     @property
     def origin(self) -> str:
@@ -170,7 +195,8 @@ def basis_of(trials: Sequence[TrialSummary]) -> str:
         text += f", on {len(machines)} machines"
     if coarsest := max((trial.resolution_ms or 0 for trial in trials), default=0):
         text += f". Resolution {coarsest:.3g} ms: a restoration includes up to one probe interval"
-        text += ", on average" * any(t.settings.get("arrivals") == "poisson" for t in trials)
+        if any(trial.settings.get("arrivals") == "poisson" for trial in trials):
+            text += ", on average"
     if unprotected := max((trial.unprotected for trial in trials), default=0):
         text += f". Left out: {counted(unprotected, 'connection')} that no scheme can protect"
     if any(trial.length_note for trial in trials):
@@ -190,7 +216,8 @@ def title_of(
     """Names a trial's conditions, with those that set it apart from the others."""
     namesakes = [t for t in others if (t.network, t.simulated) == (first.network, first.simulated)]
     parts = [printable(first.network, 60), *([plan_name] if plan_name else [])]
-    parts += [first.traffic] * any(other.traffic != first.traffic for other in namesakes)
+    if any(other.traffic != first.traffic for other in namesakes):
+        parts.append(first.traffic)
     always = [name for name in ("unit_mbps", "load") if first.settings.get(name)]
     implied = FOLLOW_LOAD if "load" in always else ()
     others_named = [name for name in CONDITIONS if name not in (*always, *implied)]
@@ -206,43 +233,45 @@ def experiments_of(trials: Iterable[TrialSummary], plans: Mapping[str, Plan]) ->
     def conditions(trial: TrialSummary) -> Hashable:
         return trial.plan_point or trial.plan_id, conditions_of(trial)
 
-    groups = list(grouped((trial for trial in trials if trial.cut), conditions).values())
-    groups.sort(key=lambda group: (group[0].simulated, -len(group), str(conditions(group[0]))))
+    def order(group: list[TrialSummary]) -> tuple[object, ...]:
+        values = [value_order(group[0].settings.get(name)) for name in CONDITIONS]
+        return group[0].simulated, -len(group), values, str(conditions(group[0]))
+
+    groups = sorted(grouped((t for t in trials if t.cut), conditions).values(), key=order)
     firsts = [min(group, key=lambda trial: trial.plan_seed or 0) for group in groups]
     experiments = []
     for first, group in zip(firsts, groups, strict=True):
-        plan, name = plans.get(first.plan_id), None
-        if first.plan_point:
-            name = f"{printable(first.plan_point, 20)} plan"
-        elif any(t.network == first.network and t.plan_id != first.plan_id for t in firsts):
+        plan, name = plans.get(first.plan_id), _plan_point(first)
+        if not name and len({t.plan_id for t in firsts if t.network == first.network}) > 1:
             name = f"{f'{plan.rule} ' if plan else ''}plan {first.plan_id[:6]}"
-        experiments.append(Experiment(title_of(first, firsts, name), plan, group, series_of(group)))
+        experiments.append(Experiment(title_of(first, firsts, name), plan, group, _series(group)))
     return experiments
 
 
-def by_load(experiments: Sequence[Experiment]) -> list[tuple[str, list[Experiment]]]:
-    """The experiments under a unit rate that differ only in load, lightest first, with a title."""
+def families(
+    experiments: Iterable[Experiment], differing: Sequence[str]
+) -> list[tuple[str, list[Experiment]]]:
+    """The experiments that differ only in these settings, with a title, the lightest load first."""
     groups, firsts = defaultdict(list), {}
-    for experiment in sorted(experiments, key=lambda each: load_of(each.samples[0]) or 0):
+    for experiment in sorted(experiments, key=lambda each: each.usual[0].number("load") or 0):
         trial = experiment.trials[0]
-        if trial.settings.get("unit_mbps"):
-            rest = {name: v for name, v in trial.settings.items() if name not in FOLLOW_LOAD}
-            first = replace(trial, settings=rest)
-            key = first.plan_point or first.plan_id, conditions_of(first)
-            groups[key].append(experiment)
-            firsts[key] = first
-    return [
-        (
-            title_of(first, [*firsts.values()], first.plan_point and f"{first.plan_point} plan"),
-            group,
-        )
-        for first, group in zip(firsts.values(), groups.values(), strict=True)
-    ]
+        rest = {name: value for name, value in trial.settings.items() if name not in differing}
+        first = replace(trial, settings=rest)
+        key = first.plan_point or first.plan_id, conditions_of(first)
+        groups[key].append(experiment)
+        firsts[key] = first
+    titles = (title_of(t, [*firsts.values()], _plan_point(t)) for t in firsts.values())
+    return list(zip(titles, groups.values(), strict=True))
 
 
-def load_of(sample: Sample) -> float | None:
-    load = sample.trials[0].settings.get("load")
-    return load if isinstance(load, int | float) else None
+def by_load(experiments: Sequence[Experiment]) -> list[tuple[str, list[Experiment]]]:
+    """The experiments under a unit rate that differ only in load."""
+    limited = (each for each in experiments if each.trials[0].settings.get("unit_mbps"))
+    return families(limited, FOLLOW_LOAD)
+
+
+def _plan_point(trial: TrialSummary) -> str | None:
+    return trial.plan_point and f"{printable(trial.plan_point, 20)} plan"
 
 
 def unusual(trial: TrialSummary) -> list[tuple[str, object]]:
@@ -251,19 +280,30 @@ def unusual(trial: TrialSummary) -> list[tuple[str, object]]:
     return [(name, trial.settings[name]) for name in sorted(names)]
 
 
-def series_of(trials: Sequence[TrialSummary], *, by_settings: bool = True) -> list[Series]:
-    recorded = {name for trial in trials for name in trial.settings}
-    names = sorted(recorded - _WITHIN_SERIES) if by_settings else []
-    groups = list(grouped(trials, lambda t: (t.scheme, *map(t.settings.get, names))).values())
-    firsts = [group[0] for group in groups]
+def varied_settings(samples: Sequence[Sample] | Sequence[TrialSummary]) -> list[str]:
+    names = {name for sample in samples for name in sample.settings} - _POOLED
+    return [n for n in sorted(names) if len({sample.settings.get(n) for sample in samples}) > 1]
+
+
+def _series(trials: Sequence[TrialSummary]) -> list[Series]:
     series = []
-    for first, group in zip(firsts, groups, strict=True):
-        marks = differences(first, [t for t in firsts if t.scheme == first.scheme], names)
-        name = printable(first.scheme, 40) + (f" ({', '.join(marks)})" if marks else "")
-        by_x = grouped(group, lambda trial: trial.x_ms)
-        samples = [Sample(name, by_x[x_ms]) for x_ms in sorted(by_x, key=_x_order)]
-        series.append(Series(name, first.scheme, samples))
-    return sorted(series, key=lambda s: (scheme_rank(s.scheme), len(s.name), s.name))
+    by_scheme = grouped(trials, lambda trial: trial.scheme)
+    for scheme in sorted(by_scheme, key=lambda scheme: (scheme_rank(scheme), scheme)):
+        own = by_scheme[scheme]
+        varied = varied_settings(own)
+        numbers = [name for name in varied if any(is_number(t.settings.get(name)) for t in own)]
+        others = [name for name in varied if name not in numbers]
+        for group in _split(own, others):
+            marks = ", ".join(setting(name, group[0].settings.get(name)) for name in others)
+            name = printable(scheme, 40) + (f" ({marks})" if marks else "")
+            series.append(Series(name, [Sample(name, t, numbers) for t in _split(group, numbers)]))
+    return series
+
+
+def _split(trials: Sequence[TrialSummary], names: Sequence[str]) -> list[list[TrialSummary]]:
+    """The trials by their values of these settings, in order."""
+    groups = grouped(trials, lambda t: tuple(value_order(t.settings.get(name)) for name in names))
+    return [groups[key] for key in sorted(groups)]
 
 
 def scheme_rank(scheme: str) -> int:
@@ -280,7 +320,3 @@ def differences(
         for name in names
         if any(other.settings.get(name) != trial.settings.get(name) for other in others)
     ]
-
-
-def _x_order(x_ms: float | None) -> float:
-    return math.inf if x_ms is None else x_ms

@@ -1,17 +1,22 @@
-"""The network on a map, and each coding group on a small copy of it."""
+"""The network on a map, with its coding groups or each span's use."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
 
 from codedpath.planning.plan import Plan
+from codedpath.scripts.measure.result import Result
 from codedpath.scripts.report.geography import Point, positions
-from codedpath.scripts.report.style import BACKING, BLUE, GREY, INK, ORANGE, PALE
+from codedpath.scripts.report.style import BACKING, BLUE, GREY, INK, ORANGE, PALE, VERMILION
 from codedpath.scripts.report.wording import counted, printable
 from codedpath.topo.network import Ends, Network, spans_of
 
@@ -85,6 +90,37 @@ def group_maps(plan: Plan) -> Figure | None:
         loc="outside lower center",
         ncols=3,
     )
+    return figure
+
+
+def span_use_map(plan: Plan, results: Sequence[Result], labels: Sequence[str]) -> Figure:
+    """Each span, coloured by what its fuller direction carried as a share of its limit."""
+    places, columns = positions(plan.network), min(len(results), 3)
+    rows = math.ceil(len(results) / columns)
+    figure = Figure(figsize=(9, 1 + rows * min(4.5, 7.5 / columns)))
+    scale = ScalarMappable(Normalize(0, 1), "viridis_r")
+    for index, (result, label) in enumerate(zip(results, labels, strict=True), 1):
+        axes = figure.add_subplot(rows, columns, index)
+        for span in plan.network.spans:
+            uses = [use for use in result.spans if {use.source, use.target} == {*span.ends}]
+            shares = [use.carried_mbps / use.limit_mbps for use in uses if use.limit_mbps]
+            line = [places[end] for end in span.ends]
+            colour = scale.to_rgba(np.array([max(shares)]))[0] if shares else PALE
+            _lines(axes, places, [span.ends], colors=[colour], linewidths=3 if shares else 1)
+            if result.cut and {*result.cut.ends} == {*span.ends}:
+                axes.plot(*np.mean(line, axis=0), "X", color=INK, mec="white", markersize=11)
+            elif any(use.dropped for use in uses):
+                axes.plot(*np.mean(line, axis=0), "v", color=VERMILION, mec="white", markersize=9)
+        _dots(axes, places.values(), 4)
+        axes.set(aspect="equal", title=printable(label, 34))
+        axes.set_axis_off()
+    figure.colorbar(
+        scale, ax=figure.axes, label="Carried, of the limit", format=PercentFormatter(1), shrink=0.8
+    )
+    marks = {"the cut": ("X", INK), "frames dropped": ("v", VERMILION)}
+    key = [Line2D([], [], linestyle="", marker=m, color=c) for m, c in marks.values()]
+    key.append(Line2D([], [], color=PALE))
+    figure.legend(key, [*marks, "nothing reserved"], loc="outside lower center", ncols=3)
     return figure
 
 

@@ -12,7 +12,7 @@ _TERMS = {
         "A span's delay (5 µs per km). X, the time a switch takes to configure. The travel of "
         "control messages over their shortest surviving path, if control_delay is on. The lab "
         "really waits for these times, on top of what its software takes. Predicted gaps come from "
-        "the same model alone, and spare capacity (SCaP) from the plan."
+        "the same model alone, and spare capacity from the plan."
     ),
     "Affected flow": "One direction of a connection whose primary runs into the cut.",
     "Gap": "A flow's longest pause between deliveries around the cut, less its sending interval.",
@@ -22,8 +22,7 @@ _TERMS = {
     ),
     "Resolution": "That sending interval. The true restoration is up to this much shorter.",
     "Delay in the cut": (
-        "A flow's median one-way delay while the span is cut. Tables give the median flow and the "
-        "worst one."
+        "A flow's median one-way delay while the span is cut. Tables give the worst flow's."
     ),
     "Lost": (
         "At the cut: packets that never arrived. At the repair: those lost after a flow had "
@@ -34,12 +33,11 @@ _TERMS = {
         "raises medians and is not dropped from them."
     ),
     "Out of order": (
-        "Packets that a later one overtook, as when a scheme goes back to its shorter primary. "
-        "With those that arrived twice or damaged, they are counted as wrong."
+        "Packets that a later one overtook, as when a scheme goes back to its shorter primary."
     ),
-    "Worst case (RT)": (
+    "Worst case": (
         "Take each trial's slowest flow, then the median of each span's trials, then the worst "
-        "span. Plain worst is the largest single value. Neither has an interval."
+        "span. Longest is the largest single value. Neither has an interval."
     ),
     "Intervals": (
         f"Brackets hold 95% percentile-bootstrap intervals, from {RESAMPLES:,} resamples of whole "
@@ -61,7 +59,8 @@ _TERMS = {
     "The paper": (
         "S. N. Avci and E. Ayanoglu, Coded Path Protection Part 2: Design, Implementation, and "
         "Performance, arXiv:1208.5528. Its times are calculated for optical networks, with no "
-        "rounds and no software. Its span lengths and demands may differ from those used here."
+        "rounds and no software. Its span lengths may differ from ours. A ratio of ours is "
+        "undecided if the resolution leaves open which side of the paper's it lies on."
     ),
 }
 

@@ -8,17 +8,18 @@ A marker names what to show, its files, and any filters. Paths start from the Ma
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
-from codedpath.scripts.report import capacity, tables
-from codedpath.scripts.report.grouping import Experiment, basis_of, by_load, experiments_of
-from codedpath.scripts.report.markup import Html, markdown_table, markdown_text
+from codedpath.scripts.report import tables
+from codedpath.scripts.report.grouping import Experiment, by_load, experiments_of
+from codedpath.scripts.report.markup import markdown_text
 from codedpath.scripts.report.style import house_style, rendered
 from codedpath.scripts.report.summary import TrialSummary
-from codedpath.scripts.report.tradeoff import answer, tradeoff_table, tradeoffs_of
+from codedpath.scripts.report.table import Table
+from codedpath.scripts.report.tidy import load_trials
+from codedpath.scripts.report.tradeoff import answer, tradeoffs_of
 from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
-from codedpath.scripts.report.trialfile import load_trials
 from codedpath.scripts.report.wording import setting_value
 from codedpath.topo.errors import InputError, suggestion
 
@@ -27,36 +28,18 @@ _BLOCK = re.compile(
     rf"{_OPENING.pattern}(?:(?!^<!-- codedpath )[\s\S])*?^<!-- end -->", re.MULTILINE
 )
 
-TitledTable = tuple[str, Html | None, str]
-"""A title, the table if the trials give one, and its method."""
+_Titled = list[tuple[str, Table]]
 
-
-def _schemes(experiments: list[Experiment]) -> Iterator[TitledTable]:
-    return ((t.title, tradeoff_table(t), t.basis) for t in tradeoffs_of(experiments))
-
-
-def _agreement(experiments: list[Experiment]) -> Iterator[TitledTable]:
-    for each in tradeoffs_of(experiments):
-        labelled = ((each.label(sample), sample) for sample in each.samples)
-        yield each.title, tables.agreement_table(labelled), basis_of(each.trials)
-
-
-def _load(experiments: list[Experiment]) -> Iterator[TitledTable]:
-    for title, group in by_load(experiments):
-        yield title, capacity.load_table(group), basis_of([t for e in group for t in e.trials])
-
-
-def _each(make: Callable[[Experiment], Html | None]) -> Callable[..., Iterator[TitledTable]]:
-    return lambda experiments: ((e.title, make(e), e.basis) for e in experiments)
-
-
-_TABLES: dict[str, Callable[[list[Experiment]], Iterator[TitledTable]]] = {
-    "schemes": _schemes,
-    "agreement": _agreement,
-    "load": _load,
-    "claims": _each(tables.claims_table),
-    "outcomes": _each(tables.outcome_table),
-    "against-x": _each(tables.paper_table),
+_TABLES: dict[str, Callable[[list[Experiment]], _Titled]] = {
+    "schemes": lambda all_: [(t.title, tables.scheme_table(t)) for t in tradeoffs_of(all_)],
+    "agreement": lambda all_: [
+        (t.title, tables.agreement_table(t.samples, t.label)) for t in tradeoffs_of(all_)
+    ],
+    "load": lambda all_: [(title, tables.load_table(group)) for title, group in by_load(all_)],
+    "claims": lambda all_: [(each.title, tables.claims_table(each)) for each in all_],
+    "outcomes": lambda all_: [(each.title, tables.outcome_table(each)) for each in all_],
+    "gaps": lambda all_: [(each.title, tables.outcome_table(each, tables.GAPS)) for each in all_],
+    "against-x": lambda all_: [(each.title, tables.paper_table(each)) for each in all_],
 }
 _KINDS = [*_TABLES, "answer", "chart"]
 
@@ -98,13 +81,14 @@ def _content(words: list[str], folder: Path, files: dict[Path, bytes]) -> str:
     if not (experiments := experiments_of(chosen.values(), {})):
         raise InputError("No trial with a cut matches it.")
     if kind in _TABLES:
-        if not (made := [(t, html, b) for t, html, b in _TABLES[kind](experiments) if html]):
+        if not (made := [(title, table) for title, table in _TABLES[kind](experiments) if table]):
             raise InputError("These trials have nothing for that table.")
-        return "\n\n".join(
-            f"**{markdown_text(title)}**\n\n" * (len(made) > 1)
-            + f"{markdown_table(html)}\n\n{markdown_text(basis)}"
-            for title, html, basis in made
-        )
+        parts = []
+        for title, table in made:
+            if len(made) > 1:
+                parts.append(f"**{markdown_text(title)}**")
+            parts += [table.markdown(), markdown_text(table.caption)]
+        return "\n\n".join(parts)
     tradeoff, *others = tradeoffs_of(experiments)
     if others:
         raise InputError(f"It matches both {tradeoff.title} and {others[0].title}. Add a filter.")

@@ -1,16 +1,12 @@
-"""Finding result files in folders and zip files, and reading them one at a time."""
+"""Finding result files in folders and zip files."""
 
-import json
-import lzma
 import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath, PurePosixPath
-from typing import cast
 
-from codedpath.scripts.measure.result import RESULT_FORMAT, FlowResult, Result
+from codedpath.scripts.report.resultfile import ZIP_FAULTS, ResultFile
 from codedpath.scripts.report.wording import counted
 from codedpath.scripts.sweep.manifest import (
     COMPARISON_NAME,
@@ -22,52 +18,10 @@ from codedpath.scripts.sweep.manifest import (
     stored_conditions,
 )
 from codedpath.topo.errors import InputError
-from codedpath.topo.storage import MAX_RECORD_BYTES, read_record
 
 MAX_ZIP_BYTES = 512 * 2**20
 """The most that one zip file may hold, packed or unpacked."""
 MAX_ZIP_FILES = 20_000
-
-_TOO_LARGE = 10**15
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError)
-
-
-@dataclass(frozen=True)
-class ResultFile:
-    """A file that may hold a result, on the disk or in a zip file."""
-
-    path: Path | zipfile.Path
-    named: bool = False
-    """The user named this very file, so it has to be a result."""
-
-    def load(self) -> Result:
-        try:
-            # A member of a zip file opens as a path does, and is never unpacked to the disk.
-            result = read_record(cast(Path, self.path), Result, RESULT_FORMAT)
-        except _ZIP_FAULTS as error:
-            raise InputError(f"Cannot unpack {self.path} ({error}). Unzip it yourself.") from None
-        for index, flow in enumerate(result.flows):
-            if not _is_possible(flow):
-                raise InputError(
-                    f"{self.path} is not a usable result file (flows.{index} has a count or time "
-                    "that is impossibly large). Make the result again."
-                )
-        return result
-
-    def holds_something_else(self) -> bool:
-        """Whether this is sound JSON that never was a result, such as a plan."""
-        try:
-            with self.path.open("rb") as file:
-                data = json.loads(file.read(MAX_RECORD_BYTES))
-        except (OSError, ValueError, *_ZIP_FAULTS):
-            return False
-        return not (isinstance(data, dict) and data.keys() & {"flows", "cut"})
-
-
-def _is_possible(flow: FlowResult) -> bool:
-    amounts = (flow.sent, flow.lost, flow.gap_ms, flow.restoration_ms, flow.predicted_gap_ms)
-    instants = flow.packets.sent_us + flow.packets.arrived_us
-    return max(map(abs, filter(None, amounts + instants)), default=0) < _TOO_LARGE
 
 
 @dataclass
@@ -96,7 +50,7 @@ def find_sources(paths: Sequence[Path]) -> Iterator[Found]:
     """Everything that may be a result. Zip files stay open until the block ends."""
     found = Found()
     with ExitStack() as archives:
-        for path in paths:
+        for path in map(_with_flows, paths):
             if not path.exists():
                 raise InputError(f"There is no {path}. Name a sweep's folder or a result file.")
             files = [path]
@@ -115,6 +69,15 @@ def find_sources(paths: Sequence[Path]) -> Iterator[Found]:
                 else:
                     found.sources.append(ResultFile(file, named=file == path))
         yield found
+
+
+def _with_flows(path: Path) -> Path:
+    """The trials.csv of an earlier release lacks each flow's times, so it stands for its folder."""
+    if path.name == "trials.csv" and path.is_file() and (path.parent / TRIALS_FOLDER).is_dir():
+        with path.open("rb") as file:
+            if b"flows_gap_ms" not in file.readline():
+                return path.parent
+    return path
 
 
 def _is_a_comparisons_own(file: Path) -> bool:
@@ -137,7 +100,7 @@ def _members(path: Path, archives: ExitStack) -> list[ResultFile]:
         if path.stat().st_size > MAX_ZIP_BYTES:
             raise too_large
         archive = archives.enter_context(zipfile.ZipFile(path))
-    except (OSError, ValueError, *_ZIP_FAULTS) as error:
+    except (OSError, ValueError, *ZIP_FAULTS) as error:
         raise InputError(f"{path} is not a usable zip file ({error}). Fetch it again.") from None
     members = archive.infolist()
     # zipfile never unpacks more than a member declares, so the declared sizes are a true limit.

@@ -3,19 +3,20 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 from codedpath.planning.plan import Plan
-from codedpath.scripts.measure.settings import LIVE_ONLY, Settings
-from codedpath.scripts.report.grouping import Experiment, by_load, experiments_of
+from codedpath.scripts.measure.settings import LIVE_ONLY
+from codedpath.scripts.report.grouping import DEFAULTS, Experiment, by_load, experiments_of
 from codedpath.scripts.report.sources import Found
 from codedpath.scripts.report.summary import TrialSummary, summarise
-from codedpath.scripts.report.tidy import Tidy
+from codedpath.scripts.report.table import csv_lines
+from codedpath.scripts.report.tidy import FLOW_COLUMNS, flow_rows, load_trials, save_trials
 from codedpath.scripts.report.tradeoff import Tradeoff, tradeoffs_of
-from codedpath.scripts.report.trialfile import load_trials
 from codedpath.scripts.report.wording import counted, printable
 from codedpath.scripts.sweep.manifest import TWINS_FOLDER
 from codedpath.topo.errors import InputError
+from codedpath.topo.storage import write_file
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class Study:
 
     trials: list[TrialSummary]
     experiments: list[Experiment]
-    tidy: Tidy
+    flow_lines: list[bytes]
+    """The rows of flows.csv, trial by trial, so that no result has to be kept."""
     notes: list[str]
     """What a reader should know of the files: copies, strangers, unfinished sweeps, dead labs."""
 
@@ -34,16 +36,20 @@ class Study:
         lighter = {id(each) for _, group in by_load(self.experiments) for each in group[:-1]}
         return tradeoffs_of([each for each in self.experiments if id(each) not in lighter])
 
+    def save_tables(self, folder: Path) -> None:
+        save_trials(self.trials, folder / "trials.csv")
+        write_file(folder / "flows.csv", b"".join([csv_lines([FLOW_COLUMNS]), *self.flow_lines]))
+
 
 def read_study(found: Found) -> Study:
     """A damaged result is refused, not skipped: leaving trials out would bend the figures."""
     trials: dict[str, TrialSummary] = {}
     plans: dict[str, Plan] = {}
     twins: dict[Hashable, TrialSummary] = {}
-    tidy, copies, strangers = Tidy(), 0, []
+    flow_lines, copies, strangers = [], 0, []
     for source in found.sources:
         try:
-            result = source.load()
+            result, plan_id = source.load_figures()
         except InputError:
             if not source.holds_something_else():
                 raise
@@ -53,7 +59,7 @@ def read_study(found: Found) -> Study:
                 ) from None
             strangers.append(source.path.name)
             continue
-        trial = summarise(result, source)
+        trial = summarise(result, source, plan_id)
         if trial.simulated:
             twins[_twin_key(trial)] = trial
             if PurePath(str(source.path)).parent.name == TWINS_FOLDER:
@@ -62,15 +68,16 @@ def read_study(found: Found) -> Study:
             copies += 1
             continue
         trials[trial.identity] = trial
-        tidy.add(result, trial)
+        flow_lines.append(csv_lines(flow_rows(result, trial)))
         if result.plan:
             plans.setdefault(trial.plan_id, result.plan)
+    # A file of an earlier release has other ids for the same trials.
+    known = set(map(_figures, trials.values()))
     for trial in (trial for path in found.trial_files for trial in load_trials(path)):
-        if trial.identity in trials:
+        if trial.identity in trials or _figures(trial) in known:
             copies += 1
         else:
             trials[trial.identity] = trial
-            tidy.add(None, trial)
     for identity, trial in trials.items():
         if not trial.simulated and (twin := twins.get(_twin_key(trial))):
             trials[identity] = replace(trial, twin=tuple(twin.outcomes))
@@ -87,12 +94,16 @@ def read_study(found: Found) -> Study:
             f"Left out {counted(len(strangers), 'file')} with no result, such as {strangers[0]}."
         )
     ordered = [trials[identity] for identity in sorted(trials)]
-    return Study(ordered, experiments_of(ordered, plans), tidy, [*map(printable, notes)])
+    return Study(ordered, experiments_of(ordered, plans), flow_lines, [*map(printable, notes)])
+
+
+def _figures(trial: TrialSummary) -> Hashable:
+    return trial.network, trial.scheme, trial.cut, trial.simulated, trial.sent, *trial.outcomes
 
 
 def _twin_key(trial: TrialSummary) -> Hashable:
     """Equal for one trial in the lab and in the simulator."""
     # An older result lacks the newer settings, and ran as their defaults do.
-    recorded = Settings().model_dump() | trial.settings
+    recorded = DEFAULTS | trial.settings
     settings = {(name, value) for name, value in recorded.items() if name not in LIVE_ONLY}
     return trial.plan_id, trial.scheme, trial.cut, frozenset(settings)

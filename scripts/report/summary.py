@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
 
 from pydantic import ConfigDict
@@ -12,7 +13,7 @@ from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.measure.result import Health, Result
 from codedpath.scripts.report.outcome import FlowOutcome, outcomes, resolution_ms
-from codedpath.scripts.report.sources import ResultFile
+from codedpath.scripts.report.resultfile import ResultFile
 from codedpath.scripts.report.wording import counted
 from codedpath.scripts.sweep.manifest import plan_digest
 from codedpath.topo.network import Ends, span_key
@@ -35,23 +36,24 @@ class TrialSummary:
     simulated: bool
     valid: bool
     invalid_because: tuple[str, ...]
-    advice: str | None
     cut: Cut | None
-    spare: float | None
     settings: dict[str, object]
     """Only those that the file records."""
     machine: str
     versions: str
-    health: Health | None
     outcomes: list[FlowOutcome]
-    bystander_gaps_ms: list[float]
-    """Of the flows that no cut touched."""
-    longest_bystander_pause_ms: float | None
     sent: int
     lost: int
     bystanders_lost: int
     wrong: int
-    has_packets: bool
+    """Packets that came twice or damaged."""
+    spare: float | None = None
+    started: str | None = None
+    advice: str | None = None
+    health: Health | None = None
+    bystander_gaps_ms: tuple[float, ...] = ()
+    """Of the flows that no cut touched."""
+    longest_bystander_pause_ms: float | None = None
     traffic: str = ""
     """`uniform`, or else the number of connections."""
     network_spans: int = 0
@@ -65,7 +67,6 @@ class TrialSummary:
     resolution_ms: float | None = None
     lost_at_repair: int = 0
     reordered: int = 0
-    """The part of `wrong` that only came out of order."""
     shaped: int = 0
     """Packets that their own connection dropped, as more than its rate. They are not `lost`."""
     discarded: int = 0
@@ -98,13 +99,20 @@ class TrialSummary:
         return "an unrecorded datapath" if name == "auto" else f"the {name} datapath"
 
     @property
-    def x_ms(self) -> float | None:
-        x_ms = self.settings.get("x_ms")
-        return x_ms if isinstance(x_ms, float) else None
+    def from_result(self) -> bool:
+        """Whether its source is a result file, which may hold its packets, and not a CSV file."""
+        return self.source.path.suffix.lower() != ".csv"
+
+    @property
+    def lost_at_cut(self) -> int:
+        return self.lost - self.lost_at_repair
 
 
-def summarise(result: Result, source: ResultFile) -> TrialSummary:
-    identity, unprotected = _identity(result), set[int]()
+def summarise(
+    result: Result, source: ResultFile | None = None, plan_id: str | None = None
+) -> TrialSummary:
+    plan_id = plan_id or _plan_id(result)
+    identity, unprotected = _identity(result, plan_id), set[int]()
     if result.plan and result.plan_point:
         # They would make every scheme's worst case "never", and so hide the comparison.
         unprotected = {each.connection for each in result.plan.unprotected}
@@ -125,8 +133,9 @@ def summarise(result: Result, source: ResultFile) -> TrialSummary:
     return TrialSummary(
         identity=identity,
         unprotected=len(unprotected),
-        source=source,
-        plan_id=_plan_id(result),
+        source=source or ResultFile(Path()),
+        plan_id=plan_id,
+        started=result.started,
         network=result.plan.network.name if result.plan else "unnamed network",
         scheme=result.scheme,
         simulated=result.simulated,
@@ -140,13 +149,12 @@ def summarise(result: Result, source: ResultFile) -> TrialSummary:
         versions=", ".join(map(" ".join, sorted(result.versions.items()))) or "not recorded",
         health=result.health,
         outcomes=outcomes(result),
-        bystander_gaps_ms=[flow.gap_ms for flow in bystanders if flow.gap_ms is not None],
+        bystander_gaps_ms=tuple(flow.gap_ms for flow in bystanders if flow.gap_ms is not None),
         longest_bystander_pause_ms=max(pauses, default=None),
         sent=sum(flow.sent for flow in result.flows),
         lost=result.lost - shaped,
         bystanders_lost=sum(flow.lost - flow.shaped for flow in bystanders),
-        wrong=result.wrong,
-        has_packets=any(flow.packets.sent_us for flow in result.affected),
+        wrong=sum(flow.duplicated + flow.corrupted for flow in result.flows),
         traffic=_traffic(result.plan) if result.plan else "",
         network_spans=len(result.plan.network.spans) if result.plan else 0,
         length_note=result.plan.network.length_note if result.plan else "",
@@ -174,16 +182,16 @@ def _settings(result: Result) -> dict[str, object]:
 
 def _traffic(plan: Plan) -> str:
     nodes, count = len(plan.network.nodes), len(plan.connections)
-    pairs = {span_key(*connection.ends) for connection in plan.connections}
+    pairs = {frozenset(connection.ends) for connection in plan.connections}
     return UNIFORM if len(pairs) == count == math.comb(nodes, 2) else counted(count, "connection")
 
 
-def _identity(result: Result) -> str:
+def _identity(result: Result, plan_id: str) -> str:
     # A simulation gives the same packets wherever and whenever it runs, so a rerun is a copy.
     ignored = {"started", "machine", "versions", "health"} if result.simulated else set()
     rest = result.model_dump(mode="json", exclude={"flows", "plan", *ignored})
-    bulk = result.model_dump_json(include={"flows", "plan"})
-    return _digest(json.dumps(rest, sort_keys=True) + bulk)
+    flows = [(f.connection, f.sent, f.lost, f.gap_ms, f.restoration_ms) for f in result.affected]
+    return _digest(json.dumps([rest, flows, plan_id], sort_keys=True))
 
 
 def _plan_id(result: Result) -> str:

@@ -1,219 +1,230 @@
-"""An experiment's tables."""
+"""The tables whose rows are samples, or pairs of them. A new column is one line here."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from statistics import median
 
-from codedpath.scripts.report.claims import against_cpp, claims_of, published_ratio
+from codedpath.scripts.report.claims import Claim, Comparison, against_cpp, claims_of
 from codedpath.scripts.report.estimates import Estimate
-from codedpath.scripts.report.grouping import Experiment, Sample, grouped
-from codedpath.scripts.report.markup import Html, table, tag, with_aside
-from codedpath.scripts.report.summary import UNIFORM
+from codedpath.scripts.report.grouping import Experiment, Sample, basis_of, grouped
+from codedpath.scripts.report.outcome import FlowOutcome
+from codedpath.scripts.report.table import Col, Table
+from codedpath.scripts.report.tradeoff import Tradeoff
 from codedpath.scripts.report.wording import (
-    NOTHING,
-    counted,
-    median_and_worst,
+    count,
     ms,
     percent,
+    setting_heading,
     setting_value,
     times,
+    value_order,
 )
+from codedpath.topo.network import Ends
 
-_MODELLED = {"x_ms", "controller_at", "control_delay"}
+
+def _with_interval(write: Callable[[float], str]) -> Callable[[Estimate], str]:
+    def written(estimate: Estimate) -> str:
+        if estimate.interval is None or math.isinf(estimate.interval[0]):
+            return write(estimate.value)
+        return f"{write(estimate.value)}\n[{', '.join(map(write, estimate.interval))}]"
+
+    return written
 
 
-def outcome_table(experiment: Experiment) -> Html:
-    headers = [
-        "Scheme",
-        with_aside("X", "ms"),
-        with_aside("Spare", "planned"),
-        with_aside("Valid trials", "affected flows"),
-        with_aside("Gap", "median, ms"),
-        with_aside("Gap", "worst, ms"),
-        with_aside("Restoration", "median, ms"),
-        with_aside("Restoration", "worst, ms"),
-        with_aside("Delay in the cut", "median / worst, ms"),
-        with_aside("Lost", "at the cut"),
-        with_aside("Lost", "at the repair"),
-        with_aside("Out of order", "twice or damaged"),
+def _over_plans(sample: Sample, figure: str) -> float | tuple[float, float] | None:
+    """A figure, or its range if the planner's seeds give several."""
+    values: set[float] = {getattr(each, figure) for each in sample.by_plan.values()} - {None}
+    return (min(values), max(values)) if len(values) > 1 else max(values, default=None)
+
+
+def _range(write: Callable[[float], str]) -> Callable[[float | tuple[float, float]], str]:
+    def written(value: float | tuple[float, float]) -> str:
+        return " to ".join(map(write, value)) if isinstance(value, tuple) else write(value)
+
+    return written
+
+
+def _total(title: str, name: str) -> Col[Sample]:
+    return Col(title, lambda sample: sample.total(name), count, optional=True)
+
+
+def _fine(value: float) -> str:
+    return ms(value, 2)
+
+
+_MS, _RATIO = _with_interval(ms), _with_interval(times)
+SCHEME = Col[Sample]("Scheme", lambda sample: sample.name, words=True)
+SPARE = Col[Sample]("Spare\nplanned", lambda s: _over_plans(s, "spare"), _range(percent))
+_LOST = Col[Sample]("Lost\nat the cut", lambda sample: sample.total("lost_at_cut"), count)
+_VALID = Col[Sample]("Valid trials", lambda s: f"{len(s.valid):,} of {len(s.trials):,}")
+
+FIGURES: list[Col[Sample]] = [
+    SPARE,
+    Col("Restoration\nmedian, ms", lambda s: s.median("restoration_ms"), _MS),
+    Col("Worst case\nms", lambda s: _over_plans(s, "worst_case_ms"), _range(_fine)),
+    Col("Delay in the cut\nworst, ms", lambda s: s.worst_seen("delay_during_ms"), ms),
+    _LOST,
+    _total("Lost\nat the repair", "lost_at_repair"),
+    _total("Out of order", "reordered"),
+    _total("Twice or damaged", "wrong"),
+    _VALID,
+]
+"""What the terminal, the report's first table and the `schemes` marker show of a scheme."""
+
+GAPS: list[Col[Sample]] = [
+    Col("Affected flows", lambda s: len(s.flows), count),
+    Col("Never restored", lambda s: sum(not f.recovered for f in s.flows), count, optional=True),
+    Col("Gap\nmedian, ms", lambda s: s.median("gap_ms"), _MS),
+    Col("Gap\nlongest, ms", lambda s: s.worst_seen("gap_ms"), ms),
+    Col("Restoration\nlongest, ms", lambda s: s.worst_seen("restoration_ms"), ms),
+    Col("Delay in the cut\nmedian, ms", lambda s: s.median("delay_during_ms"), _MS),
+    _total("Lost\non other flows", "bystanders_lost"),
+]
+
+
+def _setting(name: str) -> Col[Sample]:
+    return Col(setting_heading(name, "\n"), lambda s: s.settings.get(name), setting_value)
+
+
+def scheme_table(tradeoff: Tradeoff, *, every_setting: bool = False) -> Table:
+    """A row for each scheme and plan: at the usual settings, or at each that was tried."""
+    samples = tradeoff.every_sample if every_setting else tradeoff.samples
+    varied = {name for sample in samples for name in sample.varied if every_setting}
+    plan = Col("Plan", tradeoff.plan_name, words=True, optional=True)
+    caption = f"{tradeoff.basis} {tradeoff.papers_figures}".strip()
+    if every_setting:
+        caption = basis_of([trial for sample in samples for trial in sample.trials])
+    columns = [SCHEME, plan, *map(_setting, sorted(varied)), *FIGURES]
+    return Table(columns, samples, caption)
+
+
+def outcome_table(experiment: Experiment, figures: Sequence[Col[Sample]] = ()) -> Table:
+    varied = sorted({name for sample in experiment.samples for name in sample.varied})
+    columns = [SCHEME, *map(_setting, varied), *(figures or FIGURES)]
+    return Table(columns, experiment.samples, experiment.basis)
+
+
+def load_table(experiments: Sequence[Experiment]) -> Table:
+    """Under a unit rate: the spare capacity on the wire against the plan's."""
+    samples = [sample for experiment in experiments for sample in experiment.usual]
+    names = [sample.name for sample in samples]
+    samples.sort(key=lambda sample: names.index(sample.name))
+    columns: list[Col[Sample]] = [
+        SCHEME,
+        Col("Load", lambda sample: sample.settings.get("load"), "{:.0%}".format),
+        SPARE,
+        Col("Spare on the wire\nmedian", lambda s: s.typical("measured_spare"), percent),
+        Col("Delay over the fibre's\nuncut, ms", lambda s: s.typical("added_delay_ms"), _fine),
+        Col("Restoration\nworst case, ms", lambda sample: sample.worst_case_ms, ms),
+        _LOST,
+        _total("Lost\nat the repair", "lost_at_repair"),
+        _total("Dropped\nby full spans", "span_drops"),
+        _total("Dropped\nover the unit rate", "shaped"),
+        _VALID,
     ]
-    return table("outcomes", headers, map(_outcome_row, experiment.samples))
+    return Table(columns, samples, basis_of([t for each in experiments for t in each.trials]))
 
 
-def _outcome_row(sample: Sample) -> list[str]:
-    never = sum(not flow.recovered for flow in sample.flows)
-    bystanders = sum(trial.bystanders_lost for trial in sample.valid)
-    reordered = sum(trial.reordered for trial in sample.valid)
-    others = sum(trial.wrong for trial in sample.valid) - reordered
-    at_cut, at_repair = loss_cells(sample)
-    return [
-        sample.name,
-        _x(sample.x_ms),
-        percent(sample.spare),
-        with_aside(f"{len(sample.valid):,} of {len(sample.trials):,}", f"{len(sample.flows):,}"),
-        estimate_cell(sample.median("gap_ms"), ms),
-        ms(sample.worst_seen("gap_ms")),
-        estimate_cell(sample.median("restoration_ms"), ms),
-        with_aside(
-            ms(sample.worst_seen("restoration_ms")), counted(never, "flow") if never else None
-        ),
-        median_and_worst(sample.values("delay_during_ms")),
-        with_aside(at_cut, f"{bystanders:,} on other flows" if bystanders else None),
-        at_repair,
-        with_aside(f"{reordered:,}", f"{others:,}") if sample.valid else NOTHING,
-    ]
-
-
-def loss_cells(sample: Sample) -> list[str]:
-    """Packets lost at the cut, and at the repair."""
-    counts = (sample.lost - sample.lost_at_repair, sample.lost_at_repair)
-    return [f"{count:,}" if sample.valid else NOTHING for count in counts]
-
-
-def paper_table(experiment: Experiment) -> Html:
+def paper_table(experiment: Experiment) -> Table:
     """Spare capacity, then worst-case restoration for each X, as in the paper's Tables I to IV."""
-    rows = []
-    for series in experiment.series:
-        cells = {sample.x_ms: ms(sample.worst_case_ms) for sample in series.samples}
-        spare = percent(series.samples[0].spare)
-        rows.append([series.name, spare, *(cells.get(x, NOTHING) for x in experiment.x_values)])
-    columns = ["RT, ms" if x is None else f"RT at X = {x:g} ms" for x in experiment.x_values]
-    return table("paper", ["Scheme", "SCaP", *columns], rows)
+
+    def at(x_ms: float) -> Col[Sample]:
+        def worst_case(usual: Sample) -> float | None:
+            curve = experiment.series_of(usual).against("x_ms", usual)
+            return next((each.worst_case_ms for each in curve if each.x_ms == x_ms), None)
+
+        return Col(f"Worst case\nX = {x_ms:g} ms", worst_case, ms)
+
+    xs = sorted({sample.x_ms for sample in experiment.samples if sample.x_ms is not None})
+    return Table([SCHEME, SPARE, *map(at, xs)], experiment.usual, experiment.basis)
 
 
-def claims_table(experiment: Experiment) -> Html | None:
-    rows = []
-    for claim, pair in claims_of(experiment):
-        worst, paper = pair.resolved_worst_case_ratio(), None
-        if (trial := experiment.trials[0]).traffic == UNIFORM:
-            paper = published_ratio(trial.network, pair)
-        judge = replace(claim, low=paper[0], high=paper[0]) if paper else claim
-        rows.append(
-            [
-                with_aside(pair.other.label, f"over {pair.cpp.name}"),
-                str(len(pair.spans)),
-                estimate_cell(worst, times),
-                with_aside(times(paper[0]), f"Table {paper[1]}")
-                if paper
-                else with_aside(f"{times(claim.low)} to {times(claim.high)}", "Tables I to IV"),
-                judge.verdict(worst) if worst else NOTHING,
-                estimate_cell(pair.ratio("restoration_ms", slowest=True), times),
-                estimate_cell(pair.ratio("restoration_ms"), times),
-            ]
-        )
-    headers = [
-        "Restoration of",
-        "Spans",
-        with_aside("Worst case", "ratio"),
-        with_aside("The paper's ratio", "calculated"),
-        "Ours is",
-        with_aside("Each cut's slowest flow", "ratio of medians"),
-        with_aside("All affected flows", "ratio of medians"),
+def claims_table(experiment: Experiment) -> Table:
+    columns: list[Col[Claim]] = [
+        Col("Over cpp", lambda claim: claim.pair.other.label, words=True),
+        Col("Spans", lambda claim: len(claim.pair.spans)),
+        Col("Our ratio\nworst cases", lambda claim: claim.ours, _RATIO),
+        Col("The paper's ratio\ncalculated", lambda claim: claim.published, times),
+        Col("Its table", lambda claim: claim.table, words=True),
+        Col("Ours is", lambda claim: claim.verdict, words=True),
     ]
-    return table("claims", headers, rows, words=[4]) if rows else None
+    return Table(columns, claims_of(experiment), experiment.basis)
 
 
-def agreement_table(samples: Iterable[tuple[str, Sample]]) -> Html | None:
+def baseline_table(experiment: Experiment) -> Table:
+    columns: list[Col[Comparison]] = [
+        Col("Scheme", lambda pair: f"{pair.other.label}\nover {pair.cpp.label}", words=True),
+        Col("Gap\nratio of medians", lambda p: p.ratio("gap_ms"), _RATIO),
+        Col("Restoration\nratio of medians", lambda p: p.ratio("restoration_ms"), _RATIO),
+        Col("Delay in the cut\nratio of medians", lambda p: p.ratio("delay_during_ms"), _RATIO),
+        Col("Worst case\nratio", lambda pair: pair.worst_case_ratio(), _RATIO),
+        Col("Spans won\nby the slowest flow", lambda p: f"{p.spans_won()} of {len(p.spans)}"),
+        Col("Beats CPP on", lambda pair: ", ".join(pair.wins()) or "nothing", words=True),
+    ]
+    return Table(columns, against_cpp(experiment), experiment.basis)
+
+
+def agreement_table(samples: Sequence[Sample], label: Callable[[Sample], str]) -> Table:
     """Each measured flow beside the same flow of the simulated twin of its trial."""
-    rows = []
-    for label, sample in samples:
-        trials = [trial for trial in sample.timed if trial.twin]
-        pairs = [pair for t in trials for pair in zip(t.outcomes, t.twin, strict=False)]
-        both = [(lab, twin) for lab, twin in pairs if lab.recovered and twin.recovered]
-        if not pairs:
-            continue
-        errors = [lab.restoration_ms - twin.restoration_ms for lab, twin in both]
-        disputed = sum(lab.recovered != twin.recovered for lab, twin in pairs)
-        rows.append(
-            [
-                label,
-                with_aside(f"{len(pairs):,}", f"{disputed:,} recover in one only" * (disputed > 0)),
-                *(ms(median(pair[side].restoration_ms for pair in pairs), 2) for side in (0, 1)),
-                f"{median(errors):+z.2f}" if errors else NOTHING,
-                f"{max(errors, key=abs):+z.2f}" if errors else NOTHING,
-                " / ".join(f"{sum(pair[side].lost for pair in pairs):,}" for side in (0, 1)),
-            ]
-        )
-    headers = [
-        "Scheme",
-        "Flows",
-        *(with_aside(side, "median restoration, ms") for side in ("Lab", "Simulator")),
-        *(with_aside("Lab less simulator", f"{which}, ms") for which in ("median", "largest")),
-        with_aside("Lost", "lab / simulator"),
+    pairs: dict[Sample, list[tuple[FlowOutcome, FlowOutcome]]] = {
+        sample: [pair for t in sample.timed for pair in zip(t.outcomes, t.twin, strict=False)]
+        for sample in samples
+    }
+
+    def restoration(sample: Sample, side: int) -> float:
+        return median(pair[side].restoration_ms for pair in pairs[sample])
+
+    def errors(sample: Sample) -> list[float]:
+        both = [(lab, twin) for lab, twin in pairs[sample] if lab.recovered and twin.recovered]
+        return [lab.restoration_ms - twin.restoration_ms for lab, twin in both]
+
+    def disputed(sample: Sample) -> int:
+        return sum(lab.recovered != twin.recovered for lab, twin in pairs[sample])
+
+    signed, less = "{:+z.2f}".format, "Lab less simulator\n"
+    columns: list[Col[Sample]] = [
+        Col("Scheme", label, words=True),
+        Col("Flows", lambda s: len(pairs[s]), count),
+        Col("Restored in one only", disputed, count, optional=True),
+        Col("Lab\nmedian restoration, ms", lambda s: restoration(s, 0), _fine),
+        Col("Simulator\nmedian restoration, ms", lambda s: restoration(s, 1), _fine),
+        Col(f"{less}median, ms", lambda s: median(errors(s)) if errors(s) else None, signed),
+        Col(f"{less}largest, ms", lambda s: max(errors(s), key=abs, default=None), signed),
+        Col("Lost\nlab", lambda s: sum(lab.lost for lab, _ in pairs[s]), count),
+        Col("Lost\nsimulator", lambda s: sum(twin.lost for _, twin in pairs[s]), count),
     ]
-    return table("agreement", headers, rows) if rows else None
+    trials = [trial for sample in samples for trial in sample.trials]
+    return Table(columns, [sample for sample in samples if pairs[sample]], basis_of(trials))
 
 
-def baseline_table(experiment: Experiment) -> Html | None:
-    rows = [
-        [
-            with_aside(pair.other.label, f"over {pair.cpp.label}"),
-            estimate_cell(pair.ratio("gap_ms"), times),
-            estimate_cell(pair.ratio("restoration_ms"), times),
-            estimate_cell(pair.ratio("delay_during_ms"), times),
-            estimate_cell(pair.worst_case_ratio(), times),
-            f"{pair.spans_won()} of {len(pair.spans)}",
-            tag("strong", ", ".join(wins)) if (wins := pair.wins()) else "nothing",
-        ]
-        for pair in against_cpp(experiment)
+def span_table(experiment: Experiment) -> Table:
+    """The slowest flow's restoration at every span that was cut, even if no primary crosses it."""
+    trials = grouped(experiment.trials, lambda trial: trial.span or ("", ""))
+
+    def slowest(sample: Sample) -> Col[Ends]:
+        by_span = {span: sample.slowest_at(span) for span in sample.by_span}
+        return Col(f"{sample.label}\nms", by_span.get, ms)
+
+    columns: list[Col[Ends]] = [
+        Col("Span", "\N{EN DASH}".join, words=True),
+        Col("Affected flows", lambda span: max(len(t.outcomes) for t in trials[span])),
+        Col("Valid trials", lambda s: f"{sum(t.valid for t in trials[s])} of {len(trials[s])}"),
+        *map(slowest, experiment.usual),
     ]
-    headers = [
-        "Baseline",
-        with_aside("Gap", "ratio of medians"),
-        with_aside("Restoration", "ratio of medians"),
-        with_aside("Delay in the cut", "ratio of medians"),
-        with_aside("Worst case", "ratio"),
-        with_aside("Spans won", "by the slowest flow"),
-        "Beats CPP on",
-    ]
-    return table("baselines", headers, rows, words=[6]) if rows else None
+    return Table(columns, sorted(trials), experiment.basis)
 
 
-def span_table(experiment: Experiment) -> Html:
-    """Every span that was cut, whether or not a primary crosses it."""
-    samples, rows = experiment.usual, []
-    by_span = grouped(experiment.trials, lambda trial: trial.span or ("", ""))
-    for span, trials in sorted(by_span.items()):
-        cells = [ms(s.slowest_at(span)) if span in s.by_span else NOTHING for s in samples]
-        flows = max(len(trial.outcomes) for trial in trials)
-        valid = f"{sum(trial.valid for trial in trials)} of {len(trials)}"
-        rows.append(["\N{EN DASH}".join(span), str(flows), valid, *cells])
-    headers = ["Span", "Affected flows", "Valid trials", *(sample.label for sample in samples)]
-    return table("spans", headers, rows)
-
-
-def settings_table(experiment: Experiment) -> Html:
+def settings_table(experiment: Experiment) -> Table:
     trials, rows = experiment.trials, []
     for name in sorted({name for trial in trials for name in trial.settings} - {"seed"}):
-        used = sorted(
-            {t.settings.get(name) for t in trials},
-            key=lambda v: (v if isinstance(v, float | int) else 0, str(v)),
-        )
+        used = sorted({trial.settings.get(name) for trial in trials}, key=value_order)
         values = [*map(setting_value, used)]
         shown = f"{values[0]} to {values[-1]}" if len(values) > 8 else ", ".join(values)
-        rows.append([name + " (modelled)" * (name in _MODELLED), shown])
-    if any(trial.settings.get("slow") == "auto" for trial in trials):
-        factors = sorted({trial.slow_factor or 1 for trial in trials})
-        rows.append(["slow, as auto chose it", ", ".join(map(setting_value, factors))])
-    for title, groups in (
-        ("machine", grouped(trials, lambda trial: trial.machine)),
-        ("versions", grouped(trials, lambda trial: trial.versions)),
-    ):
-        rows += [[title, f"{key} ({counted(len(groups[key]), 'trial')})"] for key in sorted(groups)]
-    return table("settings", ["Setting", "Values"], rows, words=[1])
-
-
-def _x(x_ms: float | None) -> str:
-    return NOTHING if x_ms is None else f"{x_ms:g}"
-
-
-def estimate_cell(estimate: Estimate | None, write: Callable[[float], str]) -> str:
-    if estimate is None:
-        return NOTHING
-    certain = estimate.interval is None or math.isinf(estimate.interval[0])
-    return with_aside(write(estimate.value), None if certain else _interval(estimate, write))
-
-
-def _interval(estimate: Estimate, write: Callable[[float], str]) -> str:
-    return f"[{', '.join(map(write, estimate.interval or ()))}]"
+        rows.append((setting_heading(name), shown))
+    rows += sorted({("Machine", trial.machine) for trial in trials})
+    rows += sorted({("Versions", trial.versions) for trial in trials})
+    columns: list[Col[tuple[str, str]]] = [
+        Col("Setting", lambda row: row[0], words=True),
+        Col("Values", lambda row: row[1], words=True),
+    ]
+    return Table(columns, rows)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from codedpath.scripts.report.claims import PublishedPoint, published_point
@@ -14,17 +14,15 @@ from codedpath.scripts.report.grouping import (
     scheme_rank,
     title_of,
 )
-from codedpath.scripts.report.markup import Html, table, with_aside
 from codedpath.scripts.report.summary import TrialSummary
-from codedpath.scripts.report.tables import estimate_cell, loss_cells
 from codedpath.scripts.report.wording import (
-    NOTHING,
     counted,
+    is_number,
     listed,
-    median_and_worst,
     ms,
     percent,
     printable,
+    setting,
 )
 
 
@@ -35,6 +33,8 @@ class Tradeoff:
     title: str
     curves: dict[str, list[Sample]]
     """Each series' samples, from the cheapest plan to the dearest."""
+    every_sample: list[Sample]
+    """These, and those at the other values of a varied setting."""
 
     @property
     def samples(self) -> list[Sample]:
@@ -59,19 +59,36 @@ class Tradeoff:
         used = []
         for name, words in (("x_ms", "X"), ("round_ms", "rounds"), ("bfd_ms", "BFD every")):
             values = {trial.settings.get(name) for trial in self.trials}
-            if numbers := sorted(v for v in values if isinstance(v, int | float)):
+            if numbers := sorted(v for v in values if is_number(v) and (v or name == "x_ms")):
                 used.append(f"{words} {', '.join(f'{number:g}' for number in numbers)} ms")
+        for sample in self.samples:
+            held = [name for name in sample.varied if name not in ("x_ms", "round_ms", "bfd_ms")]
+            used += [setting(name, sample.settings.get(name)) for name in held]
         cut, whole = len({trial.span for trial in self.trials}), self.trials[0].network_spans
         spans = f"{cut:,} of {whole:,} spans" if cut < whole else counted(cut, "span")
         if (plans := max(len(sample.by_plan) for sample in self.samples)) > 1:
             used.append(f"ranges and intervals cover {plans} planner's seeds")
-        return f"{basis_of(self.trials)} {'; '.join([f'{spans} cut', *used])}."
+        return f"{basis_of(self.trials)} {'; '.join([f'{spans} cut', *dict.fromkeys(used)])}."
+
+    @property
+    def papers_figures(self) -> str:
+        figures = [
+            f"{p.scheme.upper()} at {percent(p.spare)} spare and {ms(p.restoration_ms, 2)} ms"
+            for p in self.published
+        ]
+        if not figures:
+            return ""
+        return (
+            f"The paper's Table {self.published[0].table} has {listed(figures)}. Those times are "
+            "calculated latencies with 0.3 ms for each node, on span lengths that may differ."
+        )
 
     def plan_name(self, sample: Sample) -> str:
         """Empty if the scheme has one plan only."""
         trial = sample.trials[0]
-        several = len(self.curves[sample.name]) > 1
-        return printable(trial.plan_point or trial.plan_id[:6], 20) * several
+        if len(self.curves[sample.name]) == 1:
+            return ""
+        return printable(trial.plan_point or trial.plan_id[:6], 20)
 
     def label(self, sample: Sample) -> str:
         plan = self.plan_name(sample)
@@ -90,56 +107,14 @@ def tradeoffs_of(experiments: Sequence[Experiment]) -> list[Tradeoff]:
         samples = [sample for experiment in group for sample in experiment.usual]
         for sample in sorted(samples, key=_order):
             curves[sample.name].append(sample)
-        tradeoffs.append(Tradeoff(title_of(first, firsts), dict(curves)))
+        every = sorted((sample for each in group for sample in each.samples), key=_order)
+        tradeoffs.append(Tradeoff(title_of(first, firsts), dict(curves), every))
     return sorted(tradeoffs, key=lambda t: (t.trials[0].simulated, t.trials[0].cut_kind))
 
 
 def _order(sample: Sample) -> tuple[int, str, float, bool]:
     fastest = sample.trials[0].plan_point == "fastest"
     return scheme_rank(sample.scheme), sample.name, sample.spare or 0, fastest
-
-
-def tradeoff_table(tradeoff: Tradeoff) -> Html:
-    """A row for each scheme and plan, then the paper's."""
-    rows = [
-        [
-            sample.name,
-            tradeoff.plan_name(sample),
-            _over_plans(sample, lambda each: each.spare, percent),
-            estimate_cell(sample.median("restoration_ms"), ms),
-            _over_plans(sample, lambda each: each.worst_case_ms, lambda value: ms(value, 2)),
-            median_and_worst(sample.values("delay_during_ms")),
-            *loss_cells(sample),
-            f"{sum(trial.reordered for trial in sample.valid):,}" if sample.valid else NOTHING,
-            f"{len(sample.valid):,} of {len(sample.trials):,}",
-        ]
-        for sample in tradeoff.samples
-    ]
-    for point in tradeoff.published:
-        figures = [percent(point.spare), NOTHING, ms(point.restoration_ms, 2), *[NOTHING] * 5]
-        rows.append([f"The paper's {point.scheme.upper()}", f"Table {point.table}", *figures])
-    headers = [
-        "Scheme",
-        "Plan",
-        with_aside("Spare", "planned"),
-        with_aside("Restoration", "median, ms"),
-        with_aside("Restoration", "worst case, ms"),
-        with_aside("Delay in the cut", "median / worst, ms"),
-        with_aside("Lost", "at the cut"),
-        with_aside("Lost", "at the repair"),
-        "Out of order",
-        "Valid trials",
-    ]
-    return table("tradeoff", headers, rows, words=[1])
-
-
-def _over_plans(
-    sample: Sample,
-    figure: Callable[[Sample], float | None],
-    write: Callable[[float | None], str],
-) -> str:
-    values = sorted(v for each in sample.by_plan.values() if (v := figure(each)) is not None)
-    return " to ".join(dict.fromkeys(map(write, values[:1] + values[-1:]))) or NOTHING
 
 
 def answer(tradeoff: Tradeoff) -> list[str]:

@@ -3,12 +3,28 @@
 import math
 from collections.abc import Sequence
 from statistics import median
+from typing import TypeGuard
 
 from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
 
 NOTHING = "\N{EN DASH}"
 
-SCHEME_TITLES = {name: scheme_named(name).description for name in scheme_names()}
+_UNITS = {"ms": "ms", "s": "s", "pps": "packets/s", "mbps": "Mbit/s", "bytes": "bytes"}
+_SETTING_TITLES = {
+    "x": "X",
+    "bfd": "BFD interval",
+    "rate": "probe rate",
+    "unit": "unit rate",
+    "size": "packet size",
+    "slow": "slow factor",
+    "before": "time before the cut",
+    "cut": "length of the cut",
+    "after": "time after the repair",
+    "rule": "time for a rule",
+    "compute": "time to compute",
+    "node": "time at a node",
+}
+"""For the settings whose own names, less their units, do not read as words."""
 
 
 def registered(name: str) -> Scheme | None:
@@ -37,8 +53,12 @@ def percent(fraction: float | None) -> str:
     return NOTHING if fraction is None else f"{fraction:.1%}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def count(number: int) -> str:
+    return f"{number:,}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def printable(text: str, limit: int | None = None) -> str:
@@ -47,8 +67,37 @@ def printable(text: str, limit: int | None = None) -> str:
     return clean if limit is None or len(clean) <= limit else clean[: limit - 1] + "…"
 
 
+def setting_title(name: str) -> tuple[str, str]:
+    """A setting's name in words, and its unit if it has one."""
+    stem, _, ending = name.rpartition("_")
+    if ending not in _UNITS:
+        stem, ending = name, ""
+    return _SETTING_TITLES.get(stem, stem.replace("_", " ")), _UNITS.get(ending, "")
+
+
+def setting_heading(name: str, before_unit: str = ", ") -> str:
+    title = before_unit.join(filter(None, setting_title(name)))
+    return title[:1].upper() + title[1:]
+
+
 def setting(name: str, value: object) -> str:
-    return printable(f"{name} {setting_value(value)}", 60)
+    """Such as "X = 5 ms" or "controller at Warsaw"."""
+    title, unit = setting_title(name)
+    words = ["X =" if title == "X" else title, setting_value(value)]
+    if unit and is_number(value):
+        words.append(unit)
+    return printable(" ".join(words), 60)
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def value_order(value: object) -> tuple[float, str]:
+    """Sorts a setting's values: unset, then numbers by their size, then words."""
+    if isinstance(value, int | float):
+        return value, ""
+    return -math.inf if value is None else math.inf, str(value)
 
 
 def setting_value(value: object) -> str:

@@ -1,19 +1,15 @@
 """From packet records with a known truth to the report's medians, ratios and verdicts."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 from codedpath.planning.paper import published
 from codedpath.scripts.measure.faults import Cut
-from codedpath.scripts.report.claims import (
-    FASTER_THAN,
-    against_cpp,
-    claims_of,
-    far_from_model,
-    published_ratio,
-)
+from codedpath.scripts.report.claims import against_cpp, claims_of, far_from_model
 from codedpath.scripts.report.estimates import Estimate
+from codedpath.scripts.report.grouping import experiments_of
 from tests.report.synthetic import made_result, made_sweep, ring_plan, saved, spoilt, study_of
 
 PLAN = ring_plan()
@@ -34,45 +30,50 @@ def taking(ms, scheme="cpp", span=("A", "B"), seed=0, **values):
     return result.model_copy(update={"flows": tuple(flows)})
 
 
+def claims_on(network, traffic, results, folder):
+    trials = [replace(t, network_spans=1) for t in experiment_of(results, folder).trials]
+    [experiment] = experiments_of(
+        [replace(t, network=network, traffic=traffic) for t in trials], {}
+    )
+    return claims_of(experiment)
+
+
 def test_the_claims_come_out_as_the_records_were_made(tmp_path):
-    found = {}
-    for claim, pair in claims_of(experiment_of(made_sweep(PLAN), tmp_path)):
-        ratio = pair.ratio("restoration_ms", slowest=True)
-        assert ratio.interval == (ratio.value, ratio.value)
-        assert pair.worst_case_ratio().value == ratio.value
-        found[pair.other.label] = ratio.value, claim.verdict(ratio)
-    assert found == {
-        "spp1, X = 1": (2, "above"),
-        "spp1, X = 10": (2.45, "above"),
-        "spp2, X = 1": (4, "above"),
-        "spp2, X = 10": (7.6, "above"),
+    claims = claims_on("cost239", "uniform", made_sweep(PLAN), tmp_path)
+    assert {claim.pair.other.label: (claim.ours.value, claim.verdict) for claim in claims} == {
+        "spp1, X = 1 ms": (2, "above"),
+        "spp1, X = 10 ms": (2.45, "above"),
+        "spp2, X = 1 ms": (4, "above"),
+        "spp2, X = 10 ms": (7.6, "above"),
     }
 
 
-@pytest.mark.parametrize(
-    ("interval", "verdict"),
-    [((1, 1.2), "below"), ((1.2, 2), "undecided"), ((1.3, 2.4), "within"), ((2, 3), "above")],
-)
-def test_a_verdict_needs_the_whole_interval(interval, verdict):
-    assert FASTER_THAN["spp1"].verdict(Estimate(sum(interval) / 2, interval)) == verdict
-
-
-@pytest.mark.parametrize("table", published.TABLES, ids=lambda table: table.number)
-def test_the_papers_own_figures_bear_out_its_claims(tmp_path, table):
+@pytest.mark.parametrize("table", published.TABLES[::2], ids=lambda table: table.number)
+def test_the_papers_own_figures_give_its_ratios(tmp_path, table):
     results = [
         taking([ms, 1], scheme.lower(), x_ms=x_ms)
         for scheme, row in table.rows.items()
         for x_ms, ms in zip(published.X_MS, row.restoration_ms, strict=True)
     ]
-    tests = claims_of(experiment_of(results, tmp_path))
-    assert [claim.verdict(pair.worst_case_ratio()) for claim, pair in tests] == ["within"] * 8
+    claims = claims_on(table.network, "uniform", results, tmp_path)
+    assert [(c.ours.value, c.table) for c in claims] == [
+        (c.published, table.number) for c in claims
+    ]
+    assert len(claims) == 8
 
 
 def test_a_claim_is_judged_at_its_own_x_and_coarse_probes_leave_it_open(tmp_path):
-    results = [taking([20, 1])] + [taking([27, 1], "spp1", x_ms=x_ms) for x_ms in (1, 10)]
-    tests = claims_of(experiment_of(results, tmp_path))
-    assert [claim.verdict(pair.worst_case_ratio()) for claim, pair in tests] == ["within", "below"]
-    assert tests[0][1].resolved_worst_case_ratio() == Estimate(27 / 20, (22 / 20, 27 / 15))
+    results = [taking([20, 1])] + [taking([26, 1], "spp1", x_ms=x_ms) for x_ms in (1, 10, 20)]
+    claims = claims_on("cost239", "uniform", results, tmp_path)
+    assert [claim.verdict for claim in claims] == ["undecided", "below"]
+    assert claims[0].ours == Estimate(26 / 20, (21 / 20, 26 / 15))
+
+
+@pytest.mark.parametrize(
+    ("network", "traffic"), [("ring", "uniform"), ("cost239", "9 connections")]
+)
+def test_the_paper_claims_nothing_of_what_it_never_used(tmp_path, network, traffic):
+    assert claims_on(network, traffic, made_sweep(PLAN, xs=[1]), tmp_path) == []
 
 
 def test_a_baseline_that_wins_is_shown_to_win(tmp_path):
@@ -124,10 +125,3 @@ def test_a_baseline_that_the_lab_slowed_is_pointed_out(tmp_path):
     # The predictions are 19 ms for cpp and 39 ms for spp1.
     results = [taking([21, 23]), taking([60, 70], "spp1"), taking([None, None], "spp2")]
     assert far_from_model(experiment_of(results, tmp_path)) == {"spp1": 26}
-
-
-def test_a_published_ratio_needs_the_papers_network_and_x(tmp_path):
-    results = made_sweep(PLAN, ["cpp", "spp1"], xs=[1, 20])
-    at_1, at_20 = against_cpp(experiment_of(results, tmp_path))
-    assert published_ratio("cost239", at_1) == (22.69 / 17.95, "I")
-    assert published_ratio("cost239", at_20) is published_ratio("ring", at_1) is None

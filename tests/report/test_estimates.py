@@ -1,10 +1,13 @@
 import math
+import random
 import statistics
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from codedpath.scripts.report import estimates
 from codedpath.scripts.report.estimates import Estimate, pooled_median, ratio_of_medians
 
 VALUES = st.one_of(st.integers(0, 50).map(float), st.just(math.inf))
@@ -59,3 +62,13 @@ def test_ratios_with_never_and_zero():
     assert ratio_of_medians(one, zero, paired=True).value == math.inf
     assert ratio_of_medians(never, never, paired=True) is None
     assert ratio_of_medians(zero, zero, paired=True) is None
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_each_resamples_median_is_that_of_the_values_drawn(seed):
+    chance = random.Random(seed)
+    pool = [*range(chance.randint(1, 40)), math.inf]
+    clusters = [chance.choices(pool, k=chance.randint(1, 9)) for _ in range(chance.randint(1, 30))]
+    draws = estimates._draws(len(clusters), seed)[:40]
+    drawn = ([v for each, n in zip(clusters, row, strict=True) for v in each * n] for row in draws)
+    assert estimates._medians(clusters, draws).tolist() == [*map(statistics.median, drawn)]

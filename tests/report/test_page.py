@@ -17,7 +17,9 @@ from tests.report.synthetic import MINIMAL, made_result, made_sweep, ring_plan, 
 
 MARKUP = "<img src=x onerror=alert(1)>"
 NAMES = [MARKUP, "</table><b>&amp;", r"$\nonsense{$", "東京", "bell\x07", "_hidden", "G"]
-FIGURES = ["capacity", "distributions", "delay", "against-x", "predicted", "map", "groups"]
+FIGURES = ["capacity", "against-x-ms", "distributions", "delay", "predicted", "map", "groups"]
+TABLES = ["schemes", "outcomes", "gaps", "baselines", "spans", "settings"]
+TABLES += ["errors", "noise", "invalid"]
 
 
 def report(*words):
@@ -74,16 +76,8 @@ def test_the_page_stands_alone_and_every_figure_shows(page):
 
 def test_the_tables_hold_the_known_answers(page):
     outcomes = rows(page, "outcomes")
-    assert outcomes[0][:5] == ["cpp", "1", "80.0%", "7 of 8 12", "19.0 [19.0, 19.0]"]
-    assert outcomes[6][6:8] == ["never", "never 12 flows"]
-    assert rows(page, "paper")[:3] == [
-        ["cpp", "80.0%", "20.0", "20.0"],
-        ["spp1", "60.0%", "40.0", "49.0"],
-        ["spp2", "60.0%", "80.0", "152.0"],
-    ]
-    assert rows(page, "claims")[0][1:5] == [
-        *("6", "2.00 [1.75, 2.67]", "1.26 to 1.37 Tables I to IV", "above")
-    ]
+    assert outcomes[0][:5] == ["cpp", "1", "80.0%", "20.0 [20.0, 20.0]", "20.00"]
+    assert [row[4] for row in outcomes[2:7]] == ["40.00", "49.00", "80.00", "152.00", "never"]
     assert rows(page, "baselines")[-1][-2:] == [
         *("6 of 6", "gap, restoration, delay during the cut, worst case")
     ]
@@ -93,15 +87,20 @@ def test_the_tables_hold_the_known_answers(page):
 def test_the_page_opens_with_its_answer_and_every_table_says_how_it_was_got(page):
     assert page.locator("main p").first.inner_text().startswith("cpp lost no packet. ")
     methods = page.locator("p.basis").all_text_contents()
-    assert len(methods) == 6
-    assert all("userspace datapath. Resolution 5 ms" in method for method in methods)
-    assert "independent of X by construction" in page.inner_text("main")
+    assert all("userspace datapath. Resolution 5 ms" in method for method in methods[:4])
+
+
+def test_detail_is_folded_away_and_what_does_not_apply_is_left_out(page):
+    assert page.evaluate("document.documentElement.scrollHeight") < 2400
+    assert page.locator("figure:visible, table:visible").count() == 3
+    assert page.locator("table.claims, table.agreement, table.load").count() == 0
+    assert "Twice or damaged" not in page.text_content("table.schemes")
 
 
 def test_calibration_and_invalid_runs_are_shown(page):
     assert "57 trials with a cut and 1 calibration run; 1 invalid" in page.inner_text("#counts")
     assert rows(page, "errors")[0][3:6] == ["0.25", "0.75", "1.50"]
-    assert rows(page, "noise")[0][1:4] == ["cpp", "1 of 1 12 flows", "0.00"]
+    assert rows(page, "noise")[0][1:4] == ["cpp", "1 of 1", "0.00"]
     [invalid] = rows(page, "invalid")
     assert invalid[-1] == "the agents stalled for 40 ms Try --slow 2."
 
@@ -119,7 +118,7 @@ def test_a_phone_scrolls_tables_and_not_the_page(page):
 def test_every_link_leads_to_a_sound_file(page, page_file):
     folder = page_file.with_name("my #1-files")
     files = {f"1-{name}.{kind}" for name in FIGURES for kind in ("svg", "pdf")}
-    files |= {"flows.csv", "trials.csv"}
+    files |= {"flows.csv", "trials.csv", *(f"1-{name}.csv" for name in TABLES)}
     links = page.locator("a:not([href^='#'])").evaluate_all(
         "all => all.map(a => a.getAttribute('href'))"
     )
@@ -142,9 +141,9 @@ def test_one_minimal_result_is_enough_and_needs_nothing_of_linux(tmp_path):
         "print([name for name in sys.modules if name.startswith(linux)])"
     )
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
-    assert "15.2 / 15.2" in printed
+    assert "15.2 15.20" in " ".join(printed.split())
     assert printed.endswith("[]\n")
-    assert "No valid result here records" in (tmp_path / "report.html").read_text("utf-8")
+    assert "own error" not in (tmp_path / "report.html").read_text("utf-8")
     assert {f.stem for f in old.glob("*.svg")} == {"1-distributions", "1-predicted", "notes"}
 
 

@@ -10,12 +10,11 @@ from codedpath.planning.planfile import load_plan
 from codedpath.scripts.cli.main import app
 from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.report.grouping import experiments_of
-from codedpath.scripts.report.markup import markdown_table
 from codedpath.scripts.report.style import house_style
-from codedpath.scripts.report.tables import agreement_table
-from codedpath.scripts.report.tradeoff import answer, tradeoff_table, tradeoffs_of
+from codedpath.scripts.report.tables import agreement_table, scheme_table
+from codedpath.scripts.report.tidy import load_trials, save_trials
+from codedpath.scripts.report.tradeoff import answer, tradeoffs_of
 from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
-from codedpath.scripts.report.trialfile import load_trials, save_trials
 from codedpath.topo.errors import InputError, JobError
 from tests.report.synthetic import made_result, made_sweep, ring_plan, saved, spoilt, study_of
 
@@ -72,8 +71,8 @@ def test_plans_make_a_curve_and_seeds_widen_its_intervals(study):
         for seed in range(3)
     ]
     [tradeoff] = tradeoffs_of(experiments_of(trials, {}))
-    assert markdown_table(tradeoff_table(tradeoff)).splitlines()[2:] == [
-        f"| cpp | {figures} | 20.0 / 20.0 | 0 | 0 | 0 | 21 of 21 |"
+    assert scheme_table(tradeoff).markdown().splitlines()[2:] == [
+        f"| cpp | {figures} | 20.0 | 0 | 21 of 21 |"
         for figures in (
             "cheapest | 60.0% to 62.0% | 21.0 [20.0, 22.0] | 20.00 to 22.00",
             "fastest | 70.0% to 72.0% | 16.0 [15.0, 17.0] | 15.00 to 17.00",
@@ -112,10 +111,8 @@ def test_a_twin_is_set_against_its_own_trial_and_is_no_experiment(tmp_path):
     saved(labs, tmp_path)
     saved([twin], tmp_path / "twins")
     [experiment] = study_of(tmp_path).experiments
-    [row] = markdown_table(agreement_table((s.label, s) for s in experiment.samples)).split("\n")[
-        2:
-    ]
-    assert row.startswith("| spp1, X = 3 | 2 | 42.00 | 41.75 | +0.25 | +0.25 |")
+    [row] = agreement_table(experiment.samples, lambda s: s.label).markdown().split("\n")[2:]
+    assert row.startswith("| spp1, X = 3 ms | 2 | 42.00 | 41.75 | +0.25 | +0.25 |")
 
 
 def test_trials_come_back_whole_from_their_file(tmp_path):
@@ -130,7 +127,7 @@ def test_trials_come_back_whole_from_their_file(tmp_path):
     assert len(loaded) == len(trials) == 10
     for trial in trials:
         back = loaded[trial.identity]
-        dropped = ("source", "advice", "health", "has_packets", "bystander_gaps_ms")
+        dropped = ("source", "advice", "health", "bystander_gaps_ms")
         same = {name: getattr(back, name) for name in (*dropped, "longest_bystander_pause_ms")}
         settings = {name: value for name, value in trial.settings.items() if value is not None}
         assert back == replace(trial, settings=settings, **same)
@@ -168,9 +165,7 @@ def test_a_page_is_rebuilt_between_its_markers(study, tmp_path):
     assert "old" in page.read_text()
     publish(page)
     text = page.read_text()
-    assert (
-        "| spp1 |  | 60.0% | 40.0 [40.0, 40.0] | 40.00 | 5.0 / 5.0 | 84 | 0 | 0 | 7 of 7 |" in text
-    )
+    assert "| spp1 | 60.0% | 40.0 [40.0, 40.0] | 40.00 | 5.0 | 84 | 7 of 7 |" in text
     assert all(kept in text for kept in ("Before\n", "\nBetween\n", "\nAfter\n", "(images/c.svg)"))
     assert not any(gone in text for gone in ("old", "one-plus-one"))
     assert "Measured on the userspace datapath. Resolution 5 ms" in text

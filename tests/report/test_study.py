@@ -3,17 +3,22 @@
 import json
 import shutil
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.report import sources
-from codedpath.scripts.report.tidy import FLOW_COLUMNS, TRIAL_COLUMNS
+from codedpath.scripts.report.resultfile import ResultFile
+from codedpath.scripts.report.summary import summarise
+from codedpath.scripts.report.tables import scheme_table
+from codedpath.scripts.report.tidy import FLOW_COLUMNS
 from codedpath.topo.errors import InputError
 from tests.report.synthetic import MINIMAL, made_result, ring_plan, saved, spoilt, study_of
 
 PLAN, CUT = ring_plan(), Cut(ends=("A", "B"))
+RELEASED = Path(__file__).parents[1] / "released"
 RESULT = made_result(PLAN, "cpp", CUT)
 
 
@@ -152,9 +157,9 @@ def test_a_zip_is_never_unpacked_to_the_disk(tmp_path):
 
 def test_the_tables_load_into_pandas_with_their_types(tmp_path):
     results = [RESULT, spoilt(made_result(PLAN, "none", CUT)), made_result(PLAN, "cpp", None)]
-    study_of(saved(results, tmp_path)).tidy.save(tmp_path)
+    study_of(saved(results, tmp_path)).save_tables(tmp_path)
     flows, trials = pd.read_csv(tmp_path / "flows.csv"), pd.read_csv(tmp_path / "trials.csv")
-    assert (list(flows), list(trials)) == (FLOW_COLUMNS, TRIAL_COLUMNS)
+    assert list(flows) == FLOW_COLUMNS
     assert (len(flows), flows.trial.nunique()) == (36, 3)
     affected = flows[flows.affected]
     assert affected[affected.valid].restoration_ms.tolist() == [20, 20]
@@ -164,10 +169,51 @@ def test_the_tables_load_into_pandas_with_their_types(tmp_path):
     assert trials.cut_kind.tolist() == ["carrier", "carrier", "none"]
 
 
+def test_lost_and_wrong_mean_the_same_in_both_tables(tmp_path):
+    counts = {"lost": 9, "shaped": 4, "reordered": 30, "duplicated": 2, "corrupted": 1}
+    flows = [MINIMAL["flows"][0] | counts]
+    (tmp_path / "r.json").write_text(json.dumps(MINIMAL | {"flows": flows}))
+    study_of(tmp_path).save_tables(tmp_path)
+    flows, trials = pd.read_csv(tmp_path / "flows.csv"), pd.read_csv(tmp_path / "trials.csv")
+    for table in (flows, trials):
+        assert list(table.loc[0, ["lost", "shaped", "reordered"]]) == [5, 4, 30]
+    assert trials.wrong[0] == study_of(tmp_path / "trials.csv").trials[0].wrong == 3
+
+
+def test_a_report_reads_its_own_file_of_trials(tmp_path):
+    study = study_of(saved([RESULT, made_result(PLAN, "spp1", CUT)], tmp_path))
+    study.save_tables(tmp_path)
+    again = study_of(tmp_path / "trials.csv")
+    assert scheme_table(again.tradeoffs[0]).csv() == scheme_table(study.tradeoffs[0]).csv()
+    assert len(study_of(tmp_path, tmp_path / "trials.csv").trials) == 2
+
+
+@pytest.mark.parametrize("release", ["data", "second"])
+def test_the_file_of_trials_of_a_released_sweep_opens(release):
+    folder = RELEASED / release / "sweep"
+    assert study_of(folder / "trials.csv").trials == study_of(folder).trials
+
+
+def test_a_released_kept_file_holds_the_trials_of_its_folder():
+    kept, folder = RELEASED / "second/kept.csv", RELEASED / "second/comparison"
+    assert len(study_of(kept, folder).trials) == len(study_of(kept).trials) == 8
+    published = study_of(RELEASED.parents[1] / "docs/data/nsfnet.csv").trials
+    assert sum(t.wrong for t in published) == 0 < sum(t.reordered for t in published)
+
+
+def test_the_quick_reading_differs_from_the_whole_only_in_packets():
+    source = ResultFile(RELEASED / "second/result.json")
+    (quick, digest), whole = source.load_figures(), source.load()
+    assert quick.model_dump() != whole.model_dump()
+    packets = {"flows": {"__all__": {"packets"}}}
+    assert quick.model_dump(exclude=packets) == whole.model_dump(exclude=packets)
+    assert summarise(quick, source, digest) == summarise(whole, source)
+
+
 def test_names_do_not_become_formulas(tmp_path):
     names = ["=1+1", "@SUM(A1)", '-2,"x"\nÅ', " +3"]
     result = made_result(ring_plan(names, network="=net"), "+mine", Cut(ends=names[:2]))
-    study_of(saved([result], tmp_path)).tidy.save(tmp_path)
+    study_of(saved([result], tmp_path)).save_tables(tmp_path)
     flows, trials = pd.read_csv(tmp_path / "flows.csv"), pd.read_csv(tmp_path / "trials.csv")
     assert set(flows.source) == {f"'{name}" for name in names}
     for table in (flows, trials):

@@ -11,10 +11,9 @@ from codedpath.controller import schemes
 from codedpath.planning.planfile import load_plan, save_plan
 from codedpath.planning.timing import latest_decode_ms
 from codedpath.scripts.measure.result import load_result
-from codedpath.scripts.report.capacity import load_chart
-from codedpath.scripts.report.grouping import by_load
 from codedpath.scripts.report.style import house_style
 from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
+from codedpath.scripts.report.variation import variation_chart, variations_of
 from codedpath.scripts.sweep.manifest import load_manifest
 from codedpath.scripts.sweep.runner import Machines, Runner
 from codedpath.topo.errors import InputError
@@ -120,14 +119,16 @@ def test_the_report_says_when_lengths_were_assumed(tmp_path):
 def test_a_sweep_over_load_sets_the_wire_against_the_plan(plan_file, tmp_path):
     words = ["--schemes", "one-plus-one", "--quick", "--unit-mbps", 1, "--load", 0.3, 0.9]
     codedpath("sweep", plan_file, "-o", tmp_path / "out", "--simulate", "--processes", 1, *words)
-    [(_, experiments)] = by_load(study_of(tmp_path / "out").experiments)
+    [variation] = variations_of(study_of(tmp_path / "out").experiments)
     with house_style():
-        on_the_wire = load_chart(experiments).axes[0].lines[0]
+        on_the_wire = variation_chart(variation).axes[2].lines[0]
     light, heavy = on_the_wire.get_ydata()
     assert list(on_the_wire.get_xdata()) == [0.3, 0.9]
     assert heavy == pytest.approx(3 * light, rel=0.2)
     codedpath("report", tmp_path / "out", "-o", tmp_path / "r.html")
-    assert {"1-load.svg", "1-span-use.svg"} < {f.name for f in (tmp_path / "r-files").iterdir()}
+    assert {"1-against-load.svg", "1-span-use.svg"} < {
+        f.name for f in (tmp_path / "r-files").iterdir()
+    }
 
 
 @pytest.fixture(scope="module")
