@@ -32,6 +32,7 @@ _Titled = list[tuple[str, Table]]
 
 _TABLES: dict[str, Callable[[list[Experiment]], _Titled]] = {
     "schemes": lambda all_: [(t.title, tables.scheme_table(t)) for t in tradeoffs_of(all_)],
+    "brief": lambda all_: [(t.title, tables.brief_table(t)) for t in tradeoffs_of(all_)],
     "agreement": lambda all_: [
         (t.title, tables.agreement_table(t.samples, t.label)) for t in tradeoffs_of(all_)
     ],

@@ -14,6 +14,7 @@ from codedpath.scripts.report.wording import (
     count,
     ms,
     percent,
+    registered,
     setting_heading,
     setting_value,
     times,
@@ -98,6 +99,17 @@ def scheme_table(tradeoff: Tradeoff, *, every_setting: bool = False) -> Table:
     return Table(columns, samples, caption)
 
 
+def brief_table(tradeoff: Tradeoff) -> Table:
+    columns: list[Col[Sample]] = [
+        Col("Scheme", tradeoff.label, words=True),
+        Col("What it is", lambda s: getattr(registered(s.scheme), "description", None), words=True),
+        SPARE,
+        Col("Worst restoration\nms", lambda sample: sample.worst_case_ms, ms),
+        Col("Packets lost", lambda sample: sample.total("lost"), count),
+    ]
+    return Table(columns, tradeoff.samples, basis_of(tradeoff.trials))
+
+
 def outcome_table(experiment: Experiment, figures: Sequence[Col[Sample]] = ()) -> Table:
     varied = sorted({name for sample in experiment.samples for name in sample.varied})
     columns = [SCHEME, *map(_setting, varied), *(figures or FIGURES)]
@@ -112,6 +124,7 @@ def load_table(experiments: Sequence[Experiment]) -> Table:
     columns: list[Col[Sample]] = [
         SCHEME,
         Col("Load", lambda sample: sample.settings.get("load"), "{:.0%}".format),
+        _setting("round_ms"),
         SPARE,
         Col("Spare on the wire\nmedian", lambda s: s.typical("measured_spare"), percent),
         Col("Delay over the fibre's\nuncut, ms", lambda s: s.typical("added_delay_ms"), _fine),

@@ -87,7 +87,9 @@ def test_the_tables_hold_the_known_answers(page):
 def test_the_page_opens_with_its_answer_and_every_table_says_how_it_was_got(page):
     assert page.locator("main p").first.inner_text().startswith("cpp lost no packet. ")
     methods = page.locator("p.basis").all_text_contents()
-    assert all("userspace datapath. Resolution 5 ms" in method for method in methods[:4])
+    assert all(
+        "userspace datapath, in real time. Resolution 5 ms" in method for method in methods[:4]
+    )
 
 
 def test_detail_is_folded_away_and_what_does_not_apply_is_left_out(page):

@@ -34,7 +34,7 @@ def test_the_table_gives_each_schemes_figures():
 
 def test_the_table_names_its_datapath_and_resolution():
     text = " ".join(printed([made_result(PLAN, "cpp", CUT, datapath="kernel", rate_pps=500)]))
-    assert "Measured on the kernel datapath. Resolution 2 ms" in text
+    assert "on the kernel datapath, in real time. Resolution 2 ms" in " ".join(text.split())
 
 
 def test_the_table_marks_an_invalid_run_and_keeps_to_100_columns():

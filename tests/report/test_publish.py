@@ -168,7 +168,7 @@ def test_a_page_is_rebuilt_between_its_markers(study, tmp_path):
     assert "| spp1 | 60.0% | 40.0 [40.0, 40.0] | 40.00 | 5.0 | 84 | 7 of 7 |" in text
     assert all(kept in text for kept in ("Before\n", "\nBetween\n", "\nAfter\n", "(images/c.svg)"))
     assert not any(gone in text for gone in ("old", "one-plus-one"))
-    assert "Measured on the userspace datapath. Resolution 5 ms" in text
+    assert "Measured on the userspace datapath, in real time. Resolution 5 ms" in text
     assert "one-plus-one" in (tmp_path / "images/c.svg").read_text("utf-8")
     assert publish(page, "--check").exit_code == 0
 

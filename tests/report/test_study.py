@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from codedpath.scripts.measure.faults import Cut
+from codedpath.scripts.measure.result import Attempt
 from codedpath.scripts.report import sources
 from codedpath.scripts.report.resultfile import ResultFile
 from codedpath.scripts.report.summary import summarise
@@ -43,7 +44,24 @@ def test_machines_merge_and_copies_count_once(tmp_path):
         "The trials ran on 2 machines: 2 cores, invented, Linux; other.",
         "Left out 3 files that repeated a trial already read.",
     ]
-    assert "on the userspace datapath, on 2 machines. Resolution 5 ms" in experiment.basis
+    assert (
+        "on the userspace datapath, on 2 machines, in real time. Resolution 5 ms"
+        in experiment.basis
+    )
+
+
+def test_a_caption_gives_the_slow_factors_and_the_discarded_attempts(tmp_path):
+    attempt = Attempt(slow=5, invalid_because=("late",))
+    results = [
+        made_result(PLAN, "cpp", CUT, slow=slow).model_copy(
+            update={"slow_auto": True, "discarded": (attempt,) * discarded}
+        )
+        for slow, discarded in ((10, 1), (40, 2), (20, 0))
+    ]
+    study_of(saved(results, tmp_path)).save_tables(tmp_path)
+    caption = study_of(tmp_path / "trials.csv").tradeoffs[0].basis
+    assert "10 to 40 times slower than real time" in caption
+    assert "fell behind: 3 attempts" in caption
 
 
 def test_a_simulation_run_again_is_a_copy_but_a_measurement_is_not(tmp_path):
