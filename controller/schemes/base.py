@@ -124,6 +124,11 @@ class Scheme:
         return self.protection not in ("none", "duplicate")
 
     @property
+    def two_way(self) -> bool:
+        """Whether it codes both directions of a connection together, as CPP does."""
+        return self.protection == "coded"
+
+    @property
     def sends_ahead(self) -> bool:
         """Whether the agents send protection all the time, so that nothing is switched at a cut."""
         return self.protection != "none"
@@ -159,7 +164,7 @@ class Scheme:
 
     def cpp_groups(self, plan: Plan) -> Sequence[Group]:
         """The groups of connections that are coded both ways."""
-        return plan.groups if self.protection == "coded" else ()
+        return plan.groups if self.two_way else ()
 
     def diversity_groups(self, plan: Plan) -> Sequence[DiversityGroup]:
         """The groups of flows that are coded towards one node."""

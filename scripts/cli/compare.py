@@ -8,10 +8,10 @@ from typer import Argument, Option
 from codedpath.scripts.cli import options, sweeping
 from codedpath.scripts.cli.console import out, progress, say, warn
 from codedpath.scripts.cli.experiments import PANEL
-from codedpath.scripts.cli.labsettings import lab_keywords, with_lab_options
+from codedpath.scripts.cli.labsettings import with_lab_options
 from codedpath.scripts.cli.planning import RuleName
 from codedpath.scripts.cli.sweeping import several
-from codedpath.scripts.measure.settings import SILENT_BFD_MS, LabSettings, Trial, checked
+from codedpath.scripts.measure.settings import LabSettings, Trial, checked
 from codedpath.topo.errors import InputError
 
 app = typer.Typer()
@@ -82,12 +82,11 @@ def compare(
     )
     if settings.get("bfd_ms") == 0:
         raise InputError("compare runs BFD only for silent cuts. Leave out --bfd-ms 0.")
-    changed = {name: value for name, value in lab_keywords(settings).items() if name in settings}
     stored = stored_conditions(output)
     wanted = Conditions(
         traffic_digest=traffic.digest,
         rule=rule or (stored.rule if stored else "strict"),
-        lab=checked(LabSettings, **(dict(stored.lab) if stored else {}) | changed),
+        lab=checked(LabSettings, **(dict(stored.lab) if stored else {}) | settings),
         trial=checked(Trial, **(dict(stored.trial) if stored else {}) | probes),
     )
     with_rates(wanted.trial, wanted.lab)
@@ -105,7 +104,7 @@ def compare(
         if plan_only:
             say(f"The plans are in {output / 'plans'}")
             return
-        tasks = folder.tasks(selection, made, wanted.lab.bfd_ms or SILENT_BFD_MS)
+        tasks = folder.tasks(selection, made, wanted.lab.bfd_ms)
         with sweeping.watching(sweeping.title_for(output, tasks)) as (on_step, on_restart):
 
             def restarted(restart: Any) -> None:

@@ -8,7 +8,7 @@ from typer import Option, Typer
 
 from codedpath.scripts.cli.console import out, progress, say
 from codedpath.scripts.cli.experiments import PANEL
-from codedpath.scripts.cli.labsettings import lab_keywords, started_lab, with_lab_options
+from codedpath.scripts.cli.labsettings import started_lab, with_lab_options
 from codedpath.scripts.cli.options import with_options
 from codedpath.scripts.cli.resultview import show
 from codedpath.scripts.measure.settings import LabSettings, Trial, checked
@@ -49,7 +49,7 @@ def demo(
     from codedpath.topo.storage import check_writable
 
     load = checked(Trial, **trial)
-    checked(LabSettings, **lab_keywords(settings))
+    checked(LabSettings, **settings)
     folder = output or _new_demo_folder()
     check_writable(folder / "plan.json")
     plan = fastest_cost239(DEMO_PLANNING_S)
@@ -91,15 +91,11 @@ def _measure(
 
     span = plan.busiest_span()
     results: dict[bool, list[Result]] = {False: [], True: []}
-    search = "bfd_ms" not in settings and settings.get("slow", "auto") != "auto"
     with started_lab(plan, SCHEMES[0], settings) as lab:
         for scheme, silent in itertools.product(SCHEMES, results):
             with progress(f"Cutting {'-'.join(span)}{' silently' * silent} under {scheme}"):
-                bfd_ms = lab_keywords(settings, silent_cuts=silent and not search)["bfd_ms"]
-                lab.reconfigure(scheme, bfd_ms=bfd_ms)
+                lab.reconfigure(scheme)
                 lab.check()
-                if silent and search and lab.scheme.needs_detection:
-                    lab.tune_bfd()
                 faults = Faults(cuts=(Cut(ends=span, silent=silent),))
                 results[silent].append(run_trial(lab, trial, faults))
     return results[False], results[True]

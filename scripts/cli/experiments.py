@@ -9,7 +9,6 @@ from typer.core import TyperCommand
 from codedpath.scripts.cli import options
 from codedpath.scripts.cli.console import progress, say
 from codedpath.scripts.cli.labsettings import (
-    lab_keywords,
     started_lab,
     warn_of_unused,
     with_lab_options,
@@ -77,7 +76,7 @@ def run(
 
     loaded, load, broken = _prepare(plan, output, cut, silent, one_way, trial, settings, faults)
     with (
-        started_lab(loaded, scheme, settings, silent_cuts=silent or one_way) as lab,
+        started_lab(loaded, scheme, settings) as lab,
         progress(f"Measuring: {broken.describe()}"),
     ):
         result = run_trial(lab, load, broken)
@@ -105,7 +104,7 @@ def simulate(
     from codedpath.scripts.simulation.simulator import Simulator
 
     loaded, load, broken = _prepare(plan, output, cut, silent, one_way, trial, settings, faults)
-    lab = checked(LabSettings, **lab_keywords(settings, silent_cuts=silent or one_way))
+    lab = checked(LabSettings, **settings)
     simulator = Simulator(loaded, scheme, lab, seed=load.seed)
     warn_of_unused(simulator.scheme, settings)
     with progress(f"Simulating: {broken.describe()}"):
@@ -144,7 +143,7 @@ def _prepare(
     faults = faults_of(spans, silent=silent, one_way=one_way, **others).spelled(plan.network)
     if faults == Faults():
         raise InputError("Nothing would fail. Give --cut A B, or a fault such as --fail-node NODE.")
-    load = with_rates(checked(Trial, **trial), checked(LabSettings, **lab_keywords(settings)))
+    load = with_rates(checked(Trial, **trial), checked(LabSettings, **settings))
     require_time_to_measure(plan, load, flows_of(plan, load, faults.cuts))
     check_writable(output)
     if output.exists() and output.samefile(path):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 from codedpath.scripts.cli.console import out, progress, say, warn
-from codedpath.scripts.cli.labsettings import lab_options, started_lab
+from codedpath.scripts.cli.labsettings import started_lab, with_lab_options
 from codedpath.scripts.cli.options import LabName, OneWay, PlanFile, SchemeName, Silent
 from codedpath.topo.errors import InputError, JobError
 
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 
 app = Typer()
 PANEL = "A lab that stays up"
-STANDING_BFD_MS, STANDING_ROUND_MS = 50, 5.0
-"""A lab that stays up runs in real time, under traffic that nobody has sized."""
 
 NodeName = Annotated[str, Argument(metavar="NODE")]
 NodeA = Annotated[str, Argument(metavar="A", help="One end of the span.")]
@@ -37,7 +35,7 @@ def attached(name: str) -> "Lab":
 
 
 @app.command(rich_help_panel=PANEL)
-@lab_options(bfd_ms=STANDING_BFD_MS, round_ms=STANDING_ROUND_MS)
+@with_lab_options
 def up(
     plan: PlanFile,
     scheme: SchemeName = "cpp",
@@ -47,9 +45,10 @@ def up(
 ) -> None:
     """Start a lab, and return once traffic flows."""
     from codedpath.planning.planfile import load_plan
+    from codedpath.scripts.measure.automatic import STAYING_UP
 
     loaded = load_plan(plan)
-    with started_lab(loaded, scheme, settings, name=lab) as running:
+    with started_lab(loaded, scheme, settings, name=lab, use=STAYING_UP) as running:
         running.detach()
     network, deployment = loaded.network, running.deployment
     say(

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -32,14 +32,11 @@ def with_options(
     panel: str,
     *,
     without: Collection[str] = (),
-    defaults: Mapping[str, Any] | None = None,
 ) -> Callable[[Command], Command]:
     """Give a command an option for each setting of a record.
 
-    The command gets them as one dict, in `parameter`. That holds only what the user gave and the
-    command's own `defaults`, so the record's defaults stay in the record.
+    The command gets them as one dict, in `parameter`. That holds only what the user gave.
     """
-    own = dict(defaults or {})
     fields = {
         name: field
         for name, field in record.model_fields.items()
@@ -50,13 +47,10 @@ def with_options(
         @functools.wraps(command)
         def wrapped(**values: Any) -> None:
             given = {name: value for name in fields if (value := values.pop(name)) is not None}
-            command(**values, **{parameter: own | given})
+            command(**values, **{parameter: given})
 
         kept = [p for p in inspect.signature(command).parameters.values() if p.name != parameter]
-        added = [
-            _option(name, field, panel, own.get(name, field.default))
-            for name, field in fields.items()
-        ]
+        added = [_option(name, field, panel) for name, field in fields.items()]
         wrapped.__signature__ = inspect.Signature([*kept, *added])  # type: ignore[attr-defined]
         wrapped.__annotations__ = {each.name: each.annotation for each in kept + added}
         return wrapped
@@ -64,7 +58,8 @@ def with_options(
     return decorate
 
 
-def _option(name: str, field: FieldInfo, panel: str, default: Any) -> inspect.Parameter:
+def _option(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
+    default = field.default
     extra: Any = field.json_schema_extra
     flag, _, metavar = extra["option"].partition(" ")
     flag = flag or f"--{name.replace('_', '-')}"

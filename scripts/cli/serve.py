@@ -10,7 +10,7 @@ from typer import Argument, Option, Typer
 from codedpath.scripts.cli.console import err, progress, say, warn
 from codedpath.scripts.cli.demo import fastest_cost239
 from codedpath.scripts.cli.experiments import PANEL
-from codedpath.scripts.cli.labsettings import lab_keywords, lab_options
+from codedpath.scripts.cli.labsettings import with_lab_options
 from codedpath.scripts.measure.settings import LIVE_ONLY, LabSettings, checked
 from codedpath.topo.errors import InputError
 
@@ -22,7 +22,7 @@ PLANNING_S = 12
 
 
 @app.command(rich_help_panel=PANEL)
-@lab_options(round_ms=1.0)
+@with_lab_options
 def serve(
     plan: Annotated[
         Path | None,
@@ -49,9 +49,7 @@ def serve(
     from codedpath.scripts.web.server import Server
     from codedpath.scripts.web.session import Session
 
-    keywords = lab_keywords(settings)
-    checked(LabSettings, **keywords)
-    keywords["bfd_ms"] = settings.get("bfd_ms")  # 0 is a choice, and None leaves it to the page
+    checked(LabSettings, **settings)
     schemes = scheme_named(first_scheme), scheme_named(scheme)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         loaded = load_plan(plan) if plan else None
@@ -61,7 +59,7 @@ def serve(
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
             warn(f"The simulator has no use for {flags}.")
         loaded = loaded or fastest_cost239(PLANNING_S, ("diversity", "p-cycle"))
-        session = Session(loaded, schemes, keywords, open_backend, simulated_because)
+        session = Session(loaded, schemes, settings, open_backend, simulated_because)
         with progress(f"Starting two {'simulators' if simulated_because else 'labs'}"):
             stack.enter_context(session)
         if not server.loopback_only:
@@ -75,6 +73,7 @@ def serve(
 def _backend_opener(simulate: bool) -> "tuple[BackendOpener, str | None]":
     """Real labs if they can run here. Otherwise the simulator, and why."""
     from codedpath.scripts.lab.requirements import require_lab, require_root
+    from codedpath.scripts.measure.automatic import SERVING
 
     why = "The server was started with --simulate." if simulate else None
     try:
@@ -86,7 +85,7 @@ def _backend_opener(simulate: bool) -> "tuple[BackendOpener, str | None]":
         from codedpath.scripts.simulation.simulator import Simulator
 
         return lambda plan, scheme, keywords: nullcontext(
-            Simulator(plan, scheme, LabSettings(**keywords))
+            Simulator(plan, scheme, LabSettings(**keywords), use=SERVING)
         ), why
     try:
         require_lab()
@@ -94,4 +93,4 @@ def _backend_opener(simulate: bool) -> "tuple[BackendOpener, str | None]":
         raise InputError(f"{error} Or add --simulate.") from None
     from codedpath.scripts.lab.lab import Lab
 
-    return lambda plan, scheme, keywords: Lab(plan, scheme, **keywords), None
+    return lambda plan, scheme, keywords: Lab(plan, scheme, use=SERVING, **keywords), None

@@ -10,7 +10,6 @@ from typer import Option
 from codedpath.scripts.cli import options, sweeping
 from codedpath.scripts.cli.console import out, say, warn
 from codedpath.scripts.cli.experiments import PANEL
-from codedpath.scripts.cli.labsettings import lab_keywords
 from codedpath.scripts.cli.sweeping import several
 from codedpath.scripts.measure.settings import LabSettings, Trial, checked
 from codedpath.topo.errors import InputError
@@ -63,9 +62,10 @@ def sweep(
     twins: sweeping.Twins = True,
 ) -> None:
     """Cut each span under each scheme, several times. Repeat the command to resume."""
-    from codedpath.controller.schemes import scheme_names
+    from codedpath.controller.schemes import Scheme, scheme_names
     from codedpath.controller.schemes.own_app import APP_PREFIX
     from codedpath.planning.planfile import load_plan
+    from codedpath.scripts.measure.automatic import resolve
     from codedpath.scripts.measure.flows import with_rates
     from codedpath.scripts.sweep import choices
     from codedpath.scripts.sweep import design as designs
@@ -96,14 +96,14 @@ def sweep(
         usual = designs.Design(
             points=(),
             spans=tuple(span.ends for span in network.spans),
-            lab=LabSettings(**lab_keywords({}, silent_cuts=unnoticed and not search)),
+            lab=LabSettings(),
             tune_bfd=search,
             probes=Trial(),
         )
         axes = {
             "scheme": list(scheme_names(plan)),
             "x_ms": list(designs.PAPER_X_MS),
-            "round_ms": [checked(LabSettings, **lab_keywords(settings)).round_ms],
+            "round_ms": [resolve(checked(LabSettings, **settings), plan, Scheme()).round_ms],
             "controller_at": [None],
             "load": [None],
         }
@@ -112,14 +112,13 @@ def sweep(
         usual = usual.model_copy(update={"spans": designs.quick_spans(plan), "trials": 1})
     axes |= {name: values for name, values in given.items() if values}
     axes["scheme"] = [*axes["scheme"], *own_app]
-    changed = {name: value for name, value in lab_keywords(settings).items() if name in settings}
     chosen_spans = choices.spans("--spans", spans or (), network) or usual.spans
     design = designs.Design(
         points=designs.points_of(plan, *axes.values()),
         spans=choices.in_order(chosen_spans, network, directed=one_way),
         silent=silent,
         one_way=one_way,
-        lab=checked(LabSettings, **dict(usual.lab) | changed),
+        lab=checked(LabSettings, **dict(usual.lab) | settings),
         tune_bfd=usual.tune_bfd,
         probes=checked(Trial, **dict(usual.probes) | probes),
         simulated=simulate,

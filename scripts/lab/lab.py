@@ -4,6 +4,7 @@ import logging
 import os
 import random
 import secrets
+import shutil
 import subprocess
 import time
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ from codedpath.scripts.lab.requirements import require_lab, require_root
 from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, RunDir
 from codedpath.scripts.lab.runtime import Runtime
 from codedpath.scripts.lab.status import Status
+from codedpath.scripts.measure.automatic import MEASURING, Use, resolve
 from codedpath.scripts.measure.backend import ProbeControl, Snapshot
 from codedpath.scripts.measure.capacity import span_uses
 from codedpath.scripts.measure.deployment import Deployment, deploy
@@ -35,10 +37,9 @@ from codedpath.scripts.measure.prediction import unrecoverable
 from codedpath.scripts.measure.probing import drain, streams_of
 from codedpath.scripts.measure.result import Result, software_versions, this_machine
 from codedpath.scripts.measure.settings import LabSettings, Trial, checked
-from codedpath.scripts.measure.slow import factor_for_bfd
 from codedpath.scripts.measure.trial import Cuts, measure
 from codedpath.scripts.measure.validity import DELAY_ERROR_LIMIT_MS
-from codedpath.topo.emulation.datapath import resolve
+from codedpath.topo.emulation import datapath
 from codedpath.topo.emulation.dataplane.load import SpanCounters
 from codedpath.topo.emulation.spans import sleep_until
 from codedpath.topo.emulation.stamp import Stamp
@@ -68,11 +69,19 @@ class Lab:
     simulated = False
     _rules_changed = False
     """Whether the switches' caches may still forward by the scheme before this one."""
+    _searched_at: float | None = None
+    """The fixed slow factor at which BFD's interval has been searched for."""
     runtime: Runtime
     """The running parts, for those who need more than the methods here."""
 
     def __init__(
-        self, plan: Plan, scheme: str | Scheme = "cpp", *, name: str | None = None, **settings: Any
+        self,
+        plan: Plan,
+        scheme: str | Scheme = "cpp",
+        *,
+        name: str | None = None,
+        use: Use = MEASURING,
+        **settings: Any,
     ) -> None:
         verify_plan(plan)
         network = plan.network
@@ -91,9 +100,8 @@ class Lab:
         asked = checked(LabSettings, **settings)
         # One core is left to the switches.
         processes = asked.agent_processes or max(1, len(os.sched_getaffinity(0)) - 1)
-        chosen: dict[str, float] = {"agent_processes": min(processes, len(network.nodes))}
-        chosen |= {"slow": _resting_factor(asked, self._scheme)}
-        self.deployment = deploy(plan, self._scheme, asked.model_copy(update=chosen))
+        shared = asked.model_copy(update={"agent_processes": min(processes, len(network.nodes))})
+        self.deployment = deploy(plan, self._scheme, shared, use)
         self._undo = ExitStack()
 
     @classmethod
@@ -105,7 +113,8 @@ class Lab:
         connection = lab._undo.enter_context(connect(lab.home))
         lab.runtime = cast(Runtime, Remote(connection, lab._title, 600))
         lab.deployment = lab.runtime.deployment()
-        lab._asked, scheme = dict(lab.deployment.settings), lab.deployment.scheme
+        lab._asked = dict(lab.deployment.asked) | {"slow": lab.deployment.settings.slow}
+        scheme = lab.deployment.scheme
         lab._scheme = scheme_named(scheme) if scheme in scheme_names() else None
         if app := lab.deployment.program.app:
             with suppress(InputError):  # the file has gone, but the lab still runs it
@@ -148,10 +157,12 @@ class Lab:
         """Returns once traffic flows on every connection."""
         require_lab()
         settings = self.deployment.settings
-        manager = settings.ryu_manager
-        if manager and not (os.path.isabs(manager) and os.access(manager, os.X_OK)):
-            raise InputError(f"{manager} is not the full path of a ryu-manager program.")
-        settings = settings.model_copy(update={"datapath": resolve(settings.datapath)})
+        chosen: dict[str, str] = {"datapath": datapath.resolve(settings.datapath)}
+        if manager := settings.ryu_manager:
+            if not (found := shutil.which(manager)):
+                raise InputError(f"{manager} is not the full path of a ryu-manager program.")
+            chosen["ryu_manager"] = os.path.abspath(found)
+        settings = settings.model_copy(update=chosen)
         log.info(
             "Starting on the %s datapath, with logs in %s", settings.datapath, self.home.folder
         )
@@ -195,8 +206,7 @@ class Lab:
         for fixed in _FIXED:
             if getattr(asked, fixed) != getattr(before, fixed):
                 raise InputError(f"{fixed} cannot change while a lab is up. Start another lab.")
-        last = self.deployment.settings.factor if asked.slow == "auto" else 1
-        self._deploy(chosen, asked, max(last, _resting_factor(asked, chosen)))
+        self._deploy(chosen, asked, self.deployment.use, self.deployment.settings.slow)
         self._asked |= settings
 
     def check(self) -> None:
@@ -312,11 +322,19 @@ class Lab:
         return bool(self._asked.get("slow", "auto") == "auto")
 
     def set_slow(self, factor: float) -> None:
-        if factor != self.deployment.settings.slow:
-            stopped = self.damage().controller_stopped
-            self._deploy(self.scheme, LabSettings(**self._asked), factor)
-            if stopped:
-                self.apply(NetworkChange(controller=False))
+        self._adjust(self.deployment.use, factor)
+
+    def prepare(self, silent: bool) -> None:
+        use, slow = replace(self.deployment.use, silent=silent), self.deployment.settings.slow
+        # At a fixed pace the machine decides how fast BFD can run, so the interval is searched for.
+        left_open = self._asked.get("bfd_ms") is None and use.bfd_ms is None
+        needed = silent and self.scheme.needs_detection and left_open
+        if needed and not self.slow_auto and self._searched_at != slow:
+            log.info("Finding the lowest BFD interval without false alarms")
+            use = replace(use, silent_bfd_ms=self.tune_bfd())
+            self._asked["bfd_ms"], self._searched_at = None, slow
+            self.deployment = replace(self.deployment, use=use)
+        self._adjust(use, slow)
 
     def now_ns(self) -> int:
         return time.monotonic_ns()
@@ -371,11 +389,25 @@ class Lab:
         versions = {name: metadata.version(name) for name in names} | {"openvswitch": version}
         return machine, software_versions() | versions
 
-    def _deploy(self, scheme: Scheme, asked: LabSettings, factor: float) -> None:
-        kept = {name: getattr(self.deployment.settings, name) for name in _FIXED}
-        settings = asked.model_copy(update=kept | {"slow": factor})
-        log.info("Setting up %s at slow %g", scheme.name, settings.slow)
-        deployment = deploy(self.plan, scheme, settings)
+    def _paced(self, scheme: Scheme, asked: LabSettings, use: Use, factor: float) -> LabSettings:
+        """`asked`, with what is fixed for this lab. Under `auto`, it runs at least this slowly."""
+        chosen = {name: getattr(self.deployment.settings, name) for name in _FIXED}
+        if asked.slow == "auto":
+            chosen["slow"] = max(factor, resolve(asked, self.plan, scheme, use).slow)
+        return asked.model_copy(update=chosen)
+
+    def _adjust(self, use: Use, factor: float) -> None:
+        """Deploy again, if this use or factor changes an automatic setting."""
+        asked = self._paced(self.scheme, LabSettings(**self._asked), use, factor)
+        if resolve(asked, self.plan, self.scheme, use) != self.deployment.settings:
+            stopped = self.damage().controller_stopped
+            self._deploy(self.scheme, asked, use, factor)
+            if stopped:
+                self.apply(NetworkChange(controller=False))
+
+    def _deploy(self, scheme: Scheme, asked: LabSettings, use: Use, factor: float) -> None:
+        deployment = deploy(self.plan, scheme, self._paced(scheme, asked, use, factor), use)
+        log.info("Setting up %s at slow %g", scheme.name, deployment.settings.slow)
         self.runtime.reconfigure(deployment)
         self._rules_changed |= deployment.program.rules != self.deployment.program.rules
         self._scheme, self.deployment = scheme, deployment
@@ -383,11 +415,4 @@ class Lab:
     def _real_time(self) -> None:
         """Undo a trial's choice of slow factor, before the user's own traffic meets it."""
         if self.slow_auto:
-            self.set_slow(_resting_factor(LabSettings(**self._asked), self.scheme))
-
-
-def _resting_factor(asked: LabSettings, scheme: Scheme) -> float:
-    """The slow factor outside a trial. Under `auto` it is 1, unless BFD would not hold at that."""
-    if asked.slow != "auto":
-        return asked.slow
-    return factor_for_bfd(asked.bfd_ms if scheme.needs_detection else None)
+            self._adjust(replace(self.deployment.use, silent=self.damage().silent), 1)

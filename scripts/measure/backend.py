@@ -68,6 +68,9 @@ class Backend(Protocol):
     def reconfigure(self, scheme: str | Scheme | None = None, **settings: Any) -> None:
         """Run another scheme or other settings. The agents and the controller start afresh."""
 
+    def prepare(self, silent: bool) -> None:
+        """Start or stop BFD for cuts of this kind, unless its interval was given."""
+
     def check(self) -> None:
         """Wait until traffic flows, as it may not just after `reconfigure`."""
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from codedpath.controller.labels import working_macs
 from codedpath.controller.program import Program
-from codedpath.controller.schemes import Scheme, compile_program, controller_node
+from codedpath.controller.schemes import Scheme, compile_program
 from codedpath.hosts.configuration.records import CodingSettings
 from codedpath.hosts.configuration.wiring import Wiring, wire
 from codedpath.planning.plan import Connection, Plan
-from codedpath.scripts.measure.settings import LabSettings
+from codedpath.scripts.measure.automatic import MEASURING, Use, resolve
+from codedpath.scripts.measure.settings import LabSettings, ResolvedSettings
 from codedpath.topo.emulation.dataplane.shaper import SpanLimit
 from codedpath.topo.network import Ends
 
@@ -27,8 +28,9 @@ class Deployment:
     scheme: str
     uses_controller: bool
     needs_detection: bool
-    settings: LabSettings
-    """With no choice left open: `slow` is a number, and the controller has a place."""
+    asked: LabSettings
+    use: Use
+    settings: ResolvedSettings
     wiring: Wiring
     program: Program
     limits_mbps: dict[Ends, float]
@@ -48,14 +50,8 @@ class Deployment:
         return end.address, end.peer_address
 
 
-def deploy(plan: Plan, scheme: Scheme, settings: LabSettings) -> Deployment:
-    settings = settings.model_copy(
-        update={
-            "controller_at": controller_node(plan, settings.controller_at),
-            "bfd_ms": settings.bfd_ms if scheme.needs_detection else None,
-            "slow": float(settings.factor),
-        }
-    )
+def deploy(plan: Plan, scheme: Scheme, asked: LabSettings, use: Use = MEASURING) -> Deployment:
+    settings = resolve(asked, plan, scheme, use)
     coding = CodingSettings(
         protection=scheme.protection,
         round_ms=settings.round_ms,
@@ -76,4 +72,4 @@ def deploy(plan: Plan, scheme: Scheme, settings: LabSettings) -> Deployment:
         hops = [hop for span in plan.network.spans for hop in (span.ends, span.ends[::-1])]
         limits_mbps = {hop: units[hop] * mbps for hop in hops}
     needs = scheme.uses_controller, scheme.needs_detection
-    return Deployment(plan, scheme.name, *needs, settings, wiring, program, limits_mbps)
+    return Deployment(plan, scheme.name, *needs, asked, use, settings, wiring, program, limits_mbps)

@@ -75,6 +75,11 @@ class Damage:
             ),
         )
 
+    @property
+    def silent(self) -> bool:
+        """Whether only BFD can tell of some cut."""
+        return not all(cut.drops_carrier for cut in self.cuts)
+
     def spans(self, network: Network) -> dict[Ends, Cut]:
         """Each span that is down, by its key: those that are cut, and those of failed nodes."""
         at_nodes = [Cut(ends=s.ends) for s in network.spans if set(s.ends) & set(self.nodes)]

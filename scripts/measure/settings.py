@@ -6,9 +6,8 @@ The command line makes its options from these fields. Times and rates are in net
 
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import ConfigDict, Field, ValidationError, model_validator
+from pydantic import ConfigDict, Field, ValidationError
 
-from codedpath.hosts.configuration.circuit import efficient_round_ms
 from codedpath.topo.errors import InputError
 from codedpath.topo.storage import Record, first_problem
 
@@ -16,6 +15,7 @@ ROUND_MS = 0.5
 """Shorter rounds restore at most 0.2 ms sooner on COST 239, and spend more on headers."""
 SILENT_BFD_MS = 3
 """BFD's interval for a silent cut, unless one is given. Routers with BFD in hardware offer 3.3."""
+MAX_ROUND_MS = 1000
 MAX_SLOW = 1000
 IMIX = {64: 7, 576: 4, 1500: 1}
 """The simple Internet mix: how often each size of IP packet comes."""
@@ -36,11 +36,12 @@ def setting(default: Any, text: str, option: str = "", unset: str = "", **limits
 class LabSettings(Record):
     """How a plan is run, in a lab or in the simulator."""
 
-    round_ms: float = setting(
-        ROUND_MS,
+    round_ms: float | None = setting(
+        None,
         "The length of a coding round. Under --unit-mbps, the default holds a full packet.",
+        unset="0.5; serve 1, up 5",
         ge=0.05,
-        le=1000,
+        le=MAX_ROUND_MS,
     )
     x_ms: float = setting(1.0, "Modelled: the time a switch takes to configure.", ge=0, le=10_000)
     controller_at: str | None = setting(
@@ -50,8 +51,8 @@ class LabSettings(Record):
     bfd_ms: int | None = setting(
         None,
         "BFD's interval, for schemes that must detect a silent cut. 0 turns it off.",
-        unset="off, unless a cut is silent",
-        ge=1,
+        unset="off, unless a cut is silent; up 50",
+        ge=0,
         le=10_000,
     )
     ambulance: bool = setting(False, "Give a failed connection its group's whole tree.")
@@ -84,18 +85,17 @@ class LabSettings(Record):
         None, "Run your own Ryu or os-ken app as the controller.", "--app FILE.py"
     )
 
-    @model_validator(mode="before")
-    @classmethod
-    def _round_for_unit(cls, values: Any) -> Any:
-        unit = values.get("unit_mbps") if isinstance(values, dict) else None
-        if isinstance(unit, int | float) and unit > 0:
-            return {"round_ms": min(max(ROUND_MS, efficient_round_ms(unit)), 1000)} | values
-        return values
-
     @property
     def factor(self) -> float:
         """`slow` as a number. Until a trial picks one, `auto` is real time."""
         return 1.0 if self.slow == "auto" else self.slow
+
+
+class ResolvedSettings(LabSettings):
+    """Lab settings with no choice left open. A `bfd_ms` of None is off here."""
+
+    round_ms: float = Field(default=ROUND_MS, ge=0.05, le=MAX_ROUND_MS)
+    slow: float = Field(default=1.0, ge=1, le=MAX_SLOW)
 
 
 LIVE_ONLY = ("slow", "datapath", "agent_processes", "ryu_manager", "app")
@@ -147,12 +147,11 @@ class Trial(Record):
         return sum(size * weight for size, weight in IMIX.items()) / sum(IMIX.values())
 
 
-class Settings(LabSettings, Trial):
+class Settings(ResolvedSettings, Trial):
     """Everything that a result was run with. What was left to the trial is a number here."""
 
     model_config = ConfigDict(extra="allow")
 
-    slow: float = Field(default=1.0, ge=1, le=MAX_SLOW)
     before_s: float = Field(default=0.5, gt=0, le=3600)
     cut_s: float = Field(default=1.0, gt=0, le=3600)
     after_s: float = Field(default=0.5, ge=0, le=3600)

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 
 from codedpath.hosts.configuration.wiring import frames_per_second
+from codedpath.scripts.measure.automatic import at_least, factor_for_bfd
 from codedpath.scripts.measure.deployment import Deployment
 from codedpath.scripts.measure.flows import Flow
-from codedpath.scripts.measure.settings import MAX_SLOW
 from codedpath.scripts.measure.validity import COMFORTABLE_CORES
 
-FACTORS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 150, 200, 300, 500, 700, MAX_SLOW)
-"""There are few, so that a lab can keep its factor from one trial to the next."""
 PACKET_S, FRAME_S, SPAN_S = 30e-6, 40e-6, 30e-6
 """About what a lab spends on a probe, on a frame between two agents, and on each span crossed."""
 HICCUP_MS = 5.0
@@ -18,8 +16,6 @@ REACTION_MS = 4.0
 """About how long Open vSwitch takes to act on a cut, in real time. It adds to a restoration."""
 REACTION_SHARE = 0.4
 """The part of the tolerance that this may take."""
-BFD_WALL_MS = 30
-"""The shortest BFD interval that a userspace switch holds under load, in real time."""
 
 
 def asked_cores(deployment: Deployment, flows: Sequence[Flow]) -> float:
@@ -41,11 +37,3 @@ def first_factor(deployment: Deployment, cores: float, tolerance_ms: float) -> f
     if deployment.needs_detection and wanted > 1:
         wanted = max(wanted, REACTION_MS / (REACTION_SHARE * tolerance_ms))
     return max(at_least(wanted), factor_for_bfd(deployment.settings.bfd_ms))
-
-
-def factor_for_bfd(bfd_ms: int | None) -> float:
-    return at_least(BFD_WALL_MS / bfd_ms) if bfd_ms else 1
-
-
-def at_least(wanted: float) -> float:
-    return next((factor for factor in FACTORS if factor >= wanted), MAX_SLOW)

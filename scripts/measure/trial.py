@@ -10,6 +10,7 @@ from typing import Any
 from codedpath.hosts.configuration.circuit import ready_ms
 from codedpath.hosts.configuration.records import HISTORY_MS
 from codedpath.scripts.measure import slow, validity
+from codedpath.scripts.measure.automatic import FACTORS, at_least
 from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.capacity import measured_spare, span_uses
 from codedpath.scripts.measure.faults import Cut, Damage, Faults, NetworkChange
@@ -89,10 +90,11 @@ def run_trial(
     Without `repair`, the trial ends with its faults still in force. `on_cut` is called once they
     have struck. Under `--slow auto`, an invalid run is thrown away and made again, slower.
     """
-    deployment, scheme = backend.deployment, backend.scheme
-    plan = deployment.plan
+    plan = backend.deployment.plan
     faults = faults.spelled(plan.network)
     _require_whole(backend, faults)
+    backend.prepare(backend.damage().after(faults.strike()).silent)
+    deployment, scheme = backend.deployment, backend.scheme
     if scheme.app:
         backend.settle()  # which learns the routes that the app has chosen
     cuts = Damage().after(faults.strike()).spans(plan.network).values()
@@ -115,12 +117,12 @@ def run_trial(
         started = datetime.now(UTC).isoformat(timespec="seconds")
         seen = _observe(backend, trial, faults, flows, recovery_ms, tolerance_ms, repair, on_cut)
         result = _result(backend, seen, started, tolerance_ms, cores)
-        last = len(discarded) + 1 == MAX_ATTEMPTS or factor == slow.FACTORS[-1]
+        last = len(discarded) + 1 == MAX_ATTEMPTS or factor == FACTORS[-1]
         if result.valid or not backend.slow_auto or last:
             return result.model_copy(update={"discarded": tuple(discarded)})
         log.info("Discarding the run at slow %g: %s", factor, "; ".join(result.invalid_because))
         discarded.append(Attempt(slow=factor, invalid_because=result.invalid_because))
-        factor = slow.at_least(2 * factor)
+        factor = at_least(2 * factor)
         if not repair:
             backend.apply(faults.repair())
 
@@ -245,8 +247,9 @@ def _unusual(faults: Faults, earlier: Damage, backend: Backend) -> dict[str, Any
     unusual = {
         "faults": faults.model_dump(mode="json", exclude_defaults=True, exclude=plain),
         "already_cut": ", ".join(sorted("-".join(cut.ends) for cut in down)),
-        "controller": "stopped" * earlier.controller_stopped,
     }
+    if earlier.controller_stopped:
+        unusual["controller"] = "stopped"
     return {name: value for name, value in unusual.items() if value}
 
 

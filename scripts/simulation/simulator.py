@@ -4,6 +4,7 @@ import math
 import random
 import socket
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import Any
@@ -14,6 +15,7 @@ from codedpath.hosts.configuration.circuit import ready_ms
 from codedpath.hosts.probes.streams import Stream
 from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.planning.plan import Plan
+from codedpath.scripts.measure.automatic import MEASURING, Use, resolve
 from codedpath.scripts.measure.backend import Snapshot
 from codedpath.scripts.measure.deployment import deploy
 from codedpath.scripts.measure.faults import Cut, Damage, NetworkChange
@@ -63,19 +65,20 @@ class Simulator:
         settings: LabSettings | None = None,
         *,
         seed: int = 0,
+        use: Use = MEASURING,
         clocks_ns: Mapping[str, int] | None = None,
     ) -> None:
         """`clocks_ns` is what agents' own clocks read at the start, by node. The default is 0."""
         self.plan, self._seed, self._clocks_ns = plan, seed, clocks_ns or {}
-        self._build(scheme_named(scheme), settings or LabSettings())
+        self._build(scheme_named(scheme), settings or LabSettings(), use)
 
-    def _build(self, scheme: Scheme, asked: LabSettings) -> None:
+    def _build(self, scheme: Scheme, asked: LabSettings, use: Use) -> None:
         if asked.app:
             raise InputError("--app needs a live lab. The simulator runs no Ryu app.")
         plan = self.plan
         # A virtual clock always keeps up.
-        self.deployment = deploy(plan, scheme, asked.model_copy(update={"slow": 1.0}))
-        self.scheme, self._asked = scheme, asked
+        self.deployment = deploy(plan, scheme, asked.model_copy(update={"slow": 1.0}), use)
+        self.scheme = scheme
         self.settings = settings = self.deployment.settings
         self.wiring, self.program = self.deployment.wiring, self.deployment.program
         self.clock = Clock()
@@ -216,12 +219,16 @@ class Simulator:
 
     def reconfigure(self, scheme: str | Scheme | None = None, **settings: Any) -> None:
         """The clock starts at 0 again. Cuts and failed nodes stay."""
-        damage = self._damage
-        asked = {name: getattr(self._asked, name) for name in LabSettings.model_fields}
-        self._build(scheme_named(scheme or self.scheme), checked(LabSettings, **asked | settings))
-        self.apply(NetworkChange(cut=damage.cuts))
-        for node in damage.nodes:
-            self.fail_node(node)
+        asked = {name: getattr(self.deployment.asked, name) for name in LabSettings.model_fields}
+        chosen = scheme_named(scheme or self.scheme)
+        self._rebuild(chosen, checked(LabSettings, **asked | settings), self.deployment.use)
+
+    def prepare(self, silent: bool) -> None:
+        asked, use = self.deployment.asked, replace(self.deployment.use, silent=silent)
+        if resolve(asked, self.plan, self.scheme, use) != self.settings:
+            stopped = self._damage.controller_stopped
+            self._rebuild(self.scheme, asked, use)
+            self.apply(NetworkChange(controller=not stopped))
 
     def set_slow(self, factor: float) -> None:
         """A virtual clock needs none."""
@@ -307,6 +314,13 @@ class Simulator:
 
     def provenance(self) -> tuple[dict[str, str | int], dict[str, str]]:
         return {}, software_versions()
+
+    def _rebuild(self, scheme: Scheme, asked: LabSettings, use: Use) -> None:
+        damage = self._damage
+        self._build(scheme, asked, use)
+        self.apply(NetworkChange(cut=damage.cuts))
+        for node in damage.nodes:
+            self.fail_node(node)
 
     def _open_stream(self, stream: Stream) -> SimulatedStream:
         """In place of whatever that end was sending."""

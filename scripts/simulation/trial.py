@@ -25,6 +25,8 @@ def simulate(
     Windows that `settings` was not given are sized from the predicted recovery.
     """
     given = (settings or Settings()).model_dump(exclude_unset=True)
+    if "bfd_ms" in given:
+        given["bfd_ms"] = given["bfd_ms"] or 0  # in a result's settings, None is off
     trial = Trial.model_validate(given)
     simulator = Simulator(plan, scheme, LabSettings.model_validate(given), seed=trial.seed)
     faults = faults or Faults()

@@ -11,7 +11,7 @@ from pydantic import Field
 from codedpath.controller.schemes import controller_node, scheme_named
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.faults import Cut
-from codedpath.scripts.measure.settings import LabSettings, Trial, checked
+from codedpath.scripts.measure.settings import LabSettings, ResolvedSettings, Trial, checked
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends
 from codedpath.topo.storage import Record
@@ -80,9 +80,9 @@ def points_of(
     loads: Sequence[float | None] = (None,),
 ) -> tuple[Point, ...]:
     """Each scheme by the settings that can affect it, in an order that ignores the user's."""
-    usual = LabSettings()
+    usual = ResolvedSettings()
     xs = sorted({checked(LabSettings, x_ms=x).x_ms for x in x_ms})
-    rounds = sorted({checked(LabSettings, round_ms=r).round_ms for r in round_ms})
+    rounds = sorted({checked(ResolvedSettings, round_ms=r).round_ms for r in round_ms})
     places = sorted({controller_node(plan, place) for place in controller_at})
     loads = sorted({checked(Trial, load=load).load for load in loads}, key=lambda load: load or 0)
     points: list[Point] = []

@@ -124,7 +124,7 @@ class Panel:
             backend.check()
         except (InputError, JobError) as error:
             failure = error
-            backend.reconfigure(old_scheme, bfd_ms=old_bfd_ms)
+            backend.reconfigure(old_scheme, bfd_ms=old_bfd_ms or 0)
             backend.check()
         if stopped:
             backend.apply(NetworkChange(controller=False))

@@ -65,7 +65,7 @@ class Session:
         )
         self._bfd_choices_ms = sorted({*BFD_CHOICES_MS, bfd_ms})
         # BFD would flap while the two labs still compete to start.
-        settings = settings | {"bfd_ms": None}
+        settings = settings | {"bfd_ms": 0}
         self._panels = [
             Panel(index, partial(open_backend, plan, scheme, settings), self.topics)
             for index, scheme in enumerate(schemes)
@@ -239,7 +239,7 @@ class Session:
         """The first lab that codes shows a round. Nobody waits for it."""
         shown = False
         for worker, name in zip(self._workers, self._controls.schemes, strict=True):
-            show = not (shown or worker.dead) and _has_rounds(self._schemes[name])
+            show = not (shown or worker.dead) and self._schemes[name].two_way
             worker.order(partial(Panel.fill_rounds, show=show))
             shown |= show
         if not shown:
@@ -252,7 +252,7 @@ class Session:
         for lab, worker in enumerate(self._workers):
             scheme = self._schemes[schemes.get(lab, names[lab])]
             if lab in schemes or (scheme.needs_detection and bfd_ms != self._controls.bfd_ms):
-                order = partial(Panel.reconfigure, scheme=scheme, bfd_ms=bfd_ms or None)
+                order = partial(Panel.reconfigure, scheme=scheme, bfd_ms=bfd_ms)
                 try:
                     self._order(order, [worker])
                 except Refusal:
@@ -260,7 +260,7 @@ class Session:
                         self._order(back, [changed])
                     raise
                 old = self._schemes[names[lab]]
-                undo.append((worker, partial(order, scheme=old, bfd_ms=before.bfd_ms or None)))
+                undo.append((worker, partial(order, scheme=old, bfd_ms=before.bfd_ms)))
                 names[lab] = scheme.name
         if undo:
             self._order(Panel.reset_counts)
@@ -306,10 +306,6 @@ def _item(items: Sequence[T], position: int, kind: str) -> T:
     return items[position]
 
 
-def _has_rounds(scheme: Scheme) -> bool:
-    return scheme.protection == "coded"
-
-
 def _refusal_of(plan: Plan, scheme: Scheme) -> str | None:
     try:
         scheme.require(plan)
@@ -329,7 +325,7 @@ def _scheme_view(plan: Plan, scheme: Scheme) -> SchemeView:
         coded=scheme.coded,
         needs_detection=scheme.needs_detection,
         uses_controller=scheme.uses_controller,
-        sends_ahead=scheme.protection != "none",
-        has_rounds=_has_rounds(scheme),
+        sends_ahead=scheme.sends_ahead,
+        has_rounds=scheme.two_way,
         refused=refused,
     )

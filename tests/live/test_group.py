@@ -129,7 +129,7 @@ def test_protection_returns_after_an_agent_restarts(lab, node):
 
 
 def test_spp_sees_a_silent_cut_only_with_bfd(lab):
-    lab.reconfigure("spp1")
+    lab.reconfigure("spp1", bfd_ms=0)
     lab.check()
     blind = lab.measure(PRIMARY, silent=True, **SHORT)
     assert all(flow.gap_ms is None for flow in blind.affected)

@@ -42,7 +42,9 @@ def test_each_baseline_s_gap_is_the_predicted_one(scheme, silent):
 
 @pytest.mark.parametrize(("scheme", "silent"), [("none", False), ("spp1", True)])
 def test_nothing_recovers_without_protection_or_detection(scheme, silent):
-    result = simulate(three(), Cut(ends=("A", "D"), silent=silent), scheme, Settings(**SHORT))
+    result = simulate(
+        three(), Cut(ends=("A", "D"), silent=silent), scheme, Settings(bfd_ms=0, **SHORT)
+    )
     assert [(flow.gap_ms, flow.lost >= 24) for flow in result.affected] == [(None, True)] * 2
 
 
