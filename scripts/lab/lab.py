@@ -27,7 +27,7 @@ from codedpath.scripts.lab.requirements import require_lab, require_root
 from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, RunDir
 from codedpath.scripts.lab.runtime import Runtime
 from codedpath.scripts.lab.status import Status
-from codedpath.scripts.measure.automatic import MEASURING, Use, resolve
+from codedpath.scripts.measure.automatic import MEASURING, Use, factor_for_bfd, resolve
 from codedpath.scripts.measure.backend import ProbeControl, Snapshot
 from codedpath.scripts.measure.capacity import span_uses
 from codedpath.scripts.measure.deployment import Deployment, deploy
@@ -36,7 +36,7 @@ from codedpath.scripts.measure.flows import flows_of
 from codedpath.scripts.measure.prediction import unrecoverable
 from codedpath.scripts.measure.probing import drain, streams_of
 from codedpath.scripts.measure.result import Result, software_versions, this_machine
-from codedpath.scripts.measure.settings import LabSettings, Trial, checked
+from codedpath.scripts.measure.settings import SILENT_BFD_MS, LabSettings, Trial, checked
 from codedpath.scripts.measure.trial import Cuts, measure
 from codedpath.scripts.measure.validity import DELAY_ERROR_LIMIT_MS
 from codedpath.topo.emulation import datapath
@@ -326,10 +326,11 @@ class Lab:
 
     def prepare(self, silent: bool) -> None:
         use, slow = replace(self.deployment.use, silent=silent), self.deployment.settings.slow
-        # At a fixed pace the machine decides how fast BFD can run, so the interval is searched for.
         left_open = self._asked.get("bfd_ms") is None and use.bfd_ms is None
         needed = silent and self.scheme.needs_detection and left_open
-        if needed and not self.slow_auto and self._searched_at != slow:
+        # A clock that is fixed too fast for the usual interval leaves it to the machine.
+        too_fast = not self.slow_auto and slow < factor_for_bfd(SILENT_BFD_MS)
+        if needed and too_fast and self._searched_at != slow:
             log.info("Finding the lowest BFD interval without false alarms")
             use = replace(use, silent_bfd_ms=self.tune_bfd())
             self._asked["bfd_ms"], self._searched_at = None, slow
