@@ -14,7 +14,6 @@ import typer
 
 from codedpath.scripts.cli import (
     availability,
-    compare,
     demo,
     doctor,
     experiments,
@@ -39,7 +38,6 @@ app.add_typer(planning.app)
 app.add_typer(availability.app)
 app.add_typer(demo.app)
 app.add_typer(experiments.app)
-app.add_typer(compare.app)
 app.add_typer(sweep.app)
 app.add_typer(serve.app)
 app.add_typer(report.app)

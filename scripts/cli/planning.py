@@ -8,8 +8,7 @@ import typer
 from typer import Argument, Option
 
 from codedpath.scripts.cli.console import err, progress, say, warn
-from codedpath.scripts.cli.options import PlanFile
-from codedpath.scripts.cli.sweeping import CommandWithLists
+from codedpath.scripts.cli.options import CommandWithLists, PlanFile
 from codedpath.topo.errors import InputError
 
 if TYPE_CHECKING:

@@ -13,9 +13,7 @@ from codedpath.scripts.sweep.manifest import (
     MANIFEST_NAME,
     PLANS_FOLDER,
     TRIALS_FOLDER,
-    Restart,
     load_manifest,
-    stored_conditions,
 )
 from codedpath.topo.errors import InputError
 
@@ -30,19 +28,14 @@ class Found:
 
     sources: list[ResultFile] = field(default_factory=list)
     sweeps: list[Path] = field(default_factory=list)
-    """The folders that a sweep wrote."""
-    comparisons: list[Path] = field(default_factory=list)
+    """The folders that a sweep or a comparison wrote."""
     trial_files: list[Path] = field(default_factory=list)
     """CSV files of trials. They count only if the user names them."""
 
     def notes(self) -> list[str]:
         """What the folders' own records tell: unfinished sweeps, and labs that failed."""
         folders = {folder.resolve(): folder for folder in self.sweeps}
-        notes = [note for folder in folders.values() for note in _sweep_notes(folder)]
-        for folder in self.comparisons:
-            if conditions := stored_conditions(folder):
-                notes += _restart_notes(folder.resolve().name, conditions.restarts)
-        return notes
+        return [note for folder in folders.values() for note in _sweep_notes(folder)]
 
 
 @contextmanager
@@ -62,11 +55,9 @@ def find_sources(paths: Sequence[Path]) -> Iterator[Found]:
                     found.sources += _members(file, archives)
                 elif file.suffix.lower() == ".csv":
                     found.trial_files.append(file)
-                elif file != path and _is_a_comparisons_own(file):
-                    found.comparisons += [file.parent] * (file.name == COMPARISON_NAME)
-                elif file.name == MANIFEST_NAME and file != path:
+                elif file.name in (MANIFEST_NAME, COMPARISON_NAME) and file != path:
                     found.sweeps.append(file.parent)
-                else:
+                elif file == path or not _is_a_comparisons_plan(file):
                     found.sources.append(ResultFile(file, named=file == path))
         yield found
 
@@ -80,9 +71,8 @@ def _with_flows(path: Path) -> Path:
     return path
 
 
-def _is_a_comparisons_own(file: Path) -> bool:
-    in_plans = file.parent.name == PLANS_FOLDER and (file.parents[1] / COMPARISON_NAME).exists()
-    return in_plans or file.name == COMPARISON_NAME
+def _is_a_comparisons_plan(file: Path) -> bool:
+    return file.parent.name == PLANS_FOLDER and (file.parents[1] / COMPARISON_NAME).exists()
 
 
 def _wanted(path: PurePath, *suffixes: str) -> bool:
@@ -116,21 +106,17 @@ def _sweep_notes(folder: Path) -> list[str]:
     try:
         sweep = load_manifest(folder)
     except InputError:
-        return [f"Cannot tell whether the sweep {name} is finished: its sweep.json is unreadable."]
+        return [f"Cannot tell whether the sweep {name} is finished: its record is unreadable."]
     notes = []
-    done = sum(1 for _ in folder.glob(f"{TRIALS_FOLDER}/trial*.json"))
+    done = sum(1 for _ in folder.glob(f"{TRIALS_FOLDER}/*.json"))
     if done < sweep.planned:
         notes.append(
             f"The sweep {name} is unfinished: it has {done:,} of {sweep.planned:,} trials."
         )
-    return notes + _restart_notes(name, sweep.restarts)
-
-
-def _restart_notes(name: str, restarts: Sequence[Restart]) -> list[str]:
-    if not restarts:
-        return []
-    schemes = ", ".join(sorted({restart.scheme for restart in restarts}))
-    return [
-        f"In the sweep {name} the lab failed {counted(len(restarts), 'time')} (under {schemes}), "
-        f"and those attempts gave no result. The last cause: {restarts[-1].cause}"
-    ]
+    if restarts := sweep.restarts:
+        schemes = ", ".join(sorted({restart.scheme for restart in restarts}))
+        notes.append(
+            f"In the sweep {name} the lab failed {counted(len(restarts), 'time')} (under "
+            f"{schemes}), and those attempts gave no result. The last cause: {restarts[-1].cause}"
+        )
+    return notes

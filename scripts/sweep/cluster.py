@@ -7,16 +7,16 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib import import_module, metadata
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from codedpath.controller.schemes.own_app import APP_PREFIX
 from codedpath.scripts.measure.result import Result
-from codedpath.scripts.sweep.tasks import Finished, KeptLab, Task, simulate_task
+from codedpath.scripts.sweep.tasks import Finished, KeptLab, Task, as_finished, simulate_task
 from codedpath.topo.errors import InputError, JobError
 
 PATIENCE_S = 20
@@ -42,27 +42,19 @@ def version() -> str:
 def on_cluster(tasks: Sequence[Task], address: str) -> Finished:
     """Dask runs a lost worker's tasks again elsewhere. Each task still gives one result."""
     with _connected(address) as client:
-        from distributed import KilledWorker, as_completed
-        from distributed.client import FutureCancelledError
+        from distributed import KilledWorker
 
-        waiting, running = iter(tasks), {}
-        finished: Any = as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
+        executor = client.get_executor(pure=False)
         files = {file: file.read_bytes() for file in {_own_file(task) for task in tasks} if file}
 
-        def submit(count: int) -> None:
-            for task in islice(waiting, count):
-                source = files[file] if (file := _own_file(task)) else None
-                text = task.model_dump_json(by_alias=True)
-                future = client.submit(run_on_worker, version(), text, source, pure=False)
-                running[future.key] = task
-                finished.add(future)
+        def submit(task: Task) -> Any:
+            source = files[file] if (file := _own_file(task)) else None
+            text = task.model_dump_json(by_alias=True)
+            return executor.submit(run_on_worker, version(), text, source)
 
-        submit(max(64, 4 * sum(client.nthreads().values())))
         try:
-            for future in finished:
-                yield running.pop(future.key), future.result()
-                submit(1)
-        except (KilledWorker, FutureCancelledError, OSError) as error:
+            yield from as_finished(tasks, submit, max(64, 4 * sum(client.nthreads().values())))
+        except (KilledWorker, CancelledError, OSError) as error:
             raise JobError(
                 f"The cluster at {address} failed: {error} Finished trials are kept. Repeat the "
                 "command to resume."

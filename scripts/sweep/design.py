@@ -1,105 +1,116 @@
-"""Which trials a sweep has, and in what order. No I/O."""
+"""One design for every experiment: plans by schemes by cuts by settings by trials. No I/O."""
 
-import random
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
+from math import prod
 from typing import Any, TypeVar
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from codedpath.controller.schemes import controller_node, scheme_named
-from codedpath.planning.plan import Plan
+from codedpath.controller.schemes import Scheme, scheme_named
 from codedpath.scripts.measure.faults import Cut
-from codedpath.scripts.measure.settings import LabSettings, ResolvedSettings, Trial, checked
+from codedpath.scripts.measure.flows import with_rates
+from codedpath.scripts.measure.relevance import affects
+from codedpath.scripts.measure.settings import LabSettings, Trial, checked
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends
 from codedpath.topo.storage import Record
 
-PAPER_X_MS = (0.5, 1.0, 5.0, 10.0)
-QUICK_X_MS = (1.0, 10.0)
-QUICK_SPANS = 16
 MAX_TRIALS = 1_000_000
+SETTINGS = LabSettings.model_fields | Trial.model_fields
 
-T = TypeVar("T")
+R = TypeVar("R", bound=Record)
+PlanKey = tuple[str | None, int | None]
+"""A comparison's name for a plan, and the planner's seed. A sweep's one plan has neither."""
+Values = Mapping[str, tuple[Any, ...]]
+"""The values of each of some settings."""
 
 
 class Point(Record):
-    """A scheme with one choice of the swept settings."""
+    """A scheme with one choice of all that a design varies. Its further fields are settings."""
+
+    model_config = ConfigDict(extra="allow")
 
     scheme: str
-    x_ms: float
-    round_ms: float
-    controller_at: str
-    load: float | None = None
+    plan_point: str | None = None
+    plan_seed: int | None = None
+    kind: str | None = None
+    """The kind of cut, in a design that has several."""
+
+    @property
+    def plan_key(self) -> PlanKey:
+        return self.plan_point, self.plan_seed
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+    def feels(self, setting: str, scheme: Scheme) -> bool:
+        """Where carrier drops stand beside other cuts, they run without BFD."""
+        return affects(setting, scheme) and (setting, self.kind) != ("bfd_ms", "carrier")
 
 
 class Design(Record):
-    """All that the user asked for. A sweep resumes only with the same design, or more trials."""
+    """All that the user asked for. What is left to a default stays None."""
 
-    points: tuple[Point, ...]
-    spans: tuple[Ends, ...]
+    points: tuple[Point, ...] = ()
+    spans: tuple[Ends, ...] = ()
     silent: bool = False
     one_way: bool = False
+    vary: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
+    """The settings that have several values. The others stand in `lab` and `probes`."""
     lab: LabSettings = LabSettings()
-    """The settings that are not swept."""
+    probes: Trial = Trial()
     tune_bfd: bool = False
-    probes: Trial
+    """Only in format 1: whether BFD's interval was left open."""
     simulated: bool = False
     seed: int = 0
     trials: int = Field(default=3, ge=1)
 
-    def cut(self, span: Ends) -> Cut:
-        return Cut(ends=span, silent=self.silent, one_way=self.one_way)
+    def but(self, **changes: Any) -> "Design":
+        return Design(**dict(self) | changes)
 
-    def settings(self, point: Point, bfd_ms: int | None) -> LabSettings:
-        """BFD runs only under the schemes that need it, since it is load that others would bear."""
-        bfd_ms = bfd_ms if scheme_named(point.scheme).needs_detection else None
-        swept = point.model_dump(exclude={"scheme", "load"})
-        return self.lab.model_copy(update={**swept, "bfd_ms": bfd_ms})
+    def cut(self, point: Point, span: Ends) -> Cut:
+        silent, one_way = point.kind == "silent", point.kind == "one-way"
+        return Cut(ends=span, silent=silent or self.silent, one_way=one_way or self.one_way)
+
+    def values(self) -> Values:
+        fixed = dict(self.lab) | dict(self.probes) | {"seed": self.seed}
+        return {name: (value,) for name, value in fixed.items()} | self.vary
+
+    def with_settings(self, given: Values) -> "Design":
+        values = {**self.values(), **given}
+        fixed = {name: each[0] for name, each in values.items() if len(each) == 1}
+        seed = fixed.pop("seed")
+        vary = {name: each for name, each in values.items() if len(each) > 1}
+        lab, probes = changed(LabSettings(), fixed), changed(Trial(), fixed)
+        return self.but(seed=seed, vary=vary, lab=lab, probes=probes)
+
+    def over(self, cases: Iterable[Point]) -> "Design":
+        """Each case is multiplied by the varied settings that can affect it."""
+        points: list[Point] = []
+        for case in cases:
+            scheme = scheme_named(case.scheme)
+            axes = {name: each for name, each in self.vary.items() if case.feels(name, scheme)}
+            count = len(points) + prod(map(len, axes.values()))
+            if count * len(self.spans) * self.trials > MAX_TRIALS:
+                raise InputError(f"This is over the limit of {MAX_TRIALS:,} trials. Split it up.")
+            for values in product(*axes.values()):
+                settings = dict(zip(axes, values, strict=True))
+                with_rates(changed(self.probes, settings), changed(self.lab, settings))
+                points.append(Point(**dict(case), **settings))
+        return self.but(points=points)
+
+    def unused(self) -> set[str]:
+        """The settings that affect none of the points."""
+        schemes = {name: scheme_named(name) for name in {point.scheme for point in self.points}}
+        return {s for s in SETTINGS if not any(p.feels(s, schemes[p.scheme]) for p in self.points)}
 
 
-@dataclass(frozen=True)
-class Job:
-    """One trial of a design."""
-
-    name: str
-    """The stem of its result file. It is made of indexes, so no user's text reaches a path."""
-    point: Point
-    cut: Cut | None
-    """None is a calibration run."""
-    seed: int
-
-
-def points_of(
-    plan: Plan,
-    schemes: Sequence[str],
-    x_ms: Sequence[float],
-    round_ms: Sequence[float],
-    controller_at: Sequence[str | None],
-    loads: Sequence[float | None] = (None,),
-) -> tuple[Point, ...]:
-    """Each scheme by the settings that can affect it, in an order that ignores the user's."""
-    usual = ResolvedSettings()
-    xs = sorted({checked(LabSettings, x_ms=x).x_ms for x in x_ms})
-    rounds = sorted({checked(ResolvedSettings, round_ms=r).round_ms for r in round_ms})
-    places = sorted({controller_node(plan, place) for place in controller_at})
-    loads = sorted({checked(Trial, load=load).load for load in loads}, key=lambda load: load or 0)
-    points: list[Point] = []
-    for name in distinct_schemes(schemes):
-        scheme = scheme_named(name)
-        scheme.require(plan)
-        choices = product(
-            xs if scheme.uses_controller else _one(xs, usual.x_ms),
-            rounds if scheme.coded else _one(rounds, usual.round_ms),
-            places if scheme.uses_controller else places[:1],
-            loads,
-        )
-        points += [
-            Point(scheme=name, x_ms=x, round_ms=r, controller_at=at, load=load)
-            for x, r, at, load in choices
-        ]
-    return tuple(points)
+def changed(record: R, settings: Mapping[str, Any]) -> R:
+    """The record with those of the settings that are its own."""
+    own = {name: value for name, value in settings.items() if name in type(record).model_fields}
+    return checked(type(record), **dict(record) | own)
 
 
 def distinct_schemes(names: Sequence[str]) -> list[str]:
@@ -113,51 +124,3 @@ def distinct_schemes(names: Sequence[str]) -> list[str]:
                 "results could not be told apart. Give each class a `name` of its own."
             )
     return list(owners.values())
-
-
-def axes_of(points: Sequence[Point]) -> dict[str, list[Any]]:
-    """The values that each swept setting takes, in the order of `points_of`'s arguments."""
-    return {
-        name: list(dict.fromkeys(getattr(p, name) for p in points)) for name in Point.model_fields
-    }
-
-
-def _one(values: list[T], usual: T) -> list[T]:
-    return [usual] if usual in values else values[:1]
-
-
-def quick_spans(plan: Plan) -> list[Ends]:
-    """A few spans, evenly spaced from the busiest to the idlest."""
-    spans = [span.ends for span in plan.network.spans]
-    if len(spans) <= QUICK_SPANS:
-        return spans
-    spans.sort(key=lambda ends: -sum(each.crosses(ends) for each in plan.connections))
-    return [spans[step * (len(spans) - 1) // (QUICK_SPANS - 1)] for step in range(QUICK_SPANS)]
-
-
-def jobs_of(design: Design) -> list[Job]:
-    """Pass after pass over the spans, so that a sweep that is stopped early is still balanced.
-
-    Spans, and the points at each span, are shuffled, so that drift in the machine favours no
-    scheme. The points at one span share a seed, and so meet the same cut at the same instant.
-    """
-    count = design.trials * len(design.points) * len(design.spans)
-    if count > MAX_TRIALS:
-        raise InputError(
-            f"This sweep has {count:,} trials, and the limit is {MAX_TRIALS:,}. Split it up."
-        )
-    points = list(enumerate(design.points))
-    calibrated = {(p.scheme, p.round_ms, p.load): (index, p) for index, p in reversed(points)}
-    jobs = []
-    for trial in range(1, design.trials + 1):
-        chance = random.Random(f"{design.seed} {trial}")
-        blocks = [("calibration", None, list(calibrated.values()))] + [
-            (f"span{index:03}", design.cut(span), points) for index, span in enumerate(design.spans)
-        ]
-        for label, cut, members in chance.sample(blocks, len(blocks)):
-            seed = chance.getrandbits(31)
-            jobs += [
-                Job(f"trial{trial:02}-{label}-point{index:02}", point, cut, seed)
-                for index, point in chance.sample(members, len(members))
-            ]
-    return [job for job in jobs if job.cut or not design.simulated]

@@ -1,27 +1,17 @@
-"""The folder that a sweep writes. A trial is done exactly when its result file exists."""
+"""The folder of a sweep or a comparison. A trial is done exactly when its result file exists."""
 
-import os
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from codedpath.planning.plan import Plan
-from codedpath.scripts.sweep.design import Design, Job, axes_of, points_of
-from codedpath.scripts.sweep.manifest import (
-    MANIFEST_NAME,
-    TRIALS_FOLDER,
-    Sweep,
-    load_manifest,
-    plan_digest,
-)
+from filelock import FileLock, Timeout
+
+from codedpath.scripts.measure.settings import LIVE_ONLY
+from codedpath.scripts.sweep.design import Design, Values
+from codedpath.scripts.sweep.manifest import MANIFEST_NAME, TRIALS_FOLDER, Sweep, load_manifest
 from codedpath.topo.errors import InputError
 from codedpath.topo.storage import check_writable
-
-
-def result_path(folder: Path, job: Job) -> Path:
-    return folder / TRIALS_FOLDER / f"{job.name}.json"
 
 
 @contextmanager
@@ -29,91 +19,79 @@ def claimed(folder: Path) -> Iterator[None]:
     """Keep other sweeps out of the folder. The claim ends with this process, however it ends."""
     check_writable(folder / MANIFEST_NAME)
     try:
-        lock = os.open(
-            folder / ".lock", os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o644
-        )
+        lock = FileLock(folder / ".lock").acquire(blocking=False)
+    except Timeout:
+        raise InputError(f"Another sweep is writing {folder}. Wait, or choose another.") from None
     except OSError as error:
-        raise InputError(f"Cannot lock {folder}: {error.strerror}. Run this with sudo.") from None
-    try:
-        try:
-            _lock(lock)
-        except (BlockingIOError, PermissionError):
-            raise InputError(
-                f"Another sweep is writing {folder}. Wait for it, or choose another folder."
-            ) from None
-        except OSError as error:
-            raise InputError(f"Cannot lock {folder}: {error.strerror}. Use a local disk.") from None
+        raise InputError(
+            f"Cannot lock {folder}: {error.strerror}. Use sudo, or a folder on a local disk."
+        ) from None
+    with lock:
         yield
-    finally:
-        os.close(lock)
 
 
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+def stored_trials(folder: Path, pattern: str = "*") -> list[Path]:
+    return sorted(folder.glob(f"{TRIALS_FOLDER}/{pattern}.json"))
 
 
-def stored_sweep(folder: Path) -> Sweep | None:
-    """The folder's record of its sweep, once that has a trial to keep."""
-    if not (folder / MANIFEST_NAME).exists():
-        if found := [
-            *folder.glob(f"{TRIALS_FOLDER}/*"),
-            *folder.glob("trials.csv"),
-            *folder.glob("flows.csv"),
-        ]:
+def stored_sweep(folder: Path, manifest: str, digest: str | None) -> Sweep | None:
+    """The folder's record, once that has trials or plans to keep. Refuses any other content."""
+    if not (folder / manifest).exists():
+        kept = [f"{TRIALS_FOLDER}/*", "trials.csv"]
+        kept += ["flows.csv", "compare.json"] if manifest == MANIFEST_NAME else ["report.html"]
+        if found := [path for pattern in kept for path in folder.glob(pattern)]:
             raise InputError(
-                f"{found[0]} exists, but no {MANIFEST_NAME} says which sweep made it. "
-                "Choose another folder."
+                f"{found[0]} exists, but no {manifest} says what made it. Choose another folder."
             )
         return None
-    sweep = load_manifest(folder)
-    return sweep if any(folder.glob(f"{TRIALS_FOLDER}/*.json")) else None
-
-
-def earlier_sweep(folder: Path, plan: Plan, design: Design) -> Sweep | None:
-    """The sweep to resume, or None to begin one. Refuses a folder that holds something else."""
-    if (sweep := stored_sweep(folder)) is None:
+    sweep = load_manifest(folder).in_todays_terms()
+    if not (sweep.traffic_digest or stored_trials(folder)):
         return None
-    require_same_plan(folder, sweep, plan)
-    require_same(folder, _choices(plan, sweep.design), _choices(plan, design))
+    if digest != (sweep.traffic_digest or sweep.plan_digest):
+        other = "another network or traffic" if sweep.traffic_digest else "another plan"
+        raise InputError(f"{folder} is for {other}. Give that one, or choose another folder.")
     return sweep
 
 
-def require_same_plan(folder: Path, sweep: Sweep, plan: Plan) -> None:
-    if sweep.plan_digest != plan_digest(plan):
-        raise InputError(
-            f"{folder} holds a sweep of another plan. Give that plan, or choose another folder."
-        )
+def resumed(folder: Path, wanted: Sweep) -> Sweep:
+    """What to run in the folder. Refuses to put trials beside others that they do not match.
+
+    A sweep may gain only more trials. A comparison may gain anything but other fixed settings.
+    """
+    stored = stored_sweep(folder, wanted.file_name, wanted.traffic_digest or wanted.plan_digest)
+    if stored is None or not stored_trials(folder):
+        return wanted
+    then, now = stored.design, wanted.design
+    if wanted.traffic_digest:
+        free = then.vary.keys() & now.vary.keys()
+        if not stored_trials(folder, "measured-*"):
+            free |= set(LIVE_ONLY)
+        _require_same(folder, {"rule": (stored.rule,)}, {"rule": (wanted.rule,)}, set())
+        _require_same(folder, then.values(), now.values(), free)
+        return wanted.model_copy(update={"restarts": stored.restarts, "bfd_ms": stored.bfd_ms})
+    _require_same(folder, _choices(then), _choices(now), then.unused())
+    return stored.model_copy(update={"design": then.but(trials=now.trials)})
 
 
-def require_same(folder: Path, then: Mapping[str, Any], now: Mapping[str, Any]) -> None:
-    if name := next((name for name in now if then[name] != now[name]), None):
-        raise InputError(
-            f"{folder} holds trials with other settings: {name} was {_shown(then[name])}, and is "
-            f"now {_shown(now[name])}. Repeat the first command to resume, or use another folder."
-        )
-
-
-def _choices(plan: Plan, design: Design) -> dict[str, Any]:
-    """Every choice by name, apart from the number of trials, which may change."""
-    # An older folder may repeat a scheme at values of a setting that cannot affect it.
-    points = points_of(plan, *axes_of(design.points).values())
+def _choices(design: Design) -> Values:
+    flags = design.model_dump(include={"silent", "one_way", "simulated"})
     return {
-        **design.lab.model_dump(),
-        **design.probes.model_dump(),
-        **design.model_dump(exclude={"points", "spans", "lab", "probes", "trials"}),
-        **axes_of(points),
-        "spans": ["-".join(span) for span in design.spans],
+        **{name: (value,) for name, value in flags.items()},
+        "scheme": tuple(sorted({point.scheme for point in design.points})),
+        "spans": tuple("-".join(span) for span in design.spans),
+        **design.values(),
     }
 
 
-def _shown(value: object) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(str, value[:6])) + (f", ... ({len(value)})" if value[6:] else "")
-    return "automatic" if value is None else str(value)
+def _require_same(folder: Path, then: Values, now: Values, free: set[str]) -> None:
+    for name in now:
+        if name not in free and then[name] != now[name]:
+            raise InputError(
+                f"{folder} holds trials with other settings: {name} was {_shown(then[name])}, and "
+                f"is now {_shown(now[name])}. Repeat the first command, or use another folder."
+            )
+
+
+def _shown(values: Sequence[Any]) -> str:
+    words = ["automatic" if value is None else str(value) for value in values[:6]]
+    return ", ".join(words) + (f", ... ({len(values)})" if values[6:] else "")

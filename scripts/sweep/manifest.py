@@ -4,14 +4,14 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
+from pydantic import model_validator
+
 from codedpath.planning.plan import Plan, Rule
-from codedpath.scripts.measure.settings import LIVE_ONLY, LabSettings, Trial
+from codedpath.scripts.measure.settings import Trial
 from codedpath.scripts.sweep.design import Design
-from codedpath.topo.errors import InputError
 from codedpath.topo.storage import Record, read_record
 
-MANIFEST_FORMAT = 1
-COMPARISON_FORMAT = 1
+MANIFEST_FORMAT = 2
 MANIFEST_NAME = "sweep.json"
 COMPARISON_NAME = "compare.json"
 PLANS_FOLDER = "plans"
@@ -29,47 +29,58 @@ class Restart(Record):
 
 
 class Sweep(Record):
-    """What a sweep was asked for, and what it settled for itself."""
+    """What was asked for, and what it settled for itself. A comparison makes its own plans."""
 
     format: int = MANIFEST_FORMAT
-    plan_digest: str
+    plan_digest: str | None = None
+    traffic_digest: str | None = None
+    """Of a comparison's network and demands."""
+    rule: Rule | None = None
     design: Design
-    planned: int
-    """How many result files the whole sweep has."""
-    bfd_ms: int | None
+    planned: int = 0
+    """How many result files the folder has when it is finished."""
+    bfd_ms: int | None = None
+    """The interval that the first lab chose, where the design leaves it open."""
     trial: Trial
     """The load. Each trial sizes the windows that it leaves open."""
     restarts: tuple[Restart, ...] = ()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_first_comparisons(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "lab" in data:
+            return {"design": {"lab": data["lab"], "probes": data.get("trial"), "trials": 1}} | data
+        return data
 
-class Conditions(Record):
-    """What all the trials in a comparison's folder have in common. It is stored there."""
+    @property
+    def file_name(self) -> str:
+        return COMPARISON_NAME if self.traffic_digest else MANIFEST_NAME
 
-    format: int = COMPARISON_FORMAT
-    traffic_digest: str
-    rule: Rule = "strict"
-    lab: LabSettings
-    trial: Trial
-    restarts: tuple[Restart, ...] = ()
+    def in_todays_terms(self) -> "Sweep":
+        """Format 1 gave every point four settings, and wrote None where BFD was off."""
+        if self.format > 1:
+            return self
+        design, bfd_ms = self.design, self.bfd_ms
+        values: dict[str, tuple[Any, ...]] = {}
+        for name in {name for point in design.points for name in point.settings}:
+            values[name] = tuple(sorted({point.settings[name] for point in design.points}))
+        if self.traffic_digest:
+            values["seed"], bfd_ms = (self.trial.seed,), 3
+        elif design.lab.bfd_ms is None and not design.tune_bfd:
+            values["bfd_ms"] = (0,)
+        design = design.with_settings(values)
+        return self.model_copy(update={"format": 2, "design": design, "bfd_ms": bfd_ms})
 
-    def choices(self, measured: bool) -> dict[str, Any]:
-        lab = self.lab.model_dump(exclude=None if measured else set(LIVE_ONLY))
-        return {"rule": self.rule, **lab, **self.trial.model_dump()}
 
-
-def stored_conditions(folder: Path) -> Conditions | None:
-    if (folder / COMPARISON_NAME).exists():
-        return read_record(folder / COMPARISON_NAME, Conditions, COMPARISON_FORMAT)
-    kept = (f"{TRIALS_FOLDER}/*", "trials.csv", "report.html")
-    if found := [path for pattern in kept for path in folder.glob(pattern)]:
-        raise InputError(f"{found[0]} exists, but is no comparison's. Choose another folder.")
-    return None
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def plan_digest(plan: Plan) -> str:
     """Defaults are left out, so that a field added in a later version changes no digest."""
-    return hashlib.sha256(plan.model_dump_json(exclude_defaults=True).encode()).hexdigest()[:12]
+    return digest(plan.model_dump_json(exclude_defaults=True))
 
 
 def load_manifest(folder: Path) -> Sweep:
-    return read_record(folder / MANIFEST_NAME, Sweep, MANIFEST_FORMAT)
+    name = COMPARISON_NAME if (folder / COMPARISON_NAME).exists() else MANIFEST_NAME
+    return read_record(folder / name, Sweep, MANIFEST_FORMAT)

@@ -2,202 +2,129 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import closing
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, closing
 from pathlib import Path, PurePosixPath
+from typing import Any, Protocol
 
-from codedpath.controller.schemes import scheme_named
 from codedpath.controller.schemes.own_app import APP_PREFIX
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import Result, load_result, save_result
-from codedpath.scripts.measure.settings import Trial
+from codedpath.scripts.report.wording import counted, printable
 from codedpath.scripts.sweep.cluster import on_cluster
-from codedpath.scripts.sweep.design import Design, Job, jobs_of
-from codedpath.scripts.sweep.folder import earlier_sweep, result_path
-from codedpath.scripts.sweep.lengths import calibration_trial
-from codedpath.scripts.sweep.manifest import (
-    MANIFEST_NAME,
-    TRIALS_FOLDER,
-    TWINS_FOLDER,
-    Restart,
-    Sweep,
-    plan_digest,
-)
-from codedpath.scripts.sweep.tasks import (
-    Finished,
-    KeptLab,
-    OpenLab,
-    Task,
-    in_a_lab,
-    on_cores,
-    open_lab,
-    usable_cores,
-)
-from codedpath.topo.errors import InputError, JobError
+from codedpath.scripts.sweep.design import PlanKey, changed
+from codedpath.scripts.sweep.folder import resumed, stored_trials
+from codedpath.scripts.sweep.manifest import TWINS_FOLDER, Restart, Sweep
+from codedpath.scripts.sweep.request import Request
+from codedpath.scripts.sweep.schedule import tasks_of
+from codedpath.scripts.sweep.tasks import Finished, Task, in_a_lab, on_cores
+from codedpath.topo.errors import JobError
 from codedpath.topo.storage import write_record
 
 ATTEMPTS = 3
 """How many labs in a row may fail on one trial before the sweep stops."""
 
 
-@dataclass(frozen=True)
-class Step:
-    """A trial has been saved."""
+class Console(Protocol):
+    """Where the user is told how it goes. `progress` yields a function that takes the news."""
 
-    job: Job | Task
-    result: Result
-    done: int
-    total: int
-    left_s: float
-
-
-@dataclass(frozen=True)
-class Machines:
-    """Where trials run: on a Dask cluster, or else here."""
-
-    open_lab: OpenLab = open_lab
-    scheduler: str | None = None
-    processes: int | None = None
-
-    def run(self, tasks: Sequence[Task]) -> Finished:
-        """The tasks are all simulated, or all live."""
-        if any(task.simulated and task.scheme.startswith(APP_PREFIX) for task in tasks):
-            raise InputError("An app needs a live lab. Leave out either it or --simulate.")
-        if self.scheduler:
-            return on_cluster(tasks, self.scheduler)
-        if tasks[0].simulated:
-            return on_cores(tasks, self.processes or usable_cores())
-        return in_a_lab(tasks, KeptLab(self.open_lab))
-
-
-def _path(folder: Path, task: Task) -> Path:
-    return folder / f"{task.file}.json"
-
-
-def missing(folder: Path, tasks: Sequence[Task]) -> list[Task]:
-    return [task for task in tasks if not _path(folder, task).exists()]
-
-
-def run_missing(
-    folder: Path,
-    tasks: Sequence[Task],
-    machines: Machines,
-    on_step: Callable[[Step], None],
-    on_restart: Callable[[Restart], None],
-) -> None:
-    """Run the tasks that have no file. One whose lab fails is run again, in a new lab."""
-    failures: Counter[str] = Counter()
-    waiting, began = missing(folder, tasks), time.monotonic()
-    left = at_first = len(waiting)
-    while waiting:
-        with closing(machines.run(waiting)) as finished:
-            for task, outcome in finished:
-                if isinstance(outcome, Result):
-                    save_result(outcome, _path(folder, task))
-                    left -= 1
-                    left_s = left * (time.monotonic() - began) / (at_first - left)
-                    on_step(Step(task, outcome, len(tasks) - left, len(tasks), left_s))
-                    continue
-                name = PurePosixPath(task.file).name
-                on_restart(Restart(job=name, scheme=task.scheme, cause=str(outcome)))
-                failures[name] += 1
-                if failures[name] == ATTEMPTS:
-                    raise JobError(
-                        f"{ATTEMPTS} labs in a row failed under {task.scheme}: {outcome} Finished "
-                        "trials are kept. Mend the cause, then repeat the command to resume."
-                    )
-        waiting = missing(folder, waiting)
-
-
-def twins_of(folder: Path, tasks: Sequence[Task]) -> list[Task]:
-    """A simulation of each measured cut that lacks one, with the very settings that it used."""
-    twins = []
-    for task in tasks:
-        twin = task.model_copy(update={"file": f"{TWINS_FOLDER}/{PurePosixPath(task.file).name}"})
-        if task.simulated or not task.cut or task.scheme.startswith(APP_PREFIX):
-            continue
-        if missing(folder, [task, twin]) == [twin]:
-            used = load_result(_path(folder, task)).settings
-            trial = Trial(**used.model_dump(include=set(Trial.model_fields)))
-            twins.append(twin.model_copy(update={"trial": trial, "simulated": True}))
-    return twins
+    def warn(self, message: str) -> None: ...
+    def progress(self, title: str) -> AbstractContextManager[Callable[[str], None]]: ...
 
 
 class Runner:
-    """Runs a sweep in a folder that the caller has claimed."""
+    """Runs a sweep or a comparison in a folder that the caller has claimed."""
 
-    def __init__(
-        self, plan: Plan, design: Design, folder: Path, open_lab: OpenLab | Machines
-    ) -> None:
-        self._plan, self._folder = plan, folder
-        self._machines = open_lab if isinstance(open_lab, Machines) else Machines(open_lab)
-        self.sweep = earlier_sweep(folder, plan, design)
-        if self.sweep:
-            design = design.model_copy(update={"points": self.sweep.design.points})
-        self._design, self.jobs = design, jobs_of(design)
+    def __init__(self, folder: Path, wanted: Sweep, request: Request, console: Console) -> None:
+        self._folder, self._request, self._console = folder, request, console
+        self._sweep = resumed(folder, wanted)
 
-    @property
-    def waiting(self) -> list[Job]:
-        return [job for job in self.jobs if not result_path(self._folder, job).exists()]
+    def record(self, **changes: Any) -> None:
+        self._sweep = self._sweep.model_copy(update=changes)
+        write_record(self._folder / self._sweep.file_name, self._sweep)
 
-    def settle(self) -> Sweep:
-        """Fix BFD's interval, unless an earlier run has."""
-        design = self._design
-        if self.sweep is None:
-            bfd_ms = self._tuned_bfd_ms() if design.tune_bfd else design.lab.bfd_ms
-            self.sweep = Sweep(
-                plan_digest=plan_digest(self._plan),
-                design=design,
-                planned=len(self.jobs),
-                bfd_ms=bfd_ms,
-                trial=design.probes,
+    def run(self, plans: Mapping[PlanKey, Plan]) -> None:
+        """Twins wait until the lab is gone, so that they cannot disturb it."""
+        tasks = tasks_of(self._sweep, plans)
+        waiting = self._missing(tasks)
+        self.record(planned=len(stored_trials(self._folder)) + len(waiting))
+        if undecided := [task for task in waiting if task.chooses_bfd]:
+            self._settle_bfd(undecided[0])
+            tasks = tasks_of(self._sweep, plans)
+        self._run_missing(tasks, "trial")
+        if self._request.twins and (twins := self._twins(tasks)):
+            self._run_missing(twins, "twin")
+
+    def _path(self, task: Task) -> Path:
+        return self._folder / f"{task.file}.json"
+
+    def _missing(self, tasks: Sequence[Task]) -> list[Task]:
+        return [task for task in tasks if not self._path(task).exists()]
+
+    def _start(self, tasks: Sequence[Task]) -> Finished:
+        """The tasks are all simulated, or all live."""
+        if self._request.scheduler:
+            return on_cluster(tasks, self._request.scheduler)
+        return on_cores(tasks, self._request.processes) if tasks[0].simulated else in_a_lab(tasks)
+
+    def _settle_bfd(self, task: Task) -> None:
+        """A lab may find BFD's interval by trying it, so all labs take the first one's."""
+        with self._console.progress("Finding BFD's interval"):
+            [(_, outcome)] = self._start([task])
+        if isinstance(outcome, JobError):
+            raise outcome
+        self.record(bfd_ms=outcome.settings.bfd_ms)
+
+    def _twins(self, tasks: Sequence[Task]) -> list[Task]:
+        """A simulation of each measured cut that lacks one, with the very settings that it used."""
+        twins = []
+        for task in tasks:
+            file = f"{TWINS_FOLDER}/{PurePosixPath(task.file).name}"
+            twin = task.model_copy(update={"file": file, "simulated": True})
+            if task.simulated or not task.cut or task.scheme.startswith(APP_PREFIX):
+                continue
+            if self._missing([twin]):
+                used = dict(load_result(self._path(task)).settings)
+                twins.append(twin.model_copy(update={"trial": changed(task.trial, used)}))
+        return twins
+
+    def _run_missing(self, tasks: Sequence[Task], noun: str) -> None:
+        """A task whose lab fails is run again, in a new lab."""
+        left = at_first = len(self._missing(tasks))
+        title = f"{'Simulating' if tasks[0].simulated else 'Measuring'} {counted(left, noun)}"
+        if not left:
+            title = f"All {counted(len(tasks), noun)} are already done."
+        elif left < len(tasks):
+            title += f" more, of {len(tasks):,}"
+        began, failures = time.monotonic(), Counter[str]()
+        with self._console.progress(title) as tell:
+            while waiting := self._missing(tasks):
+                with closing(self._start(waiting)) as finished:
+                    for task, outcome in finished:
+                        if isinstance(outcome, JobError):
+                            failures[task.file] += 1
+                            self._note_failure(task, outcome, failures[task.file])
+                            continue
+                        what, left = self._keep(task, outcome), left - 1
+                        left_s = round(left * (time.monotonic() - began) / (at_first - left))
+                        clock = f"{left_s // 60}:{left_s % 60:02}"
+                        tell(f"{len(tasks) - left}/{len(tasks)}, {clock} left ({what})")
+
+    def _keep(self, task: Task, result: Result) -> str:
+        """Save a result, and name it."""
+        save_result(result, self._path(task))
+        what = printable(f"{result.scheme}, {'-'.join(task.cut.ends) if task.cut else 'no cut'}")
+        if not result.valid:
+            causes = "; ".join(result.invalid_because)
+            self._console.warn(f"{what} is invalid, and is kept: {causes}. {result.advice or ''}")
+        return what
+
+    def _note_failure(self, task: Task, error: JobError, count: int) -> None:
+        restart = Restart(job=PurePosixPath(task.file).name, scheme=task.scheme, cause=str(error))
+        self.record(restarts=(*self._sweep.restarts, restart))
+        self._console.warn(f"The lab failed on {restart.job}: {error}")
+        if count == ATTEMPTS:
+            raise JobError(
+                f"{ATTEMPTS} labs in a row failed under {task.scheme}: {error} Finished trials "
+                "are kept. Mend the cause, then repeat the command to resume."
             )
-        elif design.trials > self.sweep.design.trials:
-            self.sweep = self.sweep.model_copy(update={"design": design, "planned": len(self.jobs)})
-        return self.sweep
-
-    def _tuned_bfd_ms(self) -> int | None:
-        for point in self._design.points:
-            if scheme_named(point.scheme).needs_detection:
-                if self._machines.scheduler:
-                    raise InputError("A cluster's labs must share one BFD interval. Give --bfd-ms.")
-                settings = self._design.settings(point, None).model_dump()
-                with self._machines.open_lab(self._plan, scheme=point.scheme, **settings) as lab:
-                    return lab.tune_bfd()
-        return None
-
-    def tasks(self) -> list[Task]:
-        sweep, design = self.settle(), self._design
-        calm = calibration_trial(self._plan, design, sweep.trial)
-        return [
-            Task(
-                file=f"{TRIALS_FOLDER}/{job.name}",
-                plan=self._plan,
-                scheme=job.point.scheme,
-                settings=design.settings(job.point, sweep.bfd_ms),
-                trial=(sweep.trial if job.cut or job.point.load else calm).model_copy(
-                    update={"seed": job.seed, "load": job.point.load}
-                ),
-                cut=job.cut,
-                simulated=design.simulated,
-            )
-            for job in self.jobs
-        ]
-
-    def run(self, on_step: Callable[[Step], None], on_restart: Callable[[Restart], None]) -> None:
-        write_record(self._folder / MANIFEST_NAME, self.settle())
-        tasks = self.tasks()
-        jobs = {task.file: job for task, job in zip(tasks, self.jobs, strict=True)}
-
-        def saved(step: Step) -> None:
-            assert isinstance(step.job, Task)
-            on_step(replace(step, job=jobs[step.job.file]))
-
-        def restarted(restart: Restart) -> None:
-            sweep = self.settle()
-            self.sweep = sweep.model_copy(update={"restarts": (*sweep.restarts, restart)})
-            write_record(self._folder / MANIFEST_NAME, self.sweep)
-            on_restart(restart)
-
-        run_missing(self._folder, tasks, self._machines, saved, restarted)

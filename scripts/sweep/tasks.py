@@ -8,11 +8,12 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import ExitStack, closing
 from itertools import islice
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from codedpath.planning.plan import Plan
+from codedpath.scripts.lab.requirements import require_lab
 from codedpath.scripts.measure.faults import Cut, Faults
 from codedpath.scripts.measure.result import Result, this_machine
 from codedpath.scripts.measure.settings import LIVE_ONLY, LabSettings, Trial
@@ -21,7 +22,13 @@ from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.errors import JobError
 from codedpath.topo.storage import Record
 
+if TYPE_CHECKING:
+    from codedpath.scripts.lab.lab import Lab
+
 log = logging.getLogger(__name__)
+
+_FIXED = set(LIVE_ONLY)
+"""The settings for which another lab is started."""
 
 
 class Task(Record):
@@ -38,6 +45,12 @@ class Task(Record):
     plan_point: str | None = None
     plan_seed: int | None = None
 
+    @property
+    def chooses_bfd(self) -> bool:
+        """Whether the lab that runs it will choose BFD's interval."""
+        unnoticed = self.cut is not None and not self.cut.drops_carrier
+        return unnoticed and self.settings.bfd_ms is None and not self.simulated
+
     def labelled(self, result: Result) -> Result:
         labels = self.model_dump(include={"plan_point", "plan_seed"})
         return result.model_copy(update=labels | {"machine": result.machine or this_machine()})
@@ -47,50 +60,31 @@ Finished = Generator[tuple[Task, Result | JobError], None, None]
 """Each task with its result, or with the error of a lab that failed around it."""
 
 
-class SweepLab(Protocol):
-    """What a sweep needs of a lab."""
-
-    def reconfigure(self, *, scheme: str, **settings: Any) -> None: ...
-    def check(self) -> None: ...
-    def tune_bfd(self) -> int: ...
-    def measure(self, *, cut: Cut | None, **trial: Any) -> Result: ...
-
-
-OpenLab = Callable[..., AbstractContextManager[SweepLab]]
-"""Called as `Lab` is: with the plan, then the scheme and the lab's settings by name."""
-
-_CHANGING = {"x_ms", "round_ms", "controller_at", "bfd_ms"}
-"""The settings that a running lab can change."""
-
-
-def open_lab(plan: Plan, **settings: Any) -> AbstractContextManager[SweepLab]:
-    from codedpath.scripts.lab.requirements import require_lab
-
+def open_lab(task: Task) -> "Lab":
     require_lab()  # before the import below, which needs Linux
     from codedpath.scripts.lab.lab import Lab
 
-    return Lab(plan, **settings)
+    log.info("Starting a lab for %s", task.file)
+    return Lab(task.plan, task.scheme, **task.settings.model_dump())
 
 
 class KeptLab:
     """Runs tasks in one lab for as long as it is well, and they have its plan."""
 
-    def __init__(self, opener: OpenLab = open_lab) -> None:
-        self._open, self._stack = opener, ExitStack()
-        self._running: tuple[SweepLab, Task] | None = None
+    def __init__(self) -> None:
+        self._stack = ExitStack()
+        self._running: tuple[Lab, Task] | None = None
 
     def run(self, task: Task) -> Result | JobError:
         if self._running and _fixed(self._running[1]) != _fixed(task):
             self.close()
         if fresh := not self._running:
-            log.info("Starting a lab for %s", task.file)
-            opened = self._open(task.plan, scheme=task.scheme, **task.settings.model_dump())
-            self._running = self._stack.enter_context(opened), task
+            self._running = self._stack.enter_context(open_lab(task)), task
         assert self._running
         lab, last = self._running
         try:
             if changed := (last.scheme, last.settings) != (task.scheme, task.settings):
-                lab.reconfigure(scheme=task.scheme, **task.settings.model_dump(include=_CHANGING))
+                lab.reconfigure(scheme=task.scheme, **task.settings.model_dump(exclude=_FIXED))
             self._running = lab, task
             if fresh or changed:
                 lab.check()
@@ -108,47 +102,50 @@ class KeptLab:
 
 
 def _fixed(task: Task) -> tuple[Plan, dict[str, Any]]:
-    return task.plan, task.settings.model_dump(exclude=_CHANGING)
+    return task.plan, task.settings.model_dump(include=_FIXED)
 
 
-def in_a_lab(tasks: Sequence[Task], lab: KeptLab) -> Finished:
+def in_a_lab(tasks: Sequence[Task]) -> Finished:
     """One after another, up to the first that a lab fails on."""
-    try:
+    with closing(KeptLab()) as lab:
         for task in tasks:
             yield task, (outcome := lab.run(task))
             if isinstance(outcome, JobError):
                 return
-    finally:
-        lab.close()
 
 
 def simulate_task(task: Task) -> Result:
-    settings = LabSettings(**task.settings.model_dump(exclude=set(LIVE_ONLY)))
+    settings = LabSettings(**task.settings.model_dump(exclude=_FIXED))
     simulator = Simulator(task.plan, task.scheme, settings, seed=task.trial.seed)
     faults = Faults(cuts=(task.cut,) if task.cut else ())
     return task.labelled(run_trial(simulator, task.trial, faults))
+
+
+def as_finished(
+    tasks: Sequence[Task], submit: Callable[[Task], Future[Any]], most: int
+) -> Finished:
+    """Hand out at most `most` tasks at a time, and give each result as soon as it is there."""
+    waiting, running = iter(tasks), dict[Future[Any], Task]()
+    while True:
+        for task in islice(waiting, most - len(running)):
+            running[submit(task)] = task
+        if not running:
+            return
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            yield running.pop(future), future.result()
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def on_cores(tasks: Sequence[Task], processes: int) -> Finished:
-    """Simulate the tasks, and give each result as soon as it is there."""
-    if (processes := min(processes, len(tasks))) < 2:
+def on_cores(tasks: Sequence[Task], processes: int | None) -> Finished:
+    if (processes := min(processes or usable_cores(), len(tasks))) < 2:
         yield from ((task, simulate_task(task)) for task in tasks)
         return
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _follow_parent)
-    waiting = iter(tasks)
-    running: dict[Future[Result], Task] = {}
     try:
-        while True:
-            for task in islice(waiting, 2 * processes - len(running)):
-                running[pool.submit(simulate_task, task)] = task
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+        yield from as_finished(tasks, lambda task: pool.submit(simulate_task, task), 2 * processes)
     except BrokenProcessPool:
         raise JobError(
             "A simulating process was killed, perhaps for want of memory. Finished trials are "

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from codedpath.planning.planfile import save_plan
+from codedpath.scripts.measure.result import load_result
 from tests.report.synthetic import ring_plan, study_of
 from tests.sweep.commands import COARSE, COMMAND, codedpath
 
@@ -46,3 +47,22 @@ def test_a_users_app_stands_beside_cpp_in_a_sweep_and_its_report(tmp_path):
     assert [flow.recovered for flow in own.trials[0].outcomes] == [True, True]
     codedpath("report", tmp_path / "out", "-o", tmp_path / "r.html")
     assert own.name in (tmp_path / "r.html").read_text("utf-8")
+
+
+@pytest.mark.live
+@pytest.mark.long
+def test_a_measured_comparison_varies_a_setting_and_has_a_noise_floor(tmp_path):
+    save_plan(ring_plan("ABC"), tmp_path / "plan.json")
+    words = ["--schemes", "cpp", "spp1", "--plans", "cheapest", "--cuts", "silent"]
+    words += ["--spans", "A-B", "--vary", "unit-mbps=none,2", "--rate", 200, "--time-limit", 2]
+    codedpath("compare", tmp_path / "plan.json", "-o", tmp_path / "out", *words)
+    results = [load_result(file) for file in tmp_path.glob("out/trials/*.json")]
+    ran = {(r.scheme, r.settings.bfd_ms, r.settings.unit_mbps, bool(r.cut)) for r in results}
+    assert ran == {
+        (*scheme, unit_mbps, cut)
+        for scheme in [("cpp", None), ("spp1", 3)]
+        for unit_mbps in (None, 2)
+        for cut in (False, True)
+    }
+    assert all(bool(result.spans) == bool(result.settings.unit_mbps) for result in results)
+    assert len(list(tmp_path.glob("out/twins/*.json"))) == 4

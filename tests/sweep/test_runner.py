@@ -1,26 +1,21 @@
 """Running, stopping and resuming a sweep, in a stand-in lab that can be made to fail."""
 
 from contextlib import contextmanager
-from unittest.mock import Mock
+from unittest.mock import Mock, patch
 
 import pytest
 
 from codedpath.scripts.measure.result import load_result
-from codedpath.scripts.measure.settings import Trial
-from codedpath.scripts.sweep.design import Design, points_of
 from codedpath.scripts.sweep.folder import claimed
 from codedpath.scripts.sweep.manifest import load_manifest
-from codedpath.scripts.sweep.runner import Runner
+from codedpath.scripts.sweep.presets import run_sweep
+from codedpath.scripts.sweep.request import SweepRequest
 from codedpath.topo.errors import InputError, JobError
 from tests.report.synthetic import made_result, ring_plan, spoilt, study_of
 
 PLAN = ring_plan("ABC")
-DESIGN = Design(
-    points=points_of(PLAN, ["cpp", "spp1"], [1], [5], [None]),
-    spans=[span.ends for span in PLAN.network.spans],
-    probes=Trial(rate_pps=200, background_rate_pps=10, size_bytes=200),
-    trials=1,
-)
+USUAL = {"schemes": ["cpp", "spp1"], "trials": 1, "twins": False}
+USUAL |= {"x_ms": 1, "round_ms": 5, "rate_pps": 200}
 JOBS = 3 * 2 + 2
 
 
@@ -31,8 +26,9 @@ class StandIn:
         self.events, self.measured, self.started, self.up, self.tuned = dict(events), 0, 0, 0, 0
 
     @contextmanager
-    def open(self, plan, **settings):
-        self.reconfigure(**settings)
+    def open(self, task):
+        self.settings = {}
+        self.reconfigure(task.scheme, **dict(task.settings))
         self.started, self.up, self.dead = self.started + 1, self.up + 1, False
         try:
             yield self
@@ -40,16 +36,12 @@ class StandIn:
             self.up -= 1
 
     def reconfigure(self, scheme, **settings):
-        self.scheme, self.settings, self.checked = scheme, settings, False
+        self.scheme, self.settings, self.checked = scheme, self.settings | settings, False
 
     def check(self):
         self.checked = True
         if self.dead:
             raise JobError("An agent ended.")
-
-    def tune_bfd(self):
-        self.tuned += 1
-        return 7
 
     def measure(self, cut, **trial):
         assert self.checked
@@ -58,6 +50,9 @@ class StandIn:
         event = self.events.get(self.measured)
         if event == "interrupt":
             raise KeyboardInterrupt
+        if cut and cut.silent and self.settings["bfd_ms"] is None:
+            self.tuned += 1
+            self.settings["bfd_ms"] = 6 + self.tuned
         self.dead = event == "die"
         result = made_result(
             PLAN, "none" if self.dead else self.scheme, cut, **self.settings, **trial
@@ -65,11 +60,27 @@ class StandIn:
         return spoilt(result) if event == "overload" else result
 
 
-def sweep(folder, lab, design=DESIGN, plan=PLAN):
-    steps = []
-    with claimed(folder):
-        Runner(plan, design, folder, lab.open).run(steps.append, lambda restart: None)
-    return steps
+class Listener:
+    def __init__(self):
+        self.news, self.warnings = [], []
+        self.warn = self.warnings.append
+
+    @contextmanager
+    def progress(self, title):
+        yield self.news.append
+
+
+def sweep(folder, lab, plan=PLAN, **changes):
+    """Returns a line for each trial that ran."""
+    given, console = USUAL | changes, Listener()
+    asked = {name: given.pop(name) for name in SweepRequest.model_fields if name in given}
+    with patch("codedpath.scripts.sweep.tasks.open_lab", lab.open):
+        run_sweep(plan, folder, SweepRequest(**asked), given, console)
+    return console.news
+
+
+def results(folder):
+    return [load_result(file) for file in (folder / "trials").iterdir()]
 
 
 def files(folder):
@@ -79,13 +90,10 @@ def files(folder):
 def test_one_lab_runs_every_trial_and_each_file_stands_alone(tmp_path):
     steps = sweep(tmp_path, lab := StandIn())
     assert (lab.started, lab.measured, lab.up) == (1, JOBS, 0)
-    assert [(step.done, step.total) for step in steps] == [(n + 1, JOBS) for n in range(JOBS)]
-    assert steps[-1].left_s == 0 < steps[0].left_s
-    for step in steps:
-        result = load_result(tmp_path / "trials" / f"{step.job.name}.json")
-        assert (result.scheme, result.cut) == (step.job.point.scheme, step.job.cut)
-        assert result.settings.seed == step.job.seed
-    assert len({step.result.settings.duration_s for step in steps}) == 1
+    assert [step.partition(",")[0] for step in steps] == [f"{n + 1}/{JOBS}" for n in range(JOBS)]
+    cuts = [None, *(span.ends for span in PLAN.network.spans)]
+    ran = {(result.scheme, result.cut and result.cut.ends) for result in results(tmp_path)}
+    assert ran == {(scheme, cut) for scheme in ("cpp", "spp1") for cut in cuts}
 
 
 def test_resuming_neither_loses_nor_repeats_a_trial(tmp_path):
@@ -105,16 +113,22 @@ def test_resuming_neither_loses_nor_repeats_a_trial(tmp_path):
 
 
 def test_a_lab_is_changed_only_when_the_scheme_or_a_setting_changes(tmp_path):
-    design = DESIGN.model_copy(update={"points": DESIGN.points[:1]})
     lab = StandIn()
     lab.reconfigure = Mock(wraps=lab.reconfigure)
-    assert len(sweep(tmp_path, lab, design)) == 4
+    assert len(sweep(tmp_path, lab, schemes=["cpp"])) == 4
     assert lab.reconfigure.call_count == lab.started == 1
+
+
+def test_only_a_setting_that_a_running_lab_cannot_change_starts_another(tmp_path):
+    sweep(tmp_path, lab := StandIn(), schemes=["cpp"], hitless=[False, True], slow=[2, 3])
+    assert lab.started == 2
+    used = [(result.settings.hitless, result.settings.slow) for result in results(tmp_path)]
+    assert sorted(used) == sorted([(False, 2), (False, 3), (True, 2), (True, 3)] * 4)
 
 
 def test_a_finished_sweep_can_be_given_more_trials(tmp_path):
     sweep(tmp_path, StandIn())
-    assert len(sweep(tmp_path, StandIn(), DESIGN.model_copy(update={"trials": 2}))) == JOBS
+    assert len(sweep(tmp_path, StandIn(), trials=2)) == JOBS
     assert load_manifest(tmp_path).planned == len(files(tmp_path)) == 2 * JOBS
 
 
@@ -142,14 +156,13 @@ def test_labs_that_keep_dying_stop_the_sweep(tmp_path):
 
 
 def test_bfd_is_tuned_once_and_only_for_schemes_that_need_it(tmp_path):
-    design = DESIGN.model_copy(update={"silent": True, "tune_bfd": True})
     with pytest.raises(KeyboardInterrupt):
-        sweep(tmp_path, lab := StandIn({2: "interrupt"}), design)
-    steps = sweep(tmp_path, lab, design)
+        sweep(tmp_path, lab := StandIn({3: "interrupt"}), silent=True)
+    sweep(tmp_path, lab, silent=True)
     assert lab.tuned == 1
-    used = {(step.result.scheme, step.result.settings.bfd_ms) for step in steps}
-    assert used == {("cpp", None), ("spp1", 7)}
-    assert all(step.result.cut.silent for step in steps if step.job.cut)
+    used = {(result.scheme, result.settings.bfd_ms or 0) for result in results(tmp_path)}
+    assert used == {("cpp", 0), ("spp1", 7)}
+    assert all(result.cut.silent for result in results(tmp_path) if result.cut)
 
 
 @pytest.mark.parametrize(
@@ -157,10 +170,11 @@ def test_bfd_is_tuned_once_and_only_for_schemes_that_need_it(tmp_path):
     [
         ({"seed": 1}, "seed was 0, and is now 1"),
         ({"silent": True}, "silent was False"),
-        ({"spans": DESIGN.spans[:1]}, "spans was A-B, B-C, C-A, and is now A-B"),
-        ({"points": DESIGN.points[:1]}, "scheme was cpp, spp1, and is now cpp"),
-        ({"lab": DESIGN.lab.model_copy(update={"slow": 2.0})}, "slow was auto"),
-        ({"probes": DESIGN.probes.model_copy(update={"cut_s": 1.0})}, "cut_s was automatic"),
+        ({"spans": ["A-B"]}, "spans was A-B, B-C, C-A, and is now A-B"),
+        ({"schemes": ["cpp"]}, "scheme was cpp, spp1, and is now cpp"),
+        ({"slow": 2}, "slow was auto"),
+        ({"cut_s": 1}, "cut_s was automatic"),
+        ({"size_bytes": [200, 64]}, "size_bytes was 200, and is now 64, 200"),
     ],
 )
 def test_resuming_with_other_settings_is_refused(tmp_path, change, message):
@@ -168,7 +182,7 @@ def test_resuming_with_other_settings_is_refused(tmp_path, change, message):
         sweep(tmp_path, StandIn({2: "interrupt"}))
     before = files(tmp_path), load_manifest(tmp_path)
     with pytest.raises(InputError, match=message):
-        sweep(tmp_path, StandIn(), DESIGN.model_copy(update=change))
+        sweep(tmp_path, StandIn(), **change)
     assert (files(tmp_path), load_manifest(tmp_path)) == before
 
 

@@ -14,8 +14,6 @@ from codedpath.scripts.measure.result import load_result
 from codedpath.scripts.report.style import house_style
 from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
 from codedpath.scripts.report.variation import variation_chart, variations_of
-from codedpath.scripts.sweep.manifest import load_manifest
-from codedpath.scripts.sweep.runner import Machines, Runner
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Network
 from tests.report.synthetic import ring_plan, study_of
@@ -72,15 +70,6 @@ def test_the_released_sweep_resumes_and_gains_its_twins(tmp_path):
         assert len(trial.twin) == len(trial.outcomes) > 0
         for lab, twin in zip(trial.outcomes, trial.twin, strict=True):
             assert abs(lab.restoration_ms - twin.restoration_ms) < 15
-
-    (folder / "trials" / "trial01-span000-point01.json").unlink()
-    design = load_manifest(folder).design
-    runner = Runner(load_plan(RELEASED / "plan.json"), design, folder, Machines())
-    [job] = runner.waiting
-    [task] = [task for task in runner.tasks() if task.file.endswith(job.name)]
-    stored = load_result(RELEASED / "sweep" / f"{task.file}.json")
-    assert (task.scheme, task.cut) == (stored.scheme, stored.cut)
-    assert all(getattr(stored.settings, name) == value for name, value in task.trial)
 
 
 def test_a_scheme_in_one_new_file_is_swept_reported_and_served(plan_file, tmp_path, monkeypatch):
@@ -168,6 +157,33 @@ def test_compare_adds_to_its_folder_and_redoes_nothing(compared, tmp_path, monke
     now = trial_files(folder)
     assert now.pop("simulated-middle-seed0-cpp-carrier-span000.json")
     assert now == trial_files(first)
+
+
+def test_a_unit_rate_given_after_planning_sets_the_round(tmp_path, monkeypatch):
+    monkeypatch.setattr("codedpath.scripts.report.page.save_report", lambda *_: None)
+    (tmp_path / "net.csv").write_text("source,target,km\nA,B,90\nB,C,80\nC,A,70\n")
+    words = ["compare", tmp_path / "net.csv", "-o", tmp_path / "out", "--schemes", "cpp"]
+    words += ["--quick", "--plans", "cheapest", "--spans", "A-B", "--time-limit", 1]
+    codedpath(*words, "--plan-only")
+    codedpath(*words, "--simulate", "--unit-mbps", 1, "--load", 0.5)
+    [trial] = (tmp_path / "out" / "trials").iterdir()
+    assert load_result(trial).settings.round_ms == pytest.approx(12, abs=0.5)
+
+
+def test_restoration_grows_with_a_swept_bfd_interval(plan_file, tmp_path):
+    words = ["--schemes", "spp1", "--silent", "--x-ms", 1, "--trials", 1, "--spans", "A-B"]
+    codedpath("sweep", plan_file, "-o", tmp_path / "out", *ONE_CORE, *words, "--bfd-ms", 10, 3, 50)
+    results = [*map(load_result, (tmp_path / "out" / "trials").iterdir())]
+    assert sorted(result.settings.bfd_ms for result in results) == [3, 10, 50]
+    for result in results:
+        interval_ms = result.settings.bfd_ms
+        assert 2 * interval_ms < result.affected[0].restoration_ms < 3 * interval_ms + 15
+
+
+def test_plan_takes_its_network_from_behind_a_list(tmp_path):
+    (tmp_path / "net.csv").write_text("source,target,km\nA,B,90\nB,C,80\nC,A,70\n")
+    codedpath("plan", "--with", "diversity", tmp_path / "net.csv", "-o", tmp_path / "plan.json")
+    assert load_plan(tmp_path / "plan.json").diversity
 
 
 def test_compare_never_mixes_the_trials_of_two_plans(compared, tmp_path):

@@ -1,0 +1,145 @@
+"""`sweep` and `compare`: two ways to fill in the one design, and run it.
+
+A setting that the user leaves out is as the folder has it, whatever today's defaults are.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
+from codedpath.controller.schemes.own_app import APP_PREFIX
+from codedpath.planning.plan import Plan
+from codedpath.scripts.lab.requirements import require_lab
+from codedpath.scripts.measure.settings import LIVE_ONLY
+from codedpath.scripts.sweep import choices
+from codedpath.scripts.sweep.comparison import POINTS, PlanStore, point_named, read_traffic
+from codedpath.scripts.sweep.design import Design, Point, Values, distinct_schemes
+from codedpath.scripts.sweep.folder import claimed, stored_sweep
+from codedpath.scripts.sweep.manifest import COMPARISON_NAME, MANIFEST_NAME, Sweep, plan_digest
+from codedpath.scripts.sweep.request import CompareRequest, Request, SweepRequest
+from codedpath.scripts.sweep.runner import Console, Runner
+from codedpath.topo.errors import InputError, suggestion
+from codedpath.topo.network import Ends
+
+PLANNING_S, QUICK_PLANNING_S = 90, 25
+PAPER_X_MS = (0.5, 1.0, 5.0, 10.0)
+QUICK_X_MS = (1.0, 10.0)
+QUICK_SPANS = 16
+CUT_KINDS = ("carrier", "silent", "one-way")
+AS_SCHEMES = {"app": APP_PREFIX}
+"""The settings whose value is one more scheme beside the others, and that scheme's prefix."""
+
+
+def run_sweep(
+    plan: Plan, folder: Path, request: SweepRequest, settings: Mapping[str, Any], console: Console
+) -> None:
+    if not plan.connections:
+        raise InputError("The plan has no connections to probe. Plan it with some demands.")
+    network, digest = plan.network, plan_digest(plan)
+    given = choices.settings(settings, request.vary, network)
+    usual = Design(spans=tuple(span.ends for span in network.spans), vary={"x_ms": PAPER_X_MS})
+    if stored := stored_sweep(folder, MANIFEST_NAME, digest):
+        usual = stored.design
+    if request.quick:
+        usual = usual.with_settings({"x_ms": QUICK_X_MS}).but(spans=_quick_spans(plan), trials=1)
+    spans = choices.spans(request.spans, network) or usual.spans
+    spans = choices.in_order(spans, network, directed=request.one_way)
+    usual = usual.but(spans=spans, silent=request.silent, one_way=request.one_way)
+    names = _schemes(request, given, [p.scheme for p in usual.points] or scheme_names(plan))
+    for name in names:
+        scheme_named(name).require(plan)
+    design = _design(usual, [Point(scheme=name) for name in names], request, given, console)
+    if "bfd_ms" in design.vary and not (request.silent or request.one_way):
+        console.warn("A drop of the carrier is noticed without BFD. Add --silent to time BFD.")
+    wanted = Sweep(plan_digest=digest, design=design, trial=design.probes)
+    with claimed(folder):
+        Runner(folder, wanted, request, console).run({(None, None): plan})
+
+
+def run_comparison(
+    source: str,
+    folder: Path,
+    request: CompareRequest,
+    settings: Mapping[str, Any],
+    console: Console,
+) -> None:
+    traffic = read_traffic(source, request.demands, console.warn)
+    network, usual, rule = traffic.network, Design(), request.rule
+    given = choices.settings(settings, request.vary, network)
+    if stored := stored_sweep(folder, COMPARISON_NAME, traffic.digest):
+        usual, rule = stored.design, rule or stored.rule
+    spans = choices.spans(request.spans, network) or [span.ends for span in network.spans]
+    usual = usual.but(spans=choices.in_order(spans, network, directed=False), trials=1)
+    names = _schemes(request, given, [name for name in scheme_names() if name != Scheme.name])
+    design = _design(usual, _compared(names, request), request, given, console)
+    wanted = Sweep(
+        traffic_digest=traffic.digest, rule=rule or "strict", design=design, trial=design.probes
+    )
+    limit_s = request.time_limit or (QUICK_PLANNING_S if request.quick else PLANNING_S)
+    with claimed(folder):
+        runner = Runner(folder, wanted, request, console)
+        if not (request.simulate or request.scheduler or request.plan_only):
+            require_lab()  # now, and not after minutes of planning
+        runner.record()
+        with console.progress(f"Planning, for up to {limit_s:g} s a plan") as tell:
+            plans = PlanStore(folder, traffic, wanted, limit_s, tell, console.warn).plans()
+        if not request.plan_only:
+            runner.run(plans)
+
+
+def _schemes(request: Request, given: Values, usual: Sequence[str]) -> list[str]:
+    names = choices.items("--schemes", request.schemes) or list(usual)
+    for setting, prefix in AS_SCHEMES.items():
+        names += [prefix + value for value in given.get(setting, ())]
+    return distinct_schemes(names)
+
+
+def _design(
+    usual: Design, cases: Sequence[Point], request: Request, given: Values, console: Console
+) -> Design:
+    """Refuses or names whatever would do nothing."""
+    if request.scheduler and request.processes:
+        raise InputError("A cluster's processes are set by `dask worker`. Leave out --processes.")
+    live = [choices.flag_of(name) for name in LIVE_ONLY if name in given]
+    live += [case.scheme for case in cases if case.scheme.startswith(APP_PREFIX)]
+    if request.simulate and live:
+        raise InputError(f"{live[0]} needs a live lab. Leave out either it or --simulate.")
+    given = {name: values for name, values in given.items() if name not in AS_SCHEMES}
+    design = usual.but(trials=request.trials or usual.trials, simulated=request.simulate)
+    design = design.with_settings(given).over(cases)
+    for name in sorted(design.unused() & given.keys()):
+        console.warn(f"{choices.flag_of(name)} affects none of these schemes and cuts.")
+    return design
+
+
+def _compared(schemes: Sequence[str], request: CompareRequest) -> list[Point]:
+    """Each scheme on each plan that can differ for it, under each kind of cut."""
+    points = [point_named(word) for word in choices.items("--plans", request.plans)]
+    points = points or list(POINTS[::2] if request.quick else POINTS)
+    kinds = [kind.casefold() for kind in choices.items("--cuts", request.cuts)]
+    kinds = kinds or (["carrier"] if request.quick else ["carrier", "silent"])
+    if bad := [kind for kind in kinds if kind not in CUT_KINDS]:
+        raise InputError(f"There is no kind of cut {bad[0]!r}. {suggestion(bad[0], CUT_KINDS)}")
+    words = choices.items("--seeds", request.seeds) or ["0"]
+    if bad := [word for word in words if not re.fullmatch(r"[0-9]{1,9}", word)]:
+        raise InputError(f"--seeds takes whole numbers, such as `--seeds 0 1 2`, not {bad[0]!r}.")
+    seeds, cases = sorted(map(int, words)), []
+    for name in schemes:
+        scheme = scheme_named(name)
+        its_points = points if scheme.speed_limit else POINTS[:1]
+        its_seeds = seeds if scheme.speed_limit or scheme.plan_options else seeds[:1]
+        for seed, point, kind in product(its_seeds, its_points, kinds):
+            cases.append(Point(scheme=name, plan_point=point, plan_seed=seed, kind=kind))
+    return list(dict.fromkeys(cases))
+
+
+def _quick_spans(plan: Plan) -> list[Ends]:
+    """A few spans, evenly spaced from the busiest to the idlest."""
+    spans = [span.ends for span in plan.network.spans]
+    if len(spans) <= QUICK_SPANS:
+        return spans
+    spans.sort(key=lambda ends: -sum(each.crosses(ends) for each in plan.connections))
+    return [spans[step * (len(spans) - 1) // (QUICK_SPANS - 1)] for step in range(QUICK_SPANS)]
