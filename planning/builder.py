@@ -3,8 +3,10 @@
 import time
 
 from codedpath.planning.capacity import Capacity
+from codedpath.planning.cpp.columns import covering_of
 from codedpath.planning.cpp.search import search_jointly
 from codedpath.planning.limits import settle_limits
+from codedpath.planning.lp_file import write_lp
 from codedpath.planning.numbering import Numbering
 from codedpath.planning.paper.procedure import follow_paper
 from codedpath.planning.part import SearchOptions
@@ -45,6 +47,9 @@ def add_groups(plan: Plan, search: SearchOptions) -> Plan:
         raise JobError(
             "The planner has a fault; please report it. The plan breaks a limit on time."
         )
+    if search.write_lp:
+        covering = covering_of(problem, best.columns, best.proposed)
+        write_lp(search.write_lp, covering, numbering.ids, numbering.tree)
     return plan
 
 

@@ -1,13 +1,15 @@
-"""A covering program whose columns are found as it is solved.
+"""The covering program: searches propose columns, and it chooses among them.
 
 Each row wants a number of units. A column, such as a group or a cycle, has a length and gives units
-to some rows. The LP prices the rows, so that a search can tell which new columns would pay. It is
-solved again after every few columns, so it talks to HiGHS directly and keeps its basis.
+to some rows. The integer program is written in PuLP. Its LP prices the rows, so that a search can
+tell which new columns would pay. That is solved again after every few columns, so it stays in
+HiGHS, which keeps its basis.
 """
 
+import math
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Generic, TypeVar
 
 import highspy
 import numpy as np
@@ -19,89 +21,106 @@ from codedpath.planning.solver import run, solve
 T = TypeVar("T", bound=Hashable)
 
 
-class _Entry(NamedTuple):
-    position: int
-    km: float
-    gives: Mapping[int, int]
-
-
 class Covering(Generic[T]):
-    """The columns found so far, the LP's prices over them, and the best whole choice among them."""
+    """The columns proposed so far, the LP's prices over them, and the best whole choice."""
 
-    def __init__(self, wanted: Sequence[int]) -> None:
-        self.wanted = wanted
-        self.chosen: Counter[T] = Counter()
-        """How many of each column the best known solution takes. The caller gives the first."""
-        self.prices = [0.0] * len(wanted)
-        self.relaxed_km = 0.0
-        self.in_use: list[T] = []
-        """The columns of which the LP takes some."""
-        self._entries: dict[T, _Entry] = {}
+    def __init__(
+        self,
+        wanted: Sequence[int],
+        km: Callable[[T], float],
+        gives: Callable[[T], Mapping[int, int]],
+        start: Iterable[T],
+    ) -> None:
+        """`gives` is a column's units by row. The columns of `start` together cover every row."""
+        self.wanted, self._km, self._gives = wanted, km, gives
+        self.chosen = Counter(start)
+        self.columns: list[T] = []
+        self._least_km: dict[frozenset[tuple[int, int]], float] = {}
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
         self._highs.setOptionValue("presolve", "off")
+        self._highs.setOptionValue("simplex_strategy", 4)  # primal: new columns keep it feasible
         rows = len(wanted)
-        self._highs.addRows(rows, np.array(wanted, float), np.full(rows, np.inf), 0, [], [], [])
+        self._highs.addRows(rows, np.zeros(rows), np.full(rows, np.inf), 0, [], [], [])
+        self.add(self.chosen)
+        self.relax()
 
     @property
     def chosen_km(self) -> float:
-        return sum(self._entries[column].km * count for column, count in self.chosen.items())
+        return sum(self._km(column) * count for column, count in self.chosen.items())
 
-    def add(self, column: T, km: float, gives: Mapping[int, int]) -> bool:
-        """Add a column, and return whether it is new."""
-        if column in self._entries:
-            return False
-        self._entries[column] = _Entry(len(self._entries), km, gives)
-        rows, units = np.array(list(gives), np.int32), np.array(list(gives.values()), float)
-        self._highs.addCol(km, 0, np.inf, len(rows), rows, units)
-        return True
+    def add(self, columns: Iterable[T]) -> int:
+        """Add those that are shorter than all that give the same, and return how many."""
+        before = len(self.columns)
+        for column in columns:
+            km, gives = self._km(column), self._gives(column)
+            if km < self._least_km.get(key := frozenset(gives.items()), math.inf) - SLACK_KM:
+                self._least_km[key] = km
+                self.columns.append(column)
+                self._highs.addCol(km, 0, np.inf, len(gives), list(gives), list(gives.values()))
+        return len(self.columns) - before
 
-    def relax(self) -> None:
-        """Solve the LP over the columns so far."""
+    def relax(self, wanted: Sequence[int] | None = None) -> None:
+        """Solve the LP for all that is wanted, or for the given part of it."""
+        for row, units in enumerate(wanted or self.wanted):
+            self._highs.changeRowBounds(row, units, np.inf)
         run(self._highs)
         solution = self._highs.getSolution()
-        self.relaxed_km = self._highs.getObjectiveValue()
-        self.prices = [max(price, 0.0) for price in solution.row_dual]
-        amounts = zip(self._entries, solution.col_value, strict=True)
-        self.in_use = [column for column, amount in amounts if amount > 1e-9]
+        self.relaxed_km: float = self._highs.getObjectiveValue()
+        self.prices = np.maximum(np.array(solution.row_dual), 0)
+        amounts = dict(zip(self.columns, solution.col_value, strict=True))
+        self.in_use = {column: amount for column, amount in amounts.items() if amount > 1e-7}
+        self._reduced_km = dict(zip(self.columns, solution.col_dual, strict=True))
+
+    def promising(self) -> list[T]:
+        """The columns in use, and then the others by their reduced cost."""
+        ranked = sorted(self._reduced_km, key=self._reduced_km.__getitem__)
+        return list(dict.fromkeys([*self.in_use, *ranked]))
+
+    def shrink(self, count: int) -> None:
+        """Forget all but about `count` columns. Those that the LP needs or `chosen` takes stay."""
+        worst = {c for c in self.promising()[count:] if self._reduced_km[c] > SLACK_KM}
+        positions = [i for i, column in enumerate(self.columns) if column in worst]
+        self._highs.deleteCols(len(positions), np.array(positions, np.int32))
+        self.columns = [column for column in self.columns if column not in worst]
+        self._least_km = {frozenset(self._gives(c).items()): self._km(c) for c in self.columns}
+        self.add(self.chosen)
 
     def choose(self, deadline: float, most_columns: int) -> float:
-        """Improve `chosen` by an integer program over the most promising columns.
+        """Improve `chosen` by the integer program over the most promising columns.
 
-        Returns a bound on every choice among all the columns added so far.
+        Returns a bound on every choice among all the columns.
         """
         self.relax()
-        solution = self._highs.getSolution()
-        reduced_km, amounts = solution.col_dual, solution.col_value
         # Rounding the LP up always covers, and is all that there may be time for.
-        self._offer(
-            {c: int(np.ceil(amounts[self._entries[c].position] - 1e-7)) for c in self.in_use}
-        )
-        ranked = sorted(self._entries, key=lambda c: reduced_km[self._entries[c].position])
-        gap_km = self.chosen_km - self.relaxed_km
-        # A solution that takes a column is longer than the LP's by that column's reduced cost.
-        kept = [c for c in ranked[:most_columns] if reduced_km[self._entries[c].position] <= gap_km]
-        left_out = ranked[len(kept) : len(kept) + 1]
-        others_km = min((reduced_km[self._entries[c].position] for c in left_out), default=np.inf)
-        program = pulp.LpProblem("covering")
-        copies = {
-            column: program.add_variable(f"x_{number}", 0, None, pulp.LpInteger)
-            for number, column in enumerate(dict.fromkeys([*kept, *self.in_use, *self.chosen]))
-        }
-        program += pulp.LpAffineExpression((x, self._entries[c].km) for c, x in copies.items())
-        terms: list[list[tuple[pulp.LpVariable, int]]] = [[] for _ in self.wanted]
-        for column, x in copies.items():
-            for row, units in self._entries[column].gives.items():
-                terms[row].append((x, units))
-        for row, wanted in enumerate(self.wanted):
-            program += pulp.LpAffineExpression(terms[row]) >= wanted, f"row_{row}"
+        self.offer({column: math.ceil(amount - 1e-7) for column, amount in self.in_use.items()})
+        # A choice that takes a column is longer than the LP's by that column's reduced cost.
+        gap_km, ranked = self.chosen_km - self.relaxed_km, self.promising()
+        kept = [c for c in ranked[:most_columns] if self._reduced_km[c] <= gap_km]
+        others_km = min((self._reduced_km[c] for c in ranked[len(kept) :]), default=math.inf)
+        program, copies = self.program([*kept, *self.in_use, *self.chosen])
         outcome = solve(program, deadline, {copies[c]: n for c, n in self.chosen.items()})
         if outcome.feasible:
-            self._offer({column: x.varValue for column, x in copies.items()})
-        return float(max(self.relaxed_km, min(outcome.bound, self.relaxed_km + others_km)))
+            self.offer({column: x.varValue for column, x in copies.items()})
+        return max(self.relaxed_km, min(outcome.bound, self.relaxed_km + others_km))
 
-    def _offer(self, copies: Mapping[T, int]) -> None:
-        km = sum(self._entries[column].km * count for column, count in copies.items())
-        if km < self.chosen_km - SLACK_KM:
+    def program(self, columns: Iterable[T]) -> tuple[pulp.LpProblem, dict[T, pulp.LpVariable]]:
+        """The integer program over these columns, and its variable for the copies of each."""
+        program, copies = pulp.LpProblem("covering"), {}
+        terms: list[list[tuple[pulp.LpVariable, int]]] = [[] for _ in self.wanted]
+        for number, column in enumerate(dict.fromkeys(columns)):
+            gives = self._gives(column)
+            most = max((self.wanted[row] for row in gives), default=0)
+            copies[column] = program.add_variable(f"x_{number}", 0, most, pulp.LpInteger)
+            for row, units in gives.items():
+                terms[row].append((copies[column], units))
+        program += pulp.LpAffineExpression((x, self._km(c)) for c, x in copies.items()), "km"
+        for row, wanted in enumerate(self.wanted):
+            program += pulp.LpAffineExpression(terms[row]) >= wanted, f"row_{row}"
+        return program, copies
+
+    def offer(self, copies: Mapping[T, int]) -> None:
+        """Take these copies, which cover every row, as `chosen` if they are shorter."""
+        if sum(self._km(c) * count for c, count in copies.items()) < self.chosen_km - SLACK_KM:
             self.chosen = +Counter(copies)

@@ -8,7 +8,7 @@ import networkx as nx
 
 from codedpath.planning.plan import Connection, Exposed, Group, Risk, Rule
 from codedpath.planning.problem import Column, Pair, Problem, bits
-from codedpath.topo.network import MS_PER_KM, Network, Route, span_key, spans_of
+from codedpath.topo.network import MS_PER_KM, Ends, Network, Route, span_key, spans_of
 
 
 class Numbering:
@@ -36,6 +36,8 @@ class Numbering:
                 primary = min(connection.primary, connection.primary[::-1])
                 alike.setdefault(primary, []).append(connection)
         self._connections = list(alike.values())
+        self.ids = [[connection.id for connection in same] for same in alike.values()]
+        """By pair: its connections."""
         self._node = node
         risk_spans = [
             sum({self._span_bit.get(span_key(*span), 0) for span in risk.spans}) for risk in risks
@@ -66,15 +68,19 @@ class Numbering:
         )
 
     def groups(self, columns: Iterable[Column]) -> tuple[Group, ...]:
-        waiting = [iter(same) for same in self._connections]
+        waiting = [iter(ids) for ids in self.ids]
         groups = [
             Group(
-                connections=tuple(sorted(next(waiting[index]).id for index in column.pairs)),
-                tree=tuple(self._spans[index].ends for index in bits(column.tree)),
+                connections=tuple(sorted(next(waiting[index]) for index in column.pairs)),
+                tree=self.tree(column),
             )
             for column in sorted(columns)
         ]
         return tuple(sorted(groups, key=lambda group: group.connections))
+
+    def tree(self, column: Column) -> tuple[Ends, ...]:
+        """The spans of a group's tree."""
+        return tuple(self._spans[index].ends for index in bits(column.tree))
 
     def backups(self, paths: Sequence[Sequence[int]]) -> dict[int, Route]:
         """Each connection's path by its id, from the paths of each pair's units."""

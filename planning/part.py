@@ -35,6 +35,7 @@ class SearchOptions:
     max_decode_ms: Limit = None
     max_backup_ms: Limit = None
     partition_size: int = PARTITION_SIZE
+    write_lp: Path | None = None
     progress: Callable[[str], None] = lambda _: None
     warn: Warn = python_warning
     interruptible: bool = True

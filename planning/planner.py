@@ -51,6 +51,7 @@ def make_plan(
     warn: Warn = python_warning,
     partition_size: int = PARTITION_SIZE,
     interruptible: bool = True,
+    write_lp: str | Path | None = None,
 ) -> Plan:
     """The best verified plan that the method finds within the time limit.
 
@@ -58,7 +59,8 @@ def make_plan(
     `max_decode_ms` makes coding faster and `max_backup_ms` SPP, at a cost in capacity; either may
     be "least". `with_schemes` adds parts such as "diversity" and "p-cycle". `progress` is given a
     line whenever the figures change. Ctrl-C ends the search and returns the best plan so far,
-    unless `interruptible` is false. A solver that crashes raises `JobError`.
+    unless `interruptible` is false. A solver that crashes raises `JobError`. `write_lp` names a
+    file for the covering program.
 
     >>> plan = make_plan("nsfnet", "gravity:10", time_limit_s=5)
     >>> plan.spare.spp <= plan.spare.cpp <= plan.spare.one_plus_one
@@ -73,10 +75,13 @@ def make_plan(
         max_decode_ms=parse_limit("--max-decode-ms", max_decode_ms),
         max_backup_ms=parse_limit("--max-backup-ms", max_backup_ms),
         partition_size=partition_size,
+        write_lp=None if write_lp is None else Path(write_lp),
         progress=run.say,
         warn=run.warn,
         interruptible=interruptible,
     )
+    if write_lp and method == "paper":
+        raise InputError("The paper's method has no covering program. Leave out --write-lp.")
     parts = _parts(with_schemes)
     network, demands = _read(network, demands, seed, warn)
     risks = _read_risks(risks, network, warn)

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 from operator import or_
@@ -162,17 +162,18 @@ class Problem:
                     waiting.append(other)
         return found
 
-    def distances(self, start: int, weights: Sequence[float], banned: int = 0) -> dict[int, float]:
-        """The least weight from `start` to each node that it reaches, nearest first."""
-        found: dict[int, float] = {}
-        heap = [(0.0, start)]
+    def distances(self, starts: int, banned: int = 0) -> list[float]:
+        """By node: the km from the nearest of a mask of nodes, without the banned spans."""
+        found, neighbours = [math.inf] * self.nodes, self.neighbours
+        heap = [(0.0, node) for node in bits(starts)]
+        for _, node in heap:
+            found[node] = 0.0
         while heap:
-            weight, node = heapq.heappop(heap)
-            if node not in found:
-                found[node] = weight
-                for other, span, _ in self.neighbours[node]:
-                    if other not in found and not span & banned:
-                        heapq.heappush(heap, (weight + weights[span.bit_length() - 1], other))
+            km, node = heapq.heappop(heap)
+            for other, span, length in neighbours[node]:
+                if km + length < found[other] and not span & banned:
+                    found[other] = km + length
+                    heapq.heappush(heap, (km + length, other))
         return found
 
     def columns_on(self, forest: int, pairs: Iterable[int]) -> list[Column]:

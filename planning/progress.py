@@ -1,6 +1,6 @@
 """What solvers report as they go."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from codedpath.planning.problem import Column
@@ -8,6 +8,12 @@ from codedpath.planning.problem import Column
 
 class FoundGroups(NamedTuple):
     """Groups that hold every connection once."""
+
+    columns: list[Column]
+
+
+class ProposedGroups(NamedTuple):
+    """Groups that the covering program may choose among."""
 
     columns: list[Column]
 
@@ -31,6 +37,8 @@ class BestSoFar:
     """The best that a method has found so far. It is a whole plan at every instant."""
 
     columns: list[Column]
+    proposed: list[Column] = field(default_factory=list)
+    """The groups that the searches have proposed last."""
     bound_km: float = 0.0
     backups: Backups | None = None
     continuity_km: float | None = None

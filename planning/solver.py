@@ -22,6 +22,11 @@ class Outcome(NamedTuple):
     optimal: bool
 
 
+def after(share: float, deadline: float) -> float:
+    """The moment when this share of the time left until the deadline has passed."""
+    return time.monotonic() + share * (deadline - time.monotonic())
+
+
 def run(highs: highspy.Highs) -> None:
     """HiGHS refuses to run if this process has used it before with another number of threads."""
     if highs.run() == highspy.HighsStatus.kError:

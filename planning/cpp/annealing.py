@@ -9,6 +9,7 @@ import math
 import random
 import time
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -53,8 +54,8 @@ class Annealer:
         self._table = BundleTable(problem, self._crossing_km)
         self._exchanger = Exchanger(problem, self._crossing_km, self._random)
         self._noise_km = np.zeros(0)
-        self._alone: dict[int, Bundle] = {}
-        self._nearest: dict[int, list[tuple[int, float]]] = {}
+        self._single = cache(lambda pair: self._inserter.bundle_of(problem.alone(pair)))
+        self._nearest = cache(self._by_distance)
 
     def first_fit(self, pairs: Sequence[int], deadline: float) -> list[Column]:
         """Group connections from nothing, longest first. Those left at the deadline stay alone."""
@@ -186,18 +187,14 @@ class Annealer:
 
     def _reach_km(self, node: int, nodes: int) -> float:
         """The km from a node to the nearest of some nodes."""
-        if node not in self._nearest:
-            found = self._problem.distances(node, self._problem.span_km)
-            self._nearest[node] = [(1 << other, km) for other, km in found.items()]
-        for other, km in self._nearest[node]:
+        for km, other in self._nearest(node):
             if other & nodes:
                 return km
         return math.inf
 
-    def _single(self, pair: int) -> Bundle:
-        if pair not in self._alone:
-            self._alone[pair] = self._inserter.bundle_of(self._problem.alone(pair))
-        return self._alone[pair]
+    def _by_distance(self, node: int) -> list[tuple[float, int]]:
+        found = self._problem.distances(1 << node)
+        return sorted((km, 1 << other) for other, km in enumerate(found))
 
     def _columns(self, bundles: Sequence[Bundle]) -> list[Column]:
         return [column for bundle in bundles for column in self._inserter.columns_of(bundle)]

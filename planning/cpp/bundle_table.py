@@ -1,6 +1,5 @@
 """All the bundles of a search in one array, so that a connection is rated against all at once."""
 
-import heapq
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -49,7 +48,8 @@ class BundleTable:
             column[:nodes] = FAR_KM
             self.vacant.append(position)
         elif bundle.nodes != before.nodes or bundle.avoided != before.avoided:
-            column[:nodes] = self._km_to(bundle)
+            banned = bundle.avoided if self._problem.strict else 0
+            column[:nodes] = np.minimum(self._problem.distances(bundle.nodes, banned), FAR_KM)
         for span in bits(bundle.forest ^ before.forest | bundle.avoided ^ before.avoided):
             clashes, crosses = bundle.avoided >> span & 1, bundle.forest >> span & 1
             column[nodes + span] = CLASH_KM if clashes else crosses * self._crossing_km
@@ -67,22 +67,6 @@ class BundleTable:
     def _rows_of(self, pair: int) -> Indexes:
         a, b, primary = self._problem.pairs[pair][:3]
         return np.array([a, b, *(self._problem.nodes + span for span in bits(primary))])
-
-    def _km_to(self, bundle: Bundle) -> list[float]:
-        """From each node to the nearest of the forest, by spans that the forest may take."""
-        neighbours = self._problem.neighbours
-        banned = bundle.avoided if self._problem.strict else 0
-        found = [FAR_KM] * self._problem.nodes
-        heap = [(0.0, node) for node in bits(bundle.nodes)]
-        for _, node in heap:
-            found[node] = 0.0
-        while heap:
-            km, node = heapq.heappop(heap)
-            for other, span, length in neighbours[node]:
-                if km + length < found[other] and not span & banned:
-                    found[other] = km + length
-                    heapq.heappush(heap, (km + length, other))
-        return found
 
     def _widen(self) -> None:
         width = len(self.bundles)

@@ -10,29 +10,41 @@ either finds the optimum or raises the bound.
 import math
 import random
 import time
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from codedpath.planning.cpp.cover import best_cover
+from codedpath.planning.covering import Covering
 from codedpath.planning.cpp.exact import ExactPricer
-from codedpath.planning.cpp.master import Master
 from codedpath.planning.cpp.parallel_annealing import RandomPricer
 from codedpath.planning.cpp.tree_batch import MAX_SPANS, Floats
 from codedpath.planning.cpp.tree_list import list_trees
 from codedpath.planning.problem import SLACK_KM, Column, Problem, is_closed, total_km
-from codedpath.planning.progress import FoundGroups, ProvenBound
+from codedpath.planning.progress import FoundGroups, ProposedGroups, ProvenBound
+from codedpath.planning.solver import after
 from codedpath.planning.workers import JobChannel
 
 MAX_PAIRS = 500
 """With more pairs the LP converges too slowly to beat a second annealer."""
 MAX_PROOF_COLUMNS = 30_000
+MAX_CHOICES = 1500
 FLOORS = (1.2, 1.04, 1.0)
 """The ratios to prove in turn. A rough bound is cheap, so there soon is one."""
 
 
 def suits(problem: Problem) -> bool:
     return len(problem.spans) <= MAX_SPANS and len(problem.pairs) <= MAX_PAIRS
+
+
+def covering_of(
+    problem: Problem, plan: Sequence[Column], proposed: Sequence[Column] = ()
+) -> Covering[Column]:
+    """The covering program with a row for each pair, and a plan as its first choice."""
+    units = [pair.units for pair in problem.pairs]
+    covering = Covering(units, lambda c: c.km, lambda c: dict.fromkeys(c.pairs, 1), plan)
+    covering.add(proposed)
+    return covering
 
 
 def generate_columns(
@@ -56,62 +68,69 @@ class _ColumnSearch:
         self._problem, self._deadline, self._channel = problem, deadline, channel
         self._random = random.Random(seed)
         self._units = [pair.units for pair in problem.pairs]
-        self._master, self._random_pricer = Master(problem), RandomPricer(problem, seed)
+        self._covering = covering_of(
+            problem, start, list(map(problem.alone, range(len(self._units))))
+        )
+        self._random_pricer = RandomPricer(problem, seed)
         self._best = list(start)
         self._bound_km = 0.0
 
     def run(self) -> None:
-        self._improve_lp(self._units, 1000, self._after(0.25))
-        self._dive([], self._after(0.15))
+        self._improve_lp(self._units, 1000, after(0.25, self._deadline))
+        self._channel.send(ProposedGroups(self._covering.promising()[:MAX_CHOICES]))
+        self._dive([], after(0.15, self._deadline))
         trees = list_trees(self._problem)
         if trees is not None:
             pricer = ExactPricer(self._problem, trees)
-            prices = self._solve_lp_exactly(pricer, self._after(0.6))
-            self._search_round_best(self._after(0.1), 12)
-            self._close_gap(pricer, prices, self._after(0.6))
+            prices = self._solve_lp_exactly(pricer, after(0.6, self._deadline))
+            self._search_round_best(after(0.1, self._deadline), 12)
+            self._close_gap(pricer, prices, after(0.6, self._deadline))
         while self._is_open(self._deadline):
-            self._improve_lp(self._units, 20, self._after(0.2))
-            self._dive([], self._after(0.7))
+            self._improve_lp(self._units, 20, after(0.2, self._deadline))
+            self._dive([], after(0.7, self._deadline))
             self._search_round_best(self._deadline, 12)
             if self._is_open(self._deadline):
-                limit = min(self._deadline, time.monotonic() + 5)
-                self._offer(
-                    best_cover(self._problem, self._master.best(1500), self._best, limit)[0]
-                )
+                self._choose(min(self._deadline, time.monotonic() + 5), MAX_CHOICES)
 
     def _improve_lp(self, wanted: Sequence[int], rounds: int, deadline: float) -> None:
         """Add columns from the random pricer until it finds none."""
-        master = self._master
-        master.want(wanted)
-        master.add(self._best)
-        master.solve()
+        covering = self._covering
+        covering.add(self._best)
+        covering.relax(wanted)
         room = 2000 + 6 * len(wanted)
         for _ in range(rounds):
             if not self._is_open(deadline):
                 return
-            if len(master.columns) > room:
-                master.shrink(room // 2)
-            prices = master.prices * (np.array(wanted) > 0)
-            starts = master.best(2 * sum(map(bool, wanted)))
-            if not master.add(
-                self._random_pricer.search(prices, starts, 12, 60 + len(wanted) // 2)
-            ):
+            prices = covering.prices * (np.array(wanted) > 0)
+            starts = covering.promising()[: 2 * sum(map(bool, wanted))]
+            found = self._random_pricer.search(prices, starts, 12, 60 + len(wanted) // 2)
+            if len(covering.columns) > room:
+                covering.shrink(room // 2)
+            is_new = covering.add(found)
+            covering.relax(wanted)
+            if not is_new:
                 return
-            master.solve()
+
+    def _choose(self, deadline: float, most_columns: int) -> float:
+        """Let the integer program choose among the columns so far, and return its bound."""
+        self._covering.offer(Counter(self._best))
+        bound_km = self._covering.choose(deadline, most_columns)
+        self._channel.send(ProposedGroups(self._covering.promising()[:MAX_CHOICES]))
+        self._offer(self._problem.without_surplus(self._covering.chosen.elements()))
+        return bound_km
 
     def _solve_lp_exactly(self, pricer: ExactPricer, deadline: float) -> Floats:
         """Report Farley's bound as it rises, and return the dual-feasible prices of the best."""
         best: Floats = np.zeros(len(self._units))
         floors = list(FLOORS)
         while floors and self._is_open(deadline):
-            self._master.want(self._units)
-            self._master.solve()
-            ratio, columns = pricer.best_ratio(self._master.prices, floors[0], 300, deadline)
-            prices = self._master.prices / ratio
+            self._covering.relax()
+            ratio, columns = pricer.best_ratio(self._covering.prices, floors[0], 300, deadline)
+            prices = self._covering.prices / ratio
             if prices @ self._units > best @ self._units:
                 best = prices
                 self._prove(float(best @ self._units))
-            if self._master.add(columns):
+            if self._covering.add(columns):
                 self._improve_lp(self._units, 10, deadline)
             else:
                 floors.pop(0)
@@ -126,9 +145,8 @@ class _ColumnSearch:
             columns = pricer.within(prices, gap_km, MAX_PROOF_COLUMNS, deadline)
             if columns is None:
                 return
-            plan, bound_km = best_cover(self._problem, columns, self._best, deadline)
-            self._offer(plan)
-            self._prove(min(priced_km + gap_km, bound_km))
+            self._covering.add(columns)
+            self._prove(min(priced_km + gap_km, self._choose(deadline, 2 * MAX_PROOF_COLUMNS)))
 
     def _search_round_best(self, deadline: float, dives: int) -> None:
         """Keep a part of the best plan, and dive for the rest."""
@@ -139,7 +157,7 @@ class _ColumnSearch:
 
     def _dive(self, kept: list[Column], deadline: float) -> None:
         """Complete a plan: fix the groups that the LP uses most, price again, and repeat."""
-        master, wanted = self._master, self._units.copy()
+        covering, wanted = self._covering, self._units.copy()
         chosen: list[Column] = []
         fixing = kept
         while True:
@@ -150,15 +168,12 @@ class _ColumnSearch:
             if not any(wanted):
                 break
             self._improve_lp(wanted, 3, deadline)
-            if kept and total_km(chosen) + master.km > total_km(self._best) + SLACK_KM:
+            if kept and total_km(chosen) + covering.relaxed_km > total_km(self._best) + SLACK_KM:
                 return
-            used = np.flatnonzero(master.amounts > 1e-6)
-            whole = np.floor(master.amounts + 1e-6).astype(int)
-            fixing = [master.columns[i] for i in used for _ in range(whole[i])] or [
-                master.columns[
-                    max(used, key=lambda i: master.amounts[i] * self._random.uniform(0.8, 1))
-                ]
-            ]
+            used = covering.in_use
+            fixing = [column for column in used for _ in range(math.floor(used[column] + 1e-6))]
+            if not fixing:
+                fixing = [max(used, key=lambda c: used[c] * self._random.uniform(0.8, 1))]
         self._offer(self._problem.without_surplus(chosen))
 
     def _offer(self, plan: list[Column]) -> None:
@@ -184,6 +199,3 @@ class _ColumnSearch:
         if told is not None and total_km(told) < total_km(self._best) - SLACK_KM:
             self._best = told
         return time.monotonic() < deadline and not is_closed(total_km(self._best), self._bound_km)
-
-    def _after(self, share: float) -> float:
-        return time.monotonic() + share * (self._deadline - time.monotonic())

@@ -3,15 +3,17 @@
 import math
 import random
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from codedpath.planning.cpp.annealing import Annealer
-from codedpath.planning.cpp.columns import generate_columns, suits
+from codedpath.planning.cpp.columns import MAX_CHOICES, covering_of, generate_columns, suits
 from codedpath.planning.cpp.tree_list import may_be_listed
 from codedpath.planning.cpp.turn_bound import turn_bound_km
 from codedpath.planning.problem import SLACK_KM, Column, Problem, is_closed, total_km
-from codedpath.planning.progress import Backups, BestSoFar, FoundGroups, ProvenBound
+from codedpath.planning.progress import Backups, BestSoFar, FoundGroups, ProposedGroups, ProvenBound
+from codedpath.planning.solver import after
 from codedpath.planning.spp.search import is_exact, report_backups
 from codedpath.planning.workers import COUNT, JobChannel, WorkerMessage, Workers
 
@@ -27,6 +29,9 @@ SLICE_S = 1.0
 FULL_COOLING_S = 0.025
 """With this long for each connection, a cooling starts from its hottest. Each tenfold less skips
 half of it, because there is no time to recover from the heat."""
+CHOOSING = 0.02
+"""The part of each cooling's time in which the covering program chooses among its last groups."""
+RECENT_ROUNDS = 2
 MAX_DRIFT = 0.15
 """Annealing that is this far behind the best plan goes on from that plan."""
 
@@ -58,6 +63,7 @@ class _Schedule:
         self._deadline = deadline
         self._random = random.Random(seed)
         self._connections = sum(pair.units for pair in problem.pairs)
+        self._recent: deque[list[Column]] = deque(maxlen=2 * RECENT_ROUNDS)
         self._spp_worker: int | None = None
         self._column_worker: int | None = None
 
@@ -83,7 +89,8 @@ class _Schedule:
         while self._is_open():
             # Each cooling is twice as long as the last, and the last one ends with the time.
             start = time.monotonic()
-            end = self._end if start + 2.5 * cycle_s > self._end else start + cycle_s
+            chosen_by = self._end if start + 2.5 * cycle_s > self._end else start + cycle_s
+            end = after(1 - CHOOSING, chosen_by)
             shortfall = FULL_COOLING_S * self._connections / max(end - start, 1e-3)
             skipped = min(1.0, max(0.0, math.log10(shortfall) / 2))
             cooled_per_s = (1 - skipped) / max(end - start, 1e-3)
@@ -93,6 +100,7 @@ class _Schedule:
                 if total_km(current) > (1 + MAX_DRIFT) * total_km(self._best.columns):
                     current = self._best.columns
                 current = self._round(current, (until - now, stage))
+            self._start_choosing(chosen_by)
             current, cycle_s = self._best.columns, 2 * cycle_s
         while time.monotonic() < self._deadline and (
             self._spp_worker is not None or not self._is_proven()
@@ -115,6 +123,13 @@ class _Schedule:
     def _start_columns(self) -> None:
         job = partial(generate_columns, self._problem, self._best.columns, self._end, self._seed())
         self._column_worker = self._workers.start(job)
+
+    def _start_choosing(self, deadline: float) -> None:
+        proposed = [column for columns in self._recent for column in columns]
+        if self._column_worker is None:
+            self._best.proposed = proposed
+        if self._workers.idle:
+            self._workers.start(partial(_choose, self._best.columns, proposed, deadline))
 
     def _round(
         self,
@@ -151,13 +166,15 @@ class _Schedule:
                 share = running.pop(message.worker)
                 bests[share], lasts[share] = message.content
                 self._offer(whole([column for part in bests for column in part]))
-        return [column for part in lasts for column in part]
+        self._recent.append([column for part in bests for column in part])
+        self._recent.append([column for part in lasts for column in part])
+        return self._recent[-1]
 
     def _dealt(self, columns: Sequence[Column], count: int) -> list[list[Column]]:
         """Equal shares, each of groups that lie about equally far from a random node."""
         problem, draw = self._problem, self._random
-        away = problem.distances(draw.randrange(problem.nodes), problem.span_km)
-        ordered = sorted(columns, key=lambda c: away.get(problem.pairs[draw.choice(c.pairs)].a, -1))
+        away = problem.distances(1 << draw.randrange(problem.nodes))
+        ordered = sorted(columns, key=lambda c: away[problem.pairs[draw.choice(c.pairs)].a])
         shares: list[list[Column]] = [[] for _ in range(count)]
         dealt, total = 0, sum(len(column.pairs) for column in columns)
         for column in ordered:
@@ -173,6 +190,8 @@ class _Schedule:
                 self._spp_worker = None
             case WorkerMessage(content=FoundGroups(columns)):
                 self._offer(columns)
+            case WorkerMessage(content=ProposedGroups(columns)):
+                best.proposed = columns
             case WorkerMessage(content=ProvenBound(km)):
                 best.bound_km = max(best.bound_km, km)
             case WorkerMessage(content=Backups() as backups):
@@ -203,6 +222,14 @@ def _bound_and_backups(bound_s: float, deadline: float, seed: int, channel: JobC
     if not (suits(problem) and may_be_listed(problem)):
         channel.send(ProvenBound(turn_bound_km(problem, time.monotonic() + bound_s)))
     report_backups(problem, deadline, seed, channel)
+
+
+def _choose(
+    plan: list[Column], proposed: list[Column], deadline: float, channel: JobChannel
+) -> FoundGroups:
+    covering = covering_of(channel.shared, plan, proposed)
+    covering.choose(deadline, MAX_CHOICES)
+    return FoundGroups(channel.shared.without_surplus(covering.chosen.elements()))
 
 
 def _first_fit(

@@ -1,6 +1,5 @@
 """The groups of the flows to one node. Each destination is a problem of its own."""
 
-import math
 import random
 import time
 from collections import Counter
@@ -11,12 +10,17 @@ from codedpath.planning.covering import Covering
 from codedpath.planning.diversity.pricing import best_group
 from codedpath.planning.diversity.routes import Layout, Router, longest_km
 from codedpath.planning.problem import SLACK_KM, is_closed
+from codedpath.planning.solver import after
 
 _STEPS_A_SOURCE = 15
 """The length of a round of the random walk, after which the LP sets new prices."""
 _IDLE_ROUNDS = 12
 _MOST_COLUMNS = 600
 _MOST_PRICING_VARIABLES = 12_000
+
+
+def _flows_by_source(group: Layout) -> Counter[int]:
+    return Counter(member.source for member in group)
 
 
 class Destination:
@@ -33,7 +37,6 @@ class Destination:
         self.router, self._units, self._alone = router, units, alone
         self._most_flows = len(router.mesh.span_at[router.to]) - 1
         self._shortest_km = shortest_km
-        self._cheapest: dict[tuple[int, ...], float] = {}
         self.groups = [group for group, n in zip(alone, units, strict=True) for _ in range(n)]
         """The best found so far. They hold each flow once."""
         self.km = sum(router.km(group) * n for group, n in zip(alone, units, strict=True))
@@ -43,19 +46,14 @@ class Destination:
 
     @cached_property
     def _covering(self) -> Covering[Layout]:
-        covering: Covering[Layout] = Covering(self._units)
-        for number, group in enumerate(self._alone):
-            covering.add(group, self.router.km(group), {number: 1})
-            covering.chosen[group] = self._units[number]
-        covering.relax()
-        return covering
+        return Covering(self._units, self.router.km, _flows_by_source, self.groups)
 
     def search(self, deadline: float, chance: random.Random) -> None:
         """Look for cheaper groups until the deadline, or until none has turned up for a while."""
         if is_closed(self.km, self.bound_km) or time.monotonic() > deadline:
             return
         covering, idle = self._covering, 0
-        walk_until = deadline - 0.2 * (deadline - time.monotonic())
+        walk_until = after(0.8, deadline)
         while idle < _IDLE_ROUNDS and time.monotonic() < walk_until:
             before_km = covering.relaxed_km
             self._walk(walk_until, chance)
@@ -70,11 +68,13 @@ class Destination:
             return
         while time.monotonic() < deadline:
             covering = self._covering
-            group, least_km = best_group(self.router, self._units, covering.prices, deadline)
+            group, least_km = best_group(
+                self.router, self._units, covering.prices.tolist(), deadline
+            )
             # No plan has more groups than flows, and none of them beats its prices by more.
             bound_km = covering.relaxed_km + sum(self._units) * min(0.0, least_km)
             self.bound_km = max(self.bound_km, bound_km)
-            if least_km > -1e-4 or group is None or not self._add(group, self.router.km(group)):
+            if least_km > -1e-4 or group is None or not covering.add([group]):
                 return
             covering.relax()
 
@@ -86,8 +86,7 @@ class Destination:
             return False
         router = Router(old.mesh, old.to, old.sources, limit_km)
         faster = Destination(router, self._units, self._alone, self._shortest_km)
-        for group in filter(router.allows, [*self.groups, *self._covering.in_use]):
-            faster._add(group, router.km(group))
+        faster._covering.add(filter(router.allows, [*self.groups, *self._covering.in_use]))
         for _ in range(2):
             faster.search(deadline, chance)
             if faster.km <= self.km + SLACK_KM:
@@ -95,16 +94,9 @@ class Destination:
                 return True
         return False
 
-    def _add(self, group: Layout, km: float) -> bool:
-        sources = tuple(member.source for member in group)
-        if km > self._cheapest.get(sources, math.inf) - SLACK_KM:
-            return False
-        self._cheapest[sources] = km
-        return self._covering.add(group, km, Counter(sources))
-
     def _walk(self, deadline: float, chance: random.Random) -> None:
         """Anneal on reduced cost from the groups in use, and keep every group that comes near."""
-        router, covering, prices = self.router, self._covering, self._covering.prices
+        router, covering, prices = self.router, self._covering, self._covering.prices.tolist()
         mean_km = self.km / sum(self._units)
         for step in range(_STEPS_A_SOURCE * max(len(prices), 10)):
             if step % 25 == 0:
@@ -123,10 +115,9 @@ class Destination:
             new = router.rebuild(kept, added, chance, chance.choice((noisy, router.mesh.km)))
             if new is None:
                 continue
-            km = router.km(new)
-            new_reduced_km = km - sum(prices[member.source] for member in new)
+            new_reduced_km = router.km(new) - sum(prices[member.source] for member in new)
             if new_reduced_km < 0.25 * mean_km:
-                self._add(new, km)
+                covering.add([new])
             if new_reduced_km < reduced_km + 0.1 * mean_km * chance.expovariate(1):
                 group, reduced_km = new, new_reduced_km
 

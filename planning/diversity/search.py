@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from codedpath.planning.capacity import Capacity
 from codedpath.planning.diversity.destination import Destination
 from codedpath.planning.diversity.routes import Member, Mesh, Router, Source, longest_km, shadow
 from codedpath.planning.part import Limit, SearchOptions
 from codedpath.planning.plan import DiversityFlow, DiversityGroup, Plan
 from codedpath.planning.problem import SLACK_KM, is_closed
-from codedpath.planning.routing import shortest_working_km
+from codedpath.planning.solver import after
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import MS_PER_KM
 
@@ -51,12 +52,11 @@ def add_diversity(plan: Plan, search: SearchOptions) -> Plan:
                 [km[source.node] for source in by_source],
             )
         )
-    shortest_km = shortest_working_km(plan.network, plan.connections)
-    unprotected = (c for c in plan.connections if c.id not in plan.group_of)
-    unprotected_km = sum(plan.network.km(connection.primary) for connection in unprotected)
+    capacity = Capacity(plan)
+    replaced_km = sum(plan.network.km(plan.connection_by_id[n].primary) for n in plan.group_of)
 
     def spare(one_way_km: float) -> float:
-        return round((one_way_km / 2 + unprotected_km) / shortest_km - 1, 12)
+        return capacity.spare(one_way_km / 2 - replaced_km)
 
     def figures() -> tuple[float, float]:
         bounds = (d.km if is_closed(d.km, d.bound_km) else d.bound_km for d in destinations)
@@ -64,10 +64,9 @@ def add_diversity(plan: Plan, search: SearchOptions) -> Plan:
 
     def in_turn(share: float) -> Iterator[tuple[Destination, float]]:
         """Each destination with its deadline, so that together they use a share of what is left."""
-        until = time.monotonic() + share * (deadline - time.monotonic())
+        until = after(share, deadline)
         for done, destination in enumerate(destinations):
-            now = time.monotonic()
-            yield destination, now + (until - now) / (len(destinations) - done)
+            yield destination, after(1 / (len(destinations) - done), until)
             search.progress(
                 "diversity: spare capacity {:.1%}, lower bound {:.1%}".format(*figures())
             )

@@ -14,6 +14,7 @@ from codedpath.planning.paper.wavelength import assign_wavelengths
 from codedpath.planning.part import SearchOptions
 from codedpath.planning.problem import Column, Problem, is_closed, total_km
 from codedpath.planning.progress import Backups, BestSoFar
+from codedpath.planning.solver import after
 from codedpath.planning.spp.rerouting import shared_km
 from codedpath.planning.spp.search import search_backups
 from codedpath.planning.workers import COUNT, JobChannel, Workers
@@ -80,14 +81,11 @@ def follow_paper(problem: Problem, best: BestSoFar, deadline: float, search: Sea
 def solve_part(
     problem: Problem, pairs: Sequence[int], deadline: float, _: JobChannel | None
 ) -> Part:
-    def after(share: float) -> float:
-        return time.monotonic() + share * (deadline - time.monotonic())
-
     connections = tuple(problem.pairs[index]._replace(units=1) for index in pairs)
     alone = dataclasses.replace(problem, pairs=connections)
-    *_earlier, simple = search_backups(alone, after(0.6), 0, shorten=False)
+    *_earlier, simple = search_backups(alone, after(0.6, deadline), 0, shorten=False)
     y = [path for (path,) in simple.paths]
-    groups = form_groups(problem, connections, y, after(0.6))
+    groups = form_groups(problem, connections, y, after(0.6, deadline))
     members = [[(pairs[i], y[i]) for i in group] for group in groups.members]
     columns, dropped = trees_of(problem, members), drop_longest_spans(problem, members)
     wavelengths = assign_wavelengths(problem, connections, y, deadline)

@@ -17,6 +17,7 @@ from codedpath.planning.covering import Covering
 from codedpath.planning.part import SearchOptions
 from codedpath.planning.plan import PCycle, Plan
 from codedpath.planning.problem import SLACK_KM, is_closed
+from codedpath.planning.solver import after
 from codedpath.topo.network import Route, spans_of
 
 MAX_LISTED_CYCLES = 20_000
@@ -39,8 +40,7 @@ def add_p_cycles(plan: Plan, search: SearchOptions) -> Plan:
         for most, share in ((300, 0.3), (1500, 0.6), (MAX_LISTED_CYCLES, 1.0)):
             if is_closed(covering.chosen_km, bound_km):
                 break
-            now = time.monotonic()
-            bound_km = max(bound_km, covering.choose(now + share * (deadline - now), most))
+            bound_km = max(bound_km, covering.choose(after(share, deadline), most))
             search.progress(f"p-cycles: spare capacity {capacity.spare(covering.chosen_km):.1%}")
             if time.monotonic() > deadline:
                 break
@@ -67,14 +67,15 @@ class _Cycles:
         for row, (a, b) in enumerate(spans):
             self._rows[a].append((b, row))
         self._km = {a: {b: s["km"] for b, s in far.items()} for a, far in self._graph.adjacency()}
-        self.covering: Covering[Route] = Covering([working[span] for span in spans])
         self.complete = not spans
         """Whether every cycle of the network is a candidate."""
+        shortest: Counter[Route] = Counter()
         for a, b in spans:
             without = nx.restricted_view(self._graph, [], [(a, b)])
             cycle = _canonical(nx.bidirectional_dijkstra(without, a, b, weight="km")[1])
-            self._add(cycle)
-            self.covering.chosen[cycle] = max(self.covering.chosen[cycle], working[a, b])
+            shortest[cycle] = max(shortest[cycle], working[a, b])
+        wanted = [working[span] for span in spans]
+        self.covering = Covering(wanted, self._length_km, self._gives, shortest.elements())
 
     def list_all(self, deadline: float) -> bool:
         """Make every cycle a candidate, unless they are too many or it takes too long."""
@@ -83,26 +84,23 @@ class _Cycles:
             found.append(nodes)
             if time.monotonic() > deadline or len(found) > MAX_LISTED_CYCLES:
                 return False
-        for cycle in sorted(map(_canonical, found)):
-            self._add(cycle)
+        self.covering.add(sorted(map(_canonical, found)))
         self.complete = True
         return True
 
     def generate(self, deadline: float, chance: random.Random) -> None:
         """From each cycle that the LP uses, walk downhill in reduced cost, and keep each step."""
         covering, idle = self.covering, 0
-        covering.relax()
         while idle < _IDLE_ROUNDS and time.monotonic() < deadline:
             before_km = covering.relaxed_km
-            for cycle in chance.sample(covering.in_use, min(20, len(covering.in_use))):
+            for cycle in chance.sample(list(covering.in_use), min(20, len(covering.in_use))):
                 # The first step is always taken, because the LP's own cycles are local minima.
                 reduced_km = float("inf")
                 while time.monotonic() < deadline:
                     near = sorted((self._reduced_km(c), c) for c in self._neighbours(cycle, chance))
                     if not near or near[0][0] > reduced_km - SLACK_KM:
                         break
-                    for _, other in near[:3]:
-                        self._add(_canonical(other))
+                    covering.add(_canonical(other) for _, other in near[:3])
                     reduced_km, cycle = chance.choice(near[: 1 + idle])
             covering.relax()
             idle = idle + 1 if covering.relaxed_km > before_km - SLACK_KM else 0
@@ -124,9 +122,6 @@ class _Cycles:
                         if len(path) > 1 or min(len(inner), len(outer)) > 2:
                             yield from (inner, outer)
 
-    def _add(self, cycle: Route) -> None:
-        self.covering.add(cycle, self._length_km(cycle), self._gives(cycle))
-
     def _length_km(self, cycle: Route) -> float:
         return float(sum(self._km[cycle[index - 1]][node] for index, node in enumerate(cycle)))
 
@@ -141,8 +136,8 @@ class _Cycles:
         }
 
     def _reduced_km(self, cycle: Route) -> float:
-        prices = self.covering.prices
-        return self._length_km(cycle) - sum(prices[r] * n for r, n in self._gives(cycle).items())
+        price = self.covering.prices.item
+        return self._length_km(cycle) - sum(price(r) * n for r, n in self._gives(cycle).items())
 
 
 def _canonical(nodes: Sequence[str]) -> Route:

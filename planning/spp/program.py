@@ -75,12 +75,12 @@ class SimpleSpp:
         problem, program = self._problem, self._program
         (a, b), avoided = problem.pairs[index][:2], problem.avoided[index]
         limit_km = problem.backup_limit_km[index]
-        from_a, from_b = (problem.distances(end, problem.span_km, avoided) for end in (a, b))
+        from_a, from_b = (problem.distances(1 << end, avoided) for end in (a, b))
         flow = {
             (u, v, span): program.add_variable(f"y_{number}_{u}_{v}", 0, units, pulp.LpInteger)
             for span, (one, two, km) in enumerate(problem.spans)
             for u, v in ((one, two), (two, one))
-            if not avoided >> span & 1 and u in from_a and u != b and v != a
+            if not avoided >> span & 1 and from_a[u] < math.inf and u != b and v != a
             if from_a[u] + km + from_b[v] <= limit_km
         }
         balance: dict[int, list[tuple[pulp.LpVariable, int]]] = {}

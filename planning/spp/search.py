@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from codedpath.planning.problem import SLACK_KM, Problem
 from codedpath.planning.progress import Backups
+from codedpath.planning.solver import after
 from codedpath.planning.spp.program import SimpleSpp, size
 from codedpath.planning.spp.rerouting import Rerouter
 from codedpath.planning.workers import JobChannel
@@ -29,23 +30,19 @@ def search_backups(
     problem: Problem, deadline: float, seed: int, *, shorten: bool = True
 ) -> Iterator[Backups]:
     """Ever better SPP plans, at least one. Of equal capacities, shorter backups are better."""
-
-    def after(share: float) -> float:
-        return time.monotonic() + share * (deadline - time.monotonic())
-
     is_small = is_exact(problem)
-    best = _first_backups(problem, after(0.2 if is_small else 0.6), seed)
+    best = _first_backups(problem, after(0.2 if is_small else 0.6, deadline), seed)
     yield Backups(best.paths, best.km(), 0)
-    bound_km = best.bound_km(40, after(0.2 if is_small else 0.8))
+    bound_km = best.bound_km(40, after(0.2 if is_small else 0.8, deadline))
     yield Backups(best.paths, best.km(), bound_km)
     if not is_small:
-        best = _rerouted(problem, best, 30, after(0.7), seed)
+        best = _rerouted(problem, best, 30, after(0.7, deadline), seed)
         yield Backups(best.paths, best.km(), bound_km)
         yield Backups(best.paths, best.km(), max(bound_km, best.bound_km(100, deadline)))
     elif time.monotonic() < deadline:
         if max(pair.units for pair in problem.pairs) > MANY_UNITS:
-            paths, relaxed_km = SimpleSpp(problem).rounded(after(0.5))
-            best = _settled(problem, best, paths, after(0.1))
+            paths, relaxed_km = SimpleSpp(problem).rounded(after(0.5, deadline))
+            best = _settled(problem, best, paths, after(0.1, deadline))
             bound_km = max(bound_km, relaxed_km)
             yield Backups(best.paths, best.km(), bound_km)
         program = SimpleSpp(problem)
@@ -54,7 +51,7 @@ def search_backups(
         bound_km = min(max(bound_km, outcome.bound), best.km())
         yield Backups(best.paths, best.km(), bound_km)
         if outcome.optimal and shorten:
-            paths = program.shortest(best.paths, best.km(), after(0.3))
+            paths = program.shortest(best.paths, best.km(), after(0.3, deadline))
             best = _settled(problem, best, paths, time.monotonic() + 0.2)
             yield Backups(best.paths, best.km(), bound_km)
 

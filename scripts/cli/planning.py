@@ -98,6 +98,9 @@ def plan(
         int, Option(metavar="N", help="For the search, the partitions and gravity traffic.")
     ] = 0,
     partition_size: PartitionSize = 20,
+    write_lp: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the covering program, in LP format.")
+    ] = None,
     unit: Annotated[float | None, _input("VOLUME", "The traffic of one connection.")] = None,
     encoding: Annotated[str | None, _input("NAME", "The files' encoding, such as cp1252.")] = None,
     decimal: Annotated[str | None, _input(".|,", "The files' decimal mark.")] = None,
@@ -114,9 +117,13 @@ def plan(
 
     # The limit is on the whole command. Python's own start and exit slow down as these imports do.
     deadline = start + time_limit - min(2.5 * (time.monotonic() - start), 1.0)
-    for source in (network, network.rpartition(":")[0], demands, risks):
-        if source and _is_same_file(output, source):
-            raise InputError(f"-o {output} would replace an input file. Give another name.")
+    outputs = {"-o": output, "--write-lp": write_lp} if write_lp else {"-o": output}
+    if write_lp and write_lp.resolve() == output.resolve():
+        raise InputError("-o and --write-lp name the same file. Give two names.")
+    for option, path in outputs.items():
+        for source in (network, network.rpartition(":")[0], demands, risks):
+            if source and _is_same_file(path, source):
+                raise InputError(f"{option} {path} would replace an input file. Give another name.")
     topology = load_network(
         network,
         warn=warn,
@@ -132,7 +139,8 @@ def plan(
         () if risks is None else load_risks(risks, topology.network, warn=warn, encoding=encoding)
     )
     schemes = _schemes(with_schemes)
-    check_writable(output)
+    for path in outputs.values():
+        check_writable(path)
     err.print(describe_input(topology.network, traffic, shared_risks))
     with progress(f"Planning for up to {time_limit:g} s") as tell:
         made = make_plan(
@@ -150,10 +158,11 @@ def plan(
             progress=tell,
             warn=warn,
             partition_size=partition_size,
+            write_lp=write_lp,
         )
     write_record(output, made)  # `make_plan` has just verified it, which can take long
     print_plan(made, schemes)
-    say(f"Wrote {output}")
+    say(f"Wrote {' and '.join(map(str, outputs.values()))}")
 
 
 @app.command(rich_help_panel="Without root")
