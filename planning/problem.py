@@ -162,15 +162,13 @@ class Problem:
                     waiting.append(other)
         return found
 
-    def distances(self, starts: int, banned: int = 0) -> list[float]:
-        """By node: the km from the nearest of a mask of nodes, without the banned spans."""
-        found, neighbours = [math.inf] * self.nodes, self.neighbours
-        heap = [(0.0, node) for node in bits(starts)]
-        for _, node in heap:
-            found[node] = 0.0
+    def distances(self, start: int, banned: int = 0) -> list[float]:
+        """By node: the km from `start`, without the banned spans."""
+        found, heap = [math.inf] * self.nodes, [(0.0, start)]
+        found[start] = 0.0
         while heap:
             km, node = heapq.heappop(heap)
-            for other, span, length in neighbours[node]:
+            for other, span, length in self.neighbours[node]:
                 if km + length < found[other] and not span & banned:
                     found[other] = km + length
                     heapq.heappush(heap, (km + length, other))

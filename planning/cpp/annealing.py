@@ -13,9 +13,9 @@ from functools import cache
 
 import numpy as np
 
-from codedpath.planning.cpp.bundle_table import CLASH_KM, BundleTable
 from codedpath.planning.cpp.exchange import Exchanger
 from codedpath.planning.cpp.insertion import Bundle, Inserter
+from codedpath.planning.cpp.insertion_guesses import CLASH_KM, InsertionGuesser
 from codedpath.planning.cpp.tree_batch import Floats
 from codedpath.planning.problem import SLACK_KM, Column, Problem, bits, total_km
 
@@ -51,7 +51,8 @@ class Annealer:
         self._inserter = Inserter(problem)
         self._mean_km = problem.mean_span_km
         self._crossing_km = CROSSING * self._mean_km * (1 if problem.strict else 0.3)
-        self._table = BundleTable(problem, self._crossing_km)
+        self._guesser = InsertionGuesser(problem, self._crossing_km)
+        self._fill([])
         self._exchanger = Exchanger(problem, self._crossing_km, self._random)
         self._noise_km = np.zeros(0)
         self._single = cache(lambda pair: self._inserter.bundle_of(problem.alone(pair)))
@@ -59,16 +60,16 @@ class Annealer:
 
     def first_fit(self, pairs: Sequence[int], deadline: float) -> list[Column]:
         """Group connections from nothing, longest first. Those left at the deadline stay alone."""
-        self._table.fill([])
+        self._fill([])
         alone = []
         for column in sorted(map(self._problem.alone, pairs), key=lambda column: -column.km):
             if time.monotonic() < deadline:
                 changes: Changes = {}
                 self._place(changes, column.pairs[0], math.inf)
-                self._table.put(*changes.popitem())
+                self._apply(changes)
             else:
                 alone.append(column)
-        return self._columns(self._table.bundles) + alone
+        return self._columns(self._bundles) + alone
 
     def anneal(
         self, columns: Sequence[Column], seconds: float, stage: tuple[float, float] = (0, 1)
@@ -85,8 +86,7 @@ class Annealer:
         for temperature_km in temperatures_km(EXCHANGING):
             bundles = self._exchanger.exchanged(bundles, temperature_km)
             best = min(best, bundles, key=total_km)
-        table = self._table
-        table.fill(bundles)
+        self._fill(bundles)
         above_best_km = total_km(bundles) - total_km(best)
         for temperature_km in temperatures_km(1):
             allowed_km = temperature_km * self._random.expovariate(1)
@@ -97,16 +97,32 @@ class Annealer:
                 if left_km < 0:
                     break
             else:
-                for position, bundle in changes.items():
-                    table.put(position, bundle)
+                self._apply(changes)
                 above_best_km += allowed_km - left_km
                 if above_best_km < -SLACK_KM:
-                    best, above_best_km = table.bundles.copy(), 0.0
-        return self._columns(best), self._columns(table.bundles)
+                    best, above_best_km = self._bundles, 0.0
+        return self._columns(best), self._columns(self._bundles)
+
+    def _fill(self, bundles: list[Bundle]) -> None:
+        self._bundles, self._table = bundles, self._guesser.table(bundles)
+
+    def _apply(self, changes: Changes) -> None:
+        """Make a step's changes, in the bundles and in their table."""
+        kept = [position for position in range(len(self._bundles)) if position not in changes]
+        new = [bundle for bundle in changes.values() if bundle.members]
+        self._bundles = [self._bundles[position] for position in kept] + new
+        self._table = np.hstack([self._table.take(kept, axis=1), self._guesser.table(new)])
+
+    def _guesses_km(self, pair: int) -> Floats:
+        """By position: about what the pair would add to the bundle there."""
+        a, b, primary = self._problem.pairs[pair][:3]
+        rows = [a, b, *(self._problem.nodes + span for span in bits(primary))]
+        guesses: Floats = self._table.take(rows, axis=0).sum(axis=0, dtype=float)
+        return guesses
 
     def _ruin(self) -> tuple[Changes, list[int], float]:
         """Some bundles less some connections, those connections, and the length saved."""
-        draw, pairs, bundles = self._random, self._problem.pairs, self._table.bundles
+        draw, pairs, bundles = self._random, self._problem.pairs, self._bundles
         changes: Changes = {}
         taken: list[int] = []
 
@@ -121,12 +137,11 @@ class Annealer:
             changes[position] = self._inserter.keeping(before, kept)
             return before.km - changes[position].km
 
-        while not (forest := bundles[first := draw.randrange(len(bundles))].forest):
-            pass
-        spans = forest
+        first = draw.randrange(len(bundles))
+        spans = bundles[first].forest
         if draw.random() > WHOLE:
             paths = [member.path for member in bundles[first].members]
-            picks = [1 << span for span in draw.choices(list(bits(forest)), k=PICKS)]
+            picks = [1 << span for span in draw.choices(list(bits(spans)), k=PICKS)]
             spans = min(picks, key=lambda span: len([path for path in paths if path & span]))
         saved_km = take(first, spans, 0)
         # Make room elsewhere: take out what stands in the way of the connections just taken.
@@ -135,13 +150,13 @@ class Annealer:
             if len(taken) >= wanted:
                 break
             pair = draw.choice(taken)
-            guesses = self._table.guesses_km(pair)
+            guesses = self._guesses_km(pair)
             guesses -= np.floor(guesses / CLASH_KM) * (CLASH_KM - EJECTION * self._mean_km)
             guesses += 2 * self._noise(len(guesses))
             for position in changes:
                 guesses[position] = math.inf
             position = int(guesses.argmin())
-            if position not in changes and bundles[position].members:
+            if position not in changes:
                 saved_km += take(position, 0, self._problem.avoided[pair])
         taken.sort(key=lambda pair: -self._single(pair).km)
         return changes, taken, saved_km
@@ -151,10 +166,10 @@ class Annealer:
         table, single = self._table, self._single(pair)
         a, b, primary = self._problem.pairs[pair][:3]
         added_km = min(single.km, most_km) + SLACK_KM
-        guesses = table.guesses_km(pair)
+        guesses = self._guesses_km(pair)
         guesses += self._noise(len(guesses))
         promising = [
-            (guess_km, table.reach_km(pair, position), position)
+            (guess_km, table.item(a, position) + table.item(b, position), position)
             for position in guesses.argsort()[:TRIES].tolist()
             if (guess_km := guesses.item(position)) < CLASH_KM and position not in changes
         ]
@@ -166,7 +181,7 @@ class Annealer:
         promising.sort()
         best = (-1 - len(changes), single, single.km) if single.km <= most_km else None
         for guess_km, reach_km, position in promising[:TRIES]:
-            before = changes.get(position) or table.bundles[position]
+            before = changes.get(position) or self._bundles[position]
             if reach_km + DOUBT * (guess_km - reach_km) < added_km and (
                 grown := self._inserter.inserted(before, pair, added_km)
             ):
@@ -193,7 +208,7 @@ class Annealer:
         return math.inf
 
     def _by_distance(self, node: int) -> list[tuple[float, int]]:
-        found = self._problem.distances(1 << node)
+        found = self._problem.distances(node)
         return sorted((km, 1 << other) for other, km in enumerate(found))
 
     def _columns(self, bundles: Sequence[Bundle]) -> list[Column]:

@@ -29,7 +29,7 @@ SLICE_S = 1.0
 FULL_COOLING_S = 0.025
 """With this long for each connection, a cooling starts from its hottest. Each tenfold less skips
 half of it, because there is no time to recover from the heat."""
-CHOOSING = 0.02
+CHOOSING = 0.01
 """The part of each cooling's time in which the covering program chooses among its last groups."""
 RECENT_ROUNDS = 2
 MAX_DRIFT = 0.15
@@ -173,7 +173,7 @@ class _Schedule:
     def _dealt(self, columns: Sequence[Column], count: int) -> list[list[Column]]:
         """Equal shares, each of groups that lie about equally far from a random node."""
         problem, draw = self._problem, self._random
-        away = problem.distances(1 << draw.randrange(problem.nodes))
+        away = problem.distances(draw.randrange(problem.nodes))
         ordered = sorted(columns, key=lambda c: away[problem.pairs[draw.choice(c.pairs)].a])
         shares: list[list[Column]] = [[] for _ in range(count)]
         dealt, total = 0, sum(len(column.pairs) for column in columns)

@@ -65,7 +65,7 @@ def may_be_listed(problem: Problem) -> bool:
     laplacian = np.zeros((problem.nodes, problem.nodes))
     for a, b, _ in problem.spans:
         laplacian[[a, b, a, b], [a, b, b, a]] += (1, 1, -1, -1)
-    others = np.flatnonzero(np.isfinite(problem.distances(1)))[1:]
+    others = np.flatnonzero(np.isfinite(problem.distances(0)))[1:]
     return float(np.linalg.det(laplacian[np.ix_(others, others)])) <= _most_trees(problem)
 
 

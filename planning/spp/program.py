@@ -75,7 +75,7 @@ class SimpleSpp:
         problem, program = self._problem, self._program
         (a, b), avoided = problem.pairs[index][:2], problem.avoided[index]
         limit_km = problem.backup_limit_km[index]
-        from_a, from_b = (problem.distances(1 << end, avoided) for end in (a, b))
+        from_a, from_b = (problem.distances(end, avoided) for end in (a, b))
         flow = {
             (u, v, span): program.add_variable(f"y_{number}_{u}_{v}", 0, units, pulp.LpInteger)
             for span, (one, two, km) in enumerate(problem.spans)

@@ -32,6 +32,7 @@ MOVED = {
     "hosts.wiring": "hosts.configuration.wiring",
     "hosts.words": "hosts.protocol.codewords",
     "planning.interruption": "planning.part",
+    "planning.cpp.bundle_table": "planning.cpp.insertion_guesses",
     "planning.cpp.cover": "planning.covering",
     "planning.cpp.master": "planning.covering",
     "planning.joint": "planning.cpp",

@@ -6,9 +6,9 @@ import pytest
 
 from codedpath.planning.cpp import exchange, insertion_guesses
 from codedpath.planning.cpp.annealing import Annealer
-from codedpath.planning.cpp.bundle_table import CLASH_KM
 from codedpath.planning.cpp.exchange import Exchanger
 from codedpath.planning.cpp.insertion import EMPTY, Inserter
+from codedpath.planning.cpp.insertion_guesses import CLASH_KM
 from codedpath.planning.problem import bits
 from tests.planning.small import Case
 from tests.planning.test_optimality import alone, check
@@ -42,7 +42,7 @@ def test_exchanges_keep_every_rule_and_add_length_only_when_hot(seed, monkeypatc
     assert cold == sorted(cold, reverse=True)
     assert cold[-1] < cold[0]
     hot = lengths_km(case, first_fit(case), 5000, 6)
-    assert max(hot) > hot[0]
+    assert hot != sorted(hot, reverse=True)
 
 
 def test_exchanges_improve_plans_that_no_single_move_does():

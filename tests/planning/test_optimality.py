@@ -116,8 +116,7 @@ def test_annealing_few_groups_while_hot_loses_no_connection():
         annealer = Annealer(case.problem, seed)
         for columns in annealer.anneal(alone(case.problem), 0.03, (-2, -1)):
             check(case, columns)
-        table = annealer._table
-        assert sorted(table.vacant) == [i for i, b in enumerate(table.bundles) if not b.members]
+        assert (annealer._table == annealer._guesser.table(annealer._bundles)).all()
 
 
 @pytest.mark.parametrize("seed", range(24))
