@@ -138,7 +138,12 @@ class Controller(framework.App):  # type: ignore[misc]
     def _adopt(self, data: dict[str, Any]) -> None:
         self._program = Program.from_json(data)
         self._signalling = Signalling(self._program)
-        self._span_of = {fibre.port: span for span, fibre in enumerate(self._program.fibres)}
+        self._switch_of = {dpid: switch for switch, dpid in enumerate(self._program.datapath_ids)}
+        self._span_of = {
+            (fibre.ends[side], fibre.ports[side]): span
+            for span, fibre in enumerate(self._program.fibres)
+            for side in (0, 1)
+        }
         self._programs += 1
 
     def _replace(self, data: dict[str, Any]) -> None:
@@ -149,14 +154,14 @@ class Controller(framework.App):  # type: ignore[misc]
             self._connect(datapath)
 
     def _connect(self, datapath: Any) -> None:
-        self._switches[datapath.id - 1] = datapath
+        self._switches[self._switch_of[datapath.id]] = datapath
         self._set_up(datapath)
         for port in list(datapath.ports.values()):
             self._port(time.monotonic_ns(), datapath, port)
 
     def _set_up(self, datapath: Any) -> None:
         """A switch that kept its rules while the controller was away loses no frame."""
-        switch = datapath.id - 1
+        switch = self._switch_of[datapath.id]
         datapath.send_msg(
             openflow.delete_flows(datapath, cookie=DETOUR_COOKIE, cookie_mask=DETOUR_COOKIE)
         )
@@ -173,10 +178,10 @@ class Controller(framework.App):  # type: ignore[misc]
 
     def _port(self, at_ns: int, datapath: Any, port: Any) -> None:
         datapath.ports[port.port_no] = port
-        span = self._span_of.get(port.port_no)
+        switch = self._switch_of[datapath.id]
+        span = self._span_of.get((switch, port.port_no))
         # Open vSwitch clears LIVE when the carrier goes, and when BFD loses its neighbour.
         up = bool(port.state & ofp.OFPPS_LIVE) and not port.state & ofp.OFPPS_LINK_DOWN
-        switch = datapath.id - 1
         if span is not None and self._signalling.on_port(self._network_ms(at_ns), switch, span, up):
             self._tell("port-up" if up else "port-down", at_ns, span=span, switch=switch)
 
@@ -203,7 +208,7 @@ class Controller(framework.App):  # type: ignore[misc]
         """Planned backups are known beforehand, and packing them at the cut would slow SPP."""
         for detour in self._program.detours:
             for rule in detour.entries + detour.rules:
-                if rule.switch != datapath.id - 1:
+                if rule.switch != self._switch_of[datapath.id]:
                     continue
                 for install in (True, False):
                     if (rule, install) in self._packed:
@@ -224,7 +229,7 @@ class Controller(framework.App):  # type: ignore[misc]
 
     def _barrier(self, at_ns: int, reply: Any) -> None:
         if self._barriers.pop((reply.datapath.id, reply.xid), None) == "installed":
-            self._tell("installed", at_ns, switch=reply.datapath.id - 1)
+            self._tell("installed", at_ns, switch=self._switch_of[reply.datapath.id])
 
     def _tell_state(self) -> None:
         waiting = self._barriers or self._signalling.deadline_ms is not None

@@ -119,7 +119,7 @@ class CodedpathAppHost(Controller):
     def _on_event(self, deliver: Callable[[], None], event: Any, state: str | None) -> None:
         message = getattr(event, "msg", None)
         if isinstance(event, ofp_event.EventOFPSwitchFeatures) and state != handler.MAIN_DISPATCHER:
-            self._take_over(event.msg.datapath, event.msg.datapath_id - 1)
+            self._take_over(event.msg.datapath, self._switch_of[event.msg.datapath_id])
         if isinstance(event, ofp_event.EventOFPErrorMsg):
             print(f"A switch refused a message: {message}", file=sys.stderr)
         if message is None or state != handler.MAIN_DISPATCHER:
@@ -128,7 +128,7 @@ class CodedpathAppHost(Controller):
         if isinstance(event, ofp_event.EventOFPPortStatus):
             super().on_port_status(event)
         if not (self._to_app.full and isinstance(event, ofp_event.EventOFPPacketIn)):
-            switch = message.datapath.id - 1
+            switch = self._switch_of[message.datapath.id]
             self._to_app.put(switch, self._delay_s(switch), deliver)
 
     def _take_over(self, datapath: Any, switch: int) -> None:

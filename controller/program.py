@@ -35,10 +35,10 @@ class Rule:
 
 @dataclass(frozen=True)
 class Fibre:
-    """A span: its switches, the number of its port on both, and its delay."""
+    """A span: its switches, its port on each, and its delay."""
 
     ends: tuple[int, int]
-    port: int
+    ports: tuple[int, int]
     delay_ms: float
 
 
@@ -70,7 +70,9 @@ class ControlPlane:
 class Program:
     """The network, its static rules, and the backups to set up after a cut."""
 
-    switches: int
+    datapath_ids: tuple[int, ...]
+    host_ports: tuple[int, ...]
+    """Of each switch: the port of the host that runs its agent."""
     fibres: tuple[Fibre, ...]
     control: ControlPlane
     rules: tuple[Rule, ...]
@@ -79,6 +81,10 @@ class Program:
     """Whether a detour's switches are configured one after another."""
     app: str | None = None
     """The path of a user's app, which then makes all the rules."""
+
+    @property
+    def switches(self) -> int:
+        return len(self.datapath_ids)
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Program:

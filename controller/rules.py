@@ -4,22 +4,18 @@ from itertools import pairwise
 
 from codedpath.controller.program import Detour, Rule
 from codedpath.hosts.configuration.records import Lane
-from codedpath.topo.emulation.ports import HOST_PORT, span_port
-from codedpath.topo.network import Network, Route, span_key, spans_of
-
-
-def port(network: Network, a: str, b: str) -> int:
-    """The port by which either end of a span reaches the other."""
-    return span_port(network.span_index[span_key(a, b)])
+from codedpath.topo.network import Network, Route, spans_of
 
 
 def along(network: Network, lane: Lane, route: Route | None = None) -> list[Rule]:
     """One rule for each switch that carries a lane from host to host, on its route or another."""
     route = route or lane.route
-    ports = [HOST_PORT, *(port(network, a, b) for a, b in pairwise(route)), HOST_PORT]
+    numbering, hops = network.numbering, list(pairwise(route))
+    in_ports = [numbering.agent_host(route[0]).port, *(numbering.port(b, a) for a, b in hops)]
+    out_ports = [*(numbering.port(a, b) for a, b in hops), numbering.agent_host(route[-1]).port]
     return [
         Rule(network.node_index[node], in_port, lane.mac.hex(":"), (out_port,))
-        for node, (in_port, out_port) in zip(route, pairwise(ports), strict=True)
+        for node, in_port, out_port in zip(route, in_ports, out_ports, strict=True)
     ]
 
 
@@ -46,7 +42,7 @@ def with_crankback(network: Network, lane: Lane, backup: Route) -> list[Rule]:
     entry, *rest = along(network, lane, oriented(backup, lane.route[0]))
     rules = [primary[-1], *rest]
     for hop in primary[:-1]:
-        back = entry.out_ports[0] if hop.in_port == HOST_PORT else hop.in_port
+        back = entry.out_ports[0] if hop is primary[0] else hop.in_port
         onward = hop.out_ports[0]
         rules.append(Rule(hop.switch, hop.in_port, hop.mac, (onward, back)))
         rules.append(Rule(hop.switch, onward, hop.mac, (back,)))

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from codedpath.controller.labels import MAX_LABEL
 from codedpath.controller.program import Rule
-from codedpath.controller.rules import along, port
+from codedpath.controller.rules import along
 from codedpath.hosts.configuration.records import Lane
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends, Network, Route
@@ -22,13 +22,13 @@ Tunnels = Mapping[tuple[int, Ends], Route]
 
 def tunnel_rules(network: Network, lanes: Iterable[Lane], tunnels: Tunnels) -> list[Rule]:
     """The rules of the primary lanes and of their tunnels."""
-    labels = _labels(tunnels.values())
+    labels, port = _labels(tunnels.values()), network.numbering.port
     rules = [
         Rule(
             switch=network.node_index[rest[1]],
-            in_port=port(network, *rest[:2]),
+            in_port=port(rest[1], rest[0]),
             mac="",
-            out_ports=(port(network, *rest[1:3]),),
+            out_ports=(port(*rest[1:3]),),
             label=label,
             out_labels=(labels[rest[1:]],),
         )
@@ -47,13 +47,13 @@ def tunnel_rules(network: Network, lanes: Iterable[Lane], tunnels: Tunnels) -> l
             rule = at_node[tunnel[0]]
             at_node[tunnel[0]] = replace(
                 rule,
-                out_ports=(*rule.out_ports, port(network, *tunnel[:2])),
+                out_ports=(*rule.out_ports, port(*tunnel[:2])),
                 out_labels=(0, labels[tunnel]),
             )
         rules += at_node.values()
         # Where a tunnel ends, the frame goes on as if it had come along its primary.
         rules += [
-            replace(at_node[last[1]], in_port=port(network, *last), label=labels[last])
+            replace(at_node[last[1]], in_port=port(last[1], last[0]), label=labels[last])
             for last in dict.fromkeys(tunnel[-2:] for tunnel in own)
         ]
     return rules

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Self
 from pydantic import Field, model_validator
 
 from codedpath.topo.errors import InputError, suggestion
-from codedpath.topo.storage import Record
+from codedpath.topo.numbering import Numbering
+from codedpath.topo.storage import Record, SparseRecord
+from codedpath.topo.switch import Host, Port, Switch
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -31,21 +33,29 @@ def spans_of(route: Sequence[str]) -> list[Ends]:
     return [span_key(a, b) for a, b in pairwise(route)]
 
 
-class Node(Record):
+class Node(SparseRecord):
     """A site with a switch. `lat` and `lon` are in degrees, if its place is known."""
+
+    _optional = ("switch",)
 
     name: str = Field(min_length=1)
     lat: float | None = None
     lon: float | None = None
+    switch: Switch | None = None
+    """There if the network came from a Mininet topology."""
 
 
-class Span(Record):
+class Span(SparseRecord):
     """The fibre between two nodes. It carries both directions, and a cut takes both."""
+
+    _optional = ("ports",)
 
     ends: Ends
     km: float = Field(gt=0)
     assumed: bool = False
     """The input gave no real length, so `km` is a stand-in."""
+    ports: tuple[Port, Port] | None = None
+    """Its port at each of `ends`, if the network came from a Mininet topology."""
 
     @property
     def key(self) -> Ends:
@@ -79,7 +89,14 @@ class Network(Record):
                 raise ValueError(f"span {a}-{b} does not join two nodes of the network")
         if len(self.span_index) < len(self.spans):
             raise ValueError("a span is listed twice")
+        if any(node.switch for node in self.nodes) or any(span.ports for span in self.spans):
+            Numbering(self)  # refuses a name or a number that is used twice
         return self
+
+    @cached_property
+    def numbering(self) -> Numbering:
+        """The names and numbers of its switches, ports and hosts in a lab."""
+        return Numbering(self)
 
     @cached_property
     def node_index(self) -> dict[str, int]:
@@ -110,6 +127,13 @@ class Network(Record):
             if node.name.casefold() == name.casefold():
                 return node.name
         raise InputError(f"{self.name} has no node {name!r}. {suggestion(name, self.node_index)}")
+
+    def host_named(self, name: str) -> tuple[str, Host]:
+        """A host and its node. The user may name the host, its switch, or its node."""
+        is_node = any(node.casefold() == name.casefold() for node in self.node_index)
+        node = (None if is_node else self.numbering.node_of(name)) or self.node_named(name)
+        hosts = self.numbering.hosts(node)
+        return node, next((host for host in hosts if host.name == name), hosts[0])
 
     def span_named(self, a: str, b: str) -> Ends:
         """The ends of the span that a user named, in the user's order."""

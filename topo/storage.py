@@ -6,9 +6,15 @@ import os
 import re
 import secrets
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, ClassVar, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 
 from codedpath.topo.errors import InputError, JobError
 
@@ -21,6 +27,20 @@ class Record(BaseModel):
     model_config = ConfigDict(
         frozen=True, allow_inf_nan=False, populate_by_name=True, defer_build=True
     )
+
+
+class SparseRecord(Record):
+    """A record whose optional fields are written only if they differ from their defaults."""
+
+    _optional: ClassVar[tuple[str, ...] | None] = None
+    """The names of those fields. By default, all that have a default."""
+
+    @model_serializer(mode="wrap")
+    def _without_absent(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields = type(self).model_fields
+        optional = fields if self._optional is None else self._optional
+        absent = {name for name in optional if getattr(self, name) == fields[name].default}
+        return {name: value for name, value in write(self).items() if name not in absent}
 
 
 R = TypeVar("R", bound=Record)

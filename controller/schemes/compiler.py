@@ -9,7 +9,6 @@ from codedpath.controller.program import ControlPlane, Fibre, Program
 from codedpath.controller.schemes.base import Scheme
 from codedpath.hosts.configuration.records import Lane
 from codedpath.planning.plan import Plan
-from codedpath.topo.emulation.ports import span_port
 
 
 class ControlSettings(Protocol):
@@ -31,16 +30,18 @@ def compile_program(
     """All that the controller needs to run a scheme on a plan."""
     scheme.require(plan)
     network = plan.network
+    numbering, index = network.numbering, network.node_index
     primaries = defaultdict(list)
     for lane in lanes:
         if lane.kind == "primary":
             primaries[lane.connection].append(lane)
     detours = (scheme.detour(plan, each, primaries[each.id]) for each in plan.connections)
     return Program(
-        switches=len(network.nodes),
+        datapath_ids=tuple(map(numbering.datapath_id, index)),
+        host_ports=tuple(numbering.agent_host(node).port for node in index),
         fibres=tuple(
-            Fibre((network.node_index[a], network.node_index[b]), span_port(index), span.delay_ms)
-            for index, span in enumerate(network.spans)
+            Fibre((index[a], index[b]), (numbering.port(a, b), numbering.port(b, a)), span.delay_ms)
+            for span in network.spans
             for a, b in pairwise(span.ends)
         ),
         control=ControlPlane(

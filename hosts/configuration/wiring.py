@@ -28,7 +28,6 @@ from codedpath.hosts.configuration.trees import CodedFlow, DiversityTree, Tree, 
 from codedpath.hosts.wire.frames import MAX_GROUPS, MAX_PARTS, MAX_SLOTS
 from codedpath.planning.plan import Connection, Plan
 from codedpath.planning.routes import Routes
-from codedpath.topo.emulation.ports import host_mac
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Route, spans_of
 
@@ -158,7 +157,8 @@ class _WiringBuilder:
         return Wiring(settings, lanes, nodes, trees)
 
     def _host_mac(self, node: str) -> bytes:
-        return host_mac(self._plan.network.node_index[node]) if self._settings.host_macs else b""
+        host = self._plan.network.numbering.agent_host(node)
+        return host.mac_bytes if self._settings.host_macs else b""
 
     def _mac(self, kind: LaneKind, route: Route, connection: int | None = None) -> bytes:
         key = kind, route, connection

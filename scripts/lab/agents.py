@@ -9,10 +9,10 @@ from codedpath.hosts.configuration.wiring import Wiring
 from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.scripts.lab.status import AgentStatus
 from codedpath.scripts.lab.worker import worker_command
-from codedpath.topo.emulation import ports
 from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.linux.children import KEEP_HEAP, Child, memory_kb
 from codedpath.topo.linux.rpc import NoAnswer
+from codedpath.topo.numbering import Numbering
 
 logger = logging.getLogger(__name__)
 
@@ -33,13 +33,14 @@ class Agents:
         self,
         folder: Path,
         host_pids: dict[str, int],
+        numbering: Numbering,
         wiring: Wiring,
         count: int,
         patience_s: float,
         build: Path | None = None,
     ) -> None:
         self._folder, self._host_pids, self._patience_s = folder, host_pids, patience_s
-        self._wiring, self._build = wiring, build
+        self._numbering, self._wiring, self._build = numbering, wiring, build
         self._index = {node: index for index, node in enumerate(host_pids)}
         shares = [list(host_pids)[first::count] for first in range(count)]
         self._processes = [self._spawn(nodes) for nodes in shares]
@@ -134,5 +135,5 @@ class Agents:
 
     def _start(self, process: _Process, nodes: list[str]) -> None:
         for node in nodes:
-            interface = ports.host_interface(self._index[node])
+            interface = self._numbering.agent_host(node).interface
             process.remote.start(self._host_pids[node], interface, self._wiring.nodes[node])

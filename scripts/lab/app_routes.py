@@ -14,7 +14,6 @@ from codedpath.scripts.lab.controller_process import app_state
 from codedpath.scripts.measure.flows import Flow, flows_of
 from codedpath.scripts.measure.probing import drain, streams_of
 from codedpath.scripts.measure.settings import Trial
-from codedpath.topo.emulation import ports
 from codedpath.topo.errors import JobError
 from codedpath.topo.linux import sockets
 from codedpath.topo.network import Ends, Network, Route
@@ -85,7 +84,8 @@ def _probe(lab: "Lab", flows: Sequence[Flow]) -> dict[Ends, Route]:
 
     graph, routes = network.graph(), {}
     for flow in arrived:
-        macs = b"".join(ports.host_mac(network.node_index[n]) for n in (flow.target, flow.source))
+        hosts = map(network.numbering.agent_host, (flow.target, flow.source))
+        macs = b"".join(host.mac_bytes for host in hosts)
         # Where an app floods, the copy that arrives first has taken the shortest of those ways.
         with contextlib.suppress(nx.NetworkXException):
             seen = graph.edge_subgraph(crossed[macs])
@@ -97,10 +97,7 @@ def _probe(lab: "Lab", flows: Sequence[Flow]) -> dict[Ends, Route]:
 
 def _spans_crossed(network: Network, capture: socket.socket) -> dict[bytes, set[Ends]]:
     """By a frame's destination and source."""
-    spans = {
-        ports.switch_interface(network.node_index[span.ends[0]], ports.span_port(index)): span.ends
-        for index, span in enumerate(network.spans)
-    }
+    spans = {network.numbering.span_interfaces(span.ends)[0]: span.ends for span in network.spans}
     crossed = defaultdict(set)
     with contextlib.suppress(BlockingIOError):
         for _ in range(100_000):

@@ -11,7 +11,7 @@ from codedpath.scripts.lab.lab import Lab
 from codedpath.topo.emulation import ports
 from codedpath.topo.errors import JobError
 from codedpath.topo.linux import sockets
-from codedpath.topo.network import Ends, span_key
+from codedpath.topo.network import Ends
 from codedpath.topo.storage import write_file
 
 MAX_BYTES = 512 << 20
@@ -24,13 +24,12 @@ def capture(lab: Lab, span: Ends, seconds: float) -> tuple[Frames, int]:
     """The frames of both directions, and how many were missed. Ctrl-C or `MAX_BYTES` ends it."""
     network = lab.plan.network
     ends = network.span_named(*span)
-    port = ports.span_port(network.span_index[span_key(*ends)])
+    names = network.numbering.span_interfaces(ends)
     userspace = lab.deployment.settings.datapath != "kernel"
     frames: Frames = []
     with ExitStack() as stack:
         with sockets.network_of(lab.runtime.places().switches_pid):
             taps = [stack.enter_context(_towards_switch(userspace)) for _ in ends]
-            names = [ports.switch_interface(network.node_index[end], port) for end in ends]
         for tap, name in zip(taps, names, strict=True):
             sockets.stamp_arrivals(tap)
             tap.bind((name, sockets.ETH_P_ALL))

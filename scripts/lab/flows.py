@@ -5,7 +5,6 @@ from collections import defaultdict
 
 from codedpath.scripts.lab.lab import Lab
 from codedpath.scripts.measure.deployment import Deployment
-from codedpath.topo.emulation import ports
 from codedpath.topo.linux.children import run
 from codedpath.topo.network import Ends
 from codedpath.topo.storage import Record
@@ -35,7 +34,7 @@ class FlowEntry(Record):
 def flow_table(lab: Lab, node: str) -> list[FlowEntry]:
     """Read a node's switch. Open vSwitch brings packet counts up to date about twice a second."""
     node = lab.plan.network.node_named(node)
-    switch = ports.switch_name(lab.plan.network.node_index[node])
+    switch = lab.plan.network.numbering.switch_name(node)
     flows, groups = (
         run(
             [
@@ -53,11 +52,10 @@ def flow_table(lab: Lab, node: str) -> list[FlowEntry]:
 
 def explain(deployment: Deployment, node: str, flows: str, groups: str) -> list[FlowEntry]:
     """Translate the listings of ovs-ofctl."""
-    neighbours = {str(ports.HOST_PORT): "host"} | {
-        str(ports.span_port(index)): span.ends[span.ends[0] == node]
-        for index, span in enumerate(deployment.plan.network.spans)
-        if node in span.ends
-    }
+    network = deployment.plan.network
+    others = [span.ends[span.ends[0] == node] for span in network.spans if node in span.ends]
+    neighbours = {str(network.numbering.port(node, other)): other for other in others}
+    neighbours[str(network.numbering.agent_host(node).port)] = "host"
     buckets = {
         group: re.findall(r"watch_port:(\d+)", rest)
         for group, rest in re.findall(r"group_id=(\d+)(.*)", groups)

@@ -263,8 +263,8 @@ class Lab:
         return self.apply(NetworkChange(restore=self.plan.network.node_named(node)))
 
     def command(self, node: str, command: Sequence[str]) -> list[str]:
-        """`command`, made to run on a node's host and to end with the lab. For `subprocess`."""
-        pid = self.runtime.places().host_pids[self.plan.network.node_named(node)]
+        """`command`, made to run on a host or a node's host, and to end with the lab."""
+        pid = self.runtime.places().pids_by_host[self.plan.network.host_named(node)[1].name]
         self._real_time()
         token = f"{TOKEN_VARIABLE}={self.home.token}"
         return ["env", token, "nsenter", f"--net=/proc/{pid}/ns/net", "--", *command]

@@ -14,10 +14,11 @@ from mininet.net import Mininet
 from mininet.node import Host, OVSSwitch, RemoteController
 
 from codedpath.scripts.lab.lab import Lab
+from codedpath.topo import switch
 from codedpath.topo.emulation import ports
 from codedpath.topo.emulation.ports import CONTROLLER_PORT
 from codedpath.topo.errors import InputError, JobError
-from codedpath.topo.network import Ends
+from codedpath.topo.network import Ends, span_key
 
 
 class LabHost(Host):  # type: ignore[misc]
@@ -26,7 +27,7 @@ class LabHost(Host):  # type: ignore[misc]
     def __init__(self, name: str, *, node: str, lab_pid: int, **params: Any) -> None:
         self.node, self._lab_pid = node, lab_pid
         self.peers: dict[str, str] = {}
-        """The address of each node that this one has a connection to."""
+        """The address of each host that this one can send to, by its name."""
         super().__init__(name, inNamespace=False, **params)
 
     def _popen(self, command: list[str], **params: Any) -> Any:
@@ -35,14 +36,20 @@ class LabHost(Host):  # type: ignore[misc]
         )
 
     def defaultIntf(self) -> Any:
-        return self.nameToIntf[ports.TUN_DEVICE]
+        return self.nameToIntf.get(ports.TUN_DEVICE) or super().defaultIntf()
 
     def address_of(self, other: "LabHost") -> str:
         if other is self:
             return "127.0.0.1"
-        if other.node not in self.peers:
-            raise InputError(f"The plan has no connection between {self.node} and {other.node}.")
-        return self.peers[other.node]
+        if other.name in self.peers:
+            return self.peers[other.name]
+        for host in (self, other):
+            if not host.IP() and ports.TUN_DEVICE not in host.nameToIntf:
+                raise InputError(
+                    f"{host} has no address. Under a built-in scheme only the first host of a "
+                    "switch carries traffic, and under --controller each that the topology gives one."
+                )
+        raise InputError(f"The plan has no connection between {self.node} and {other.node}.")
 
 
 class LabSwitch(OVSSwitch):  # type: ignore[misc]
@@ -85,6 +92,11 @@ class LabInterface(Intf):  # type: ignore[misc]
 class LabLink(Link):  # type: ignore[misc]
     """A span, or a host's link to its switch."""
 
+    span: Ends | None = None
+
+    def is_up(self) -> bool:
+        return bool(self.intf1.isUp() and self.intf2.isUp())
+
     @classmethod
     def makeIntfPair(cls, *_: Any, **__: Any) -> None:
         """The lab has made it."""
@@ -97,40 +109,72 @@ class LabView(Mininet):  # type: ignore[misc]
         Mininet.inited = True  # Mininet.init would rewrite sysctls of the whole machine
         super().__init__(controller=None, link=LabLink, intf=LabInterface, build=False)
         self.lab = lab
-        network, pids = lab.plan.network, lab.runtime.places().host_pids
-        self.addController("c0", LabController, ip="127.0.0.1", port=CONTROLLER_PORT)
-        untouched = {"addr1": None, "addr2": None, "up": None}
-        for node, index in network.node_index.items():
-            host = self.addHost(ports.host_name(index), LabHost, node=node, lab_pid=pids[node])
-            switch = self.addSwitch(
-                ports.switch_name(index),
-                LabSwitch,
-                lab=lab,
-                node=node,
-                dpid=f"{ports.datapath_id(index):016x}",
-                datapath="kernel" if lab.deployment.settings.datapath == "kernel" else "user",
-                protocols="OpenFlow13",
-            )
-            self.addLink(switch, host, ports.HOST_PORT, 0, **untouched)
-            LabInterface(ports.TUN_DEVICE, host, up=None).updateIP()
-        for index, span in enumerate(network.spans):
-            a, b = (self.switches[network.node_index[end]] for end in span.ends)
-            self.addLink(a, b, ports.span_port(index), ports.span_port(index), **untouched)
-        for connection in lab.plan.connections:
-            addresses = lab.addresses(connection.id)
-            for side, end in enumerate(connection.ends):
-                peers = self.hosts[network.node_index[end]].peers
-                peers.setdefault(connection.ends[1 - side], addresses[1 - side])
+        network, places = lab.plan.network, lab.runtime.places()
+        numbering, self.ordinary = network.numbering, places.ordinary
+        name = "c0" if numbering.node_of("c0") is None else "lab:controller"
+        self.addController(name, LabController, ip="127.0.0.1", port=CONTROLLER_PORT)
+        self.switch_at = {node: self._add_switch(node) for node in network.node_index}
+        self.hosts_at = {
+            node: [
+                self._add_host(node, host, places.pids_by_host[host.name])
+                for host in (numbering.ordinary_hosts if self.ordinary else numbering.hosts)(node)
+            ]
+            for node in network.node_index
+        }
+        for span in network.spans:
+            a, b = span.ends
+            ends = (self.switch_at[a], self.switch_at[b])
+            numbers = (numbering.port(a, b), numbering.port(b, a))
+            self._add_link(ends, numbers, numbering.span_interfaces(span.ends)).span = span.ends
+        if self.ordinary:
+            self._introduce_ordinary_hosts()
+        else:
+            self._introduce_connections()
         self.built = True
+
+    def _add_switch(self, node: str) -> Any:
+        numbering = self.lab.plan.network.numbering
+        return super().addSwitch(
+            numbering.switch_name(node),
+            LabSwitch,
+            lab=self.lab,
+            node=node,
+            dpid=f"{numbering.datapath_id(node):016x}",
+            datapath="kernel" if self.lab.deployment.settings.datapath == "kernel" else "user",
+        )
+
+    def _add_host(self, node: str, host: switch.Host, pid: int) -> LabHost:
+        shell: LabHost = super().addHost(host.name, LabHost, node=node, lab_pid=pid)
+        numbering = self.lab.plan.network.numbering
+        names = (numbering.interface(node, host.port), host.interface)
+        link = self._add_link((self.switch_at[node], shell), (host.port, 0), names)
+        link.intf2.mac = host.mac
+        if self.ordinary:
+            link.intf2.updateIP()
+        elif host == numbering.agent_host(node):
+            LabInterface(ports.TUN_DEVICE, shell, up=None).updateIP()
+        return shell
+
+    def _add_link(self, nodes: Sequence[Any], numbers: Sequence[int], names: Sequence[str]) -> Any:
+        untouched = {"addr1": None, "addr2": None, "up": None}
+        options = {"intfName1": names[0], "intfName2": names[1], **untouched}
+        return super().addLink(*nodes, *numbers, **options)
+
+    def _introduce_ordinary_hosts(self) -> None:
+        for host, peer in itertools.permutations(self.hosts, 2):
+            if peer.IP():
+                host.peers[peer.name] = peer.IP()
+
+    def _introduce_connections(self) -> None:
+        for connection in self.lab.plan.connections:
+            hosts = [self.hosts_at[end][0] for end in connection.ends]
+            addresses = self.lab.addresses(connection.id)
+            for side, host in enumerate(hosts):
+                host.peers.setdefault(hosts[1 - side].name, addresses[1 - side])
 
     def node_of(self, word: str) -> str:
         """The plan's name for a node, which may be given as its switch or its host."""
-        network = self.lab.plan.network
-        if not any(word.casefold() == node.casefold() for node in network.node_index):
-            for node, index in network.node_index.items():
-                if word in (ports.switch_name(index), ports.host_name(index)):
-                    return node
-        return network.node_named(word)
+        return self.lab.plan.network.host_named(word)[0]
 
     def configLinkStatus(self, a: str, b: str, status: str) -> None:
         change = self.lab.repair if status == "up" else self.lab.cut
@@ -149,17 +193,16 @@ class LabView(Mininet):  # type: ignore[misc]
         """Each link with its state, in the form of Mininet's `links`."""
         network, damage = self.lab.plan.network, self.lab.damage()
         down = damage.spans(network)
-        states = [
-            "(DOWN DOWN)" if node in damage.nodes else "(OK OK)" for node in network.node_index
-        ]
-        for span in network.spans:
-            cut, state = down.get(span.key), "(OK OK)"
+        for link in self.links:
+            cut = down.get(span_key(*link.span)) if link.span else None
             if cut and cut.one_way:
-                state = f"(DOWN from {cut.ends[0]} to {cut.ends[1]})"
+                yield link, f"(DOWN from {cut.ends[0]} to {cut.ends[1]})"
             elif cut:
-                state = "(DOWN DOWN)" + " silently" * cut.silent
-            states.append(state)
-        return zip(self.links, states, strict=True)
+                yield link, "(DOWN DOWN) silently" if cut.silent else "(DOWN DOWN)"
+            elif not link.span and (link.intf2.node.node in damage.nodes or not link.is_up()):
+                yield link, "(DOWN DOWN)"
+            else:
+                yield link, "(OK OK)"
 
     def ping(self, hosts: Sequence[LabHost] | None = None, timeout: str | None = None) -> float:
         """As Mininet's, over the pairs that the plan connects. Returns the percentage lost."""
@@ -218,7 +261,7 @@ class LabView(Mininet):  # type: ignore[misc]
 
     def _pings(self, hosts: Sequence[LabHost] | None, timeout: str | None) -> Iterator[Any]:
         pairs = itertools.permutations(hosts or self.hosts, 2)
-        connected = [(host, peer) for host, peer in pairs if peer.node in host.peers]
+        connected = [(host, peer) for host, peer in pairs if peer.name in host.peers]
         if not connected:
             raise InputError("The plan has no connection between these hosts.")
         wait_s = (timeout or "").strip() or f"{self.lab.deployment.settings.factor:g}"

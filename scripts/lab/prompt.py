@@ -61,9 +61,14 @@ class Prompt(CLI):  # type: ignore[misc]
             return None
 
     def do_plan(self, _: str) -> None:
-        """List the host and the switch of each node of the plan."""
-        for host, switch in zip(self.mn.hosts, self.mn.switches, strict=True):
-            output(f"{host.name:<4}{switch.name:<4}{host.node}\n")
+        """List the hosts and the switch of each node of the plan."""
+        rows = [
+            (",".join(map(str, self.mn.hosts_at[node])) or "-", switch.name, node)
+            for node, switch in self.mn.switch_at.items()
+        ]
+        widths = [max(len(row[column]) for row in rows) + 2 for column in (0, 1)]
+        for hosts, switch, node in rows:
+            output(f"{hosts:<{widths[0]}}{switch:<{widths[1]}}{node}\n")
 
     def do_cut(self, line: str) -> None:
         """Cut a span. Usage: cut A B [--silent] [--one-way]"""

@@ -22,7 +22,6 @@ from codedpath.scripts.lab.worker import worker_command
 from codedpath.scripts.measure.backend import Snapshot
 from codedpath.scripts.measure.deployment import Deployment
 from codedpath.scripts.measure.faults import Damage, NetworkChange
-from codedpath.topo.emulation import ports
 from codedpath.topo.emulation.dataplane.delay_line import DelayLine
 from codedpath.topo.emulation.dataplane.load import Load, SpanCounters
 from codedpath.topo.emulation.netem import Netem
@@ -48,6 +47,10 @@ class Places:
     switches_pid: int
     fibres_pid: int
     host_pids: dict[str, int]
+    """By node: its first host."""
+    pids_by_host: dict[str, int]
+    ordinary: bool
+    """Whether the hosts use their Ethernet interfaces themselves, with no agents."""
 
 
 class Runtime:
@@ -70,7 +73,9 @@ class Runtime:
         self.controller = ControllerProcess(rundir.folder, first, deployment.settings.ryu_manager)
         kernel = deployment.settings.datapath == "kernel"
         self._switches = OpenVSwitch(rundir.folder, self._patience_s, kernel_datapath=kernel)
-        self._switches.forgo_snooping(map(ports.switch_name, range(len(self._network.nodes))))
+        numbering = self._network.numbering
+        self._switch_names = [numbering.switch_name(node) for node in self._network.node_index]
+        self._switches.forgo_snooping(self._switch_names)
         from codedpath.topo.emulation.mininet_network import (
             MininetNetwork,  # slow, and only the daemon needs Mininet
         )
@@ -102,6 +107,7 @@ class Runtime:
         self._agents = Agents(
             rundir.folder,
             self.places().host_pids,
+            numbering,
             deployment.wiring,
             deployment.settings.agent_processes,
             self._patience_s,
@@ -130,8 +136,10 @@ class Runtime:
         return self._deployment
 
     def places(self) -> Places:
-        hosts = dict(zip(self._network.node_index, self._fabric.host_pids, strict=True))
-        return Places(os.getpid(), self._fabric.fibres_pid, hosts)
+        fabric = self._fabric
+        firsts = dict(zip(self._network.node_index, fabric.host_pids, strict=True))
+        named = {each.host.name: each.pid for hosts in fabric.hosts.values() for each in hosts}
+        return Places(os.getpid(), fabric.fibres_pid, firsts, named, fabric.ordinary)
 
     def facts(self) -> tuple[str, bool]:
         """Open vSwitch's version, and whether the lab runs at real-time priority."""
@@ -230,7 +238,7 @@ class Runtime:
     def watch(self, period_ns: int) -> None:
         self._agents.watch(period_ns)
         self.controller.watch(period_ns)
-        self._monitor.watch(self._rundir.folder / f"{ports.switch_name(0)}.mgmt", period_ns)
+        self._monitor.watch(self._rundir.folder / f"{self._switch_names[0]}.mgmt", period_ns)
 
     def controller_events(self, since_ns: int) -> list[ControlEvent]:
         self.controller.read()

@@ -28,7 +28,6 @@ from codedpath.scripts.simulation.probes import SimulatedProbes, SimulatedStream
 from codedpath.scripts.simulation.switches import SimulatedNetwork
 from codedpath.topo.emulation.dataplane.load import SpanCounters
 from codedpath.topo.emulation.dataplane.shaper import SpanShaper
-from codedpath.topo.emulation.ports import HOST_PORT
 from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends
@@ -100,7 +99,7 @@ class Simulator:
                 self.wiring.nodes[node],
                 self.clock,
                 self._clocks_ns.get(node, 0),
-                partial(self.fabric.forward, index, HOST_PORT),
+                partial(self.fabric.forward, index, self.program.host_ports[index]),
                 partial(self._deliver, index),
             )
             for node, index in self._index.items()

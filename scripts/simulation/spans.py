@@ -22,6 +22,8 @@ class SpanDirection:
     source: int
     target: int
     port: int
+    """At its source."""
+    target_port: int
     delay_ns: int
     whole: bool = True
     changes: int = 0
@@ -46,9 +48,9 @@ class SimulatedSpans(ABC):
     ) -> None:
         self._clock, self._rng, self._bfd_ms = clock, rng, bfd_ms
         self.strands = {
-            (a, b): SpanDirection(span, a, b, fibre.port, ns(fibre.delay_ms))
+            (a, b): SpanDirection(span, a, b, *ports, ns(fibre.delay_ms))
             for span, fibre in enumerate(fibres)
-            for a, b in (fibre.ends, fibre.ends[::-1])
+            for (a, b), ports in ((fibre.ends, fibre.ports), (fibre.ends[::-1], fibre.ports[::-1]))
         }
         self.tap: Tap | None = None
 
@@ -83,7 +85,7 @@ class SimulatedSpans(ABC):
         if strand.changes == changes:  # a cut drops what is in flight
             if self.tap:
                 self.tap(strand.source, strand.target, frame)
-            self.forward(strand.target, strand.port, frame)
+            self.forward(strand.target, strand.target_port, frame)
 
     def cut(self, a: int, b: int, *, one_way: bool, drops_carrier: bool) -> None:
         there, back = self.strands[a, b], self.strands[b, a]

@@ -11,7 +11,6 @@ from codedpath.controller.program import Program, Rule
 from codedpath.controller.signalling import Signalling
 from codedpath.scripts.simulation.clock import Clock
 from codedpath.scripts.simulation.spans import SimulatedSpans, SpanDirection
-from codedpath.topo.emulation.ports import HOST_PORT
 from codedpath.topo.errors import InputError
 
 MAX_EVENTS = 100_000
@@ -54,7 +53,7 @@ class SimulatedNetwork(SimulatedSpans):
             (switch, in_port, label, b""), []
         )
         for port, out_label in outputs:
-            if port == HOST_PORT:
+            if port == self._program.host_ports[switch]:
                 self._to_host(switch, frame)
                 return
             strand = self._by_port[switch, port]

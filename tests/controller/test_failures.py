@@ -17,7 +17,6 @@ from codedpath.scripts.measure.trial import LabSettings
 from codedpath.scripts.simulation.clock import Clock, ns
 from codedpath.scripts.simulation.switches import SimulatedNetwork
 from codedpath.topo.emulation.dataplane.shaper import uses_spare
-from codedpath.topo.emulation.ports import HOST_PORT
 from codedpath.topo.network import span_key
 from tests.live.labs import stored
 
@@ -53,7 +52,7 @@ class Switches:
 
     def send(self, lane, at_ms):
         frame = lane.mac + bytes(6) + b"\x88\xb5" + ns(at_ms).to_bytes(8)
-        self.clock.at(ns(at_ms), self.network.forward, INDEX[lane.route[0]], HOST_PORT, frame)
+        self.clock.at(ns(at_ms), self.network.forward, INDEX[lane.route[0]], 1, frame)
 
     def lost(self, at_ms=300):
         """Send one frame on each lane. Returns the connections that one did not cross."""

@@ -11,12 +11,12 @@ from codedpath.controller.schemes import SCHEME_NAMES, scheme_named
 from codedpath.controller.signalling import Signalling
 from codedpath.scripts.measure.deployment import deploy
 from codedpath.scripts.measure.trial import LabSettings
-from codedpath.topo.emulation.ports import HOST_PORT, span_port
 from codedpath.topo.errors import InputError
 from tests.live.labs import stored
 
 PLAN = stored("nsfnet-strict")
 NAMES = list(PLAN.network.node_index)
+HOST_PORT = 1
 
 
 def drawn(scheme):
@@ -31,7 +31,7 @@ def table_of(*rule_sets):
 
 def follow(program, table, lane, dead_port=None):
     """The nodes that a lane's frame visits, or None if it is dropped."""
-    ends = {fibre.port: fibre.ends for fibre in program.fibres}
+    ends = {fibre.ports[0]: fibre.ends for fibre in program.fibres}
     switch, port, visited = NAMES.index(lane.route[0]), HOST_PORT, []
     for _ in range(100):
         visited.append(NAMES[switch])
@@ -76,7 +76,7 @@ def test_spp_moves_just_the_cut_flows_and_reverts_on_repair(scheme):
         table = table_of(program.rules, added)
         for lane in deployment.wiring.lanes:
             cut = PLAN.connection_by_id[lane.connection].crosses(span.ends)
-            route = follow(program, table, lane, span_port(index))
+            route = follow(program, table, lane, index + 2)
             assert route == (backup_of(lane) if cut else lane.route)
         signalling.on_port(1000, switch, index, True)
         undone = signalling.due(2000)
@@ -91,7 +91,7 @@ def test_fast_failover_cranks_back_to_the_source_and_takes_the_backup():
         for hop in range(len(lane.route) - 1):
             span = PLAN.network.span_index[tuple(sorted(lane.route[hop : hop + 2]))]
             there_and_back = lane.route[:hop] + lane.route[hop:0:-1]
-            route = follow(deployment.program, table, lane, span_port(span))
+            route = follow(deployment.program, table, lane, span + 2)
             assert route == there_and_back + backup_of(lane)
 
 

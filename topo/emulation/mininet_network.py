@@ -1,4 +1,4 @@
-"""The Mininet network: a switch and a host for each node, and the fibres between the switches.
+"""The Mininet network: a switch for each node, their hosts, and the fibres between the switches.
 
 It is built in the caller's network namespace, and goes when that namespace does.
 """
@@ -6,7 +6,6 @@ It is built in the caller's network namespace, and goes when that namespace does
 import itertools
 import logging
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from mininet.link import Intf, Link
@@ -14,12 +13,16 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
 from codedpath.topo.emulation import ports
+from codedpath.topo.emulation.hosts import RunningHost, silence_ipv6
 from codedpath.topo.emulation.taps import drop_queueing, make_taps
 from codedpath.topo.linux.children import run
-from codedpath.topo.linux.sockets import network_of
 from codedpath.topo.network import Network
+from codedpath.topo.switch import Host
 
 logger = logging.getLogger(__name__)
+
+_CONTROLLER, _FIBRES = "lab:controller", "lab:fibres"
+"""No topology can have a node of these names."""
 
 
 class _Cable(Link):  # type: ignore[misc]
@@ -58,66 +61,86 @@ class _Controller(RemoteController):  # type: ignore[misc]
 
 
 class MininetNetwork:
-    """The switches, hosts and links of a lab, started, with a TUN device on each host."""
+    """The switches, hosts and links of a lab, started. Each node's first host has a TUN device."""
 
     def __init__(self, network: Network, *, kernel_datapath: bool) -> None:
         # Mininet.init would call fixLimits, which rewrites sysctls of the whole machine.
         Mininet.inited = True
         self.net = Mininet(controller=None, link=_Cable, build=False, waitConnected=False)
-        self.net.addController("c0", _Controller, ip="127.0.0.1", port=ports.CONTROLLER_PORT)
-        nodes = range(len(network.nodes))
-        fibres = self.net.addHost("fibres", ip=None) if kernel_datapath else None
-        hosts = [self.net.addHost(ports.host_name(node), ip=None) for node in nodes]
-        switches = [
-            self.net.addSwitch(
-                ports.switch_name(node),
+        self.net.addController(_CONTROLLER, _Controller, ip="127.0.0.1", port=ports.CONTROLLER_PORT)
+        self.ordinary = False
+        """See `set_ordinary`."""
+        self._network, numbering = network, network.numbering
+        self._switches = {
+            node: self.net.addSwitch(
+                numbering.switch_name(node),
                 cls=_Switch,
-                dpid=f"{ports.datapath_id(node):016x}",
+                dpid=f"{numbering.datapath_id(node):016x}",
                 datapath="kernel" if kernel_datapath else "user",
-                protocols="OpenFlow13",
                 batch=True,
             )
-            for node in nodes
-        ]
-        self.fibres_pid: int = (fibres or switches[0]).pid
+            for node in network.node_index
+        }
+        switches_pid = self.net.switches[0].pid
+        fibres = self.net.addHost(_FIBRES, ip=None) if kernel_datapath else None
+        self.fibres_pid: int = fibres.pid if fibres else switches_pid
         """A process in the fibres' network. Under the userspace datapath, that is the switches'."""
-        self.span_ports = [
-            [ports.switch_interface(network.node_index[end], port) for end in span.ends]
-            for index, span in enumerate(network.spans)
-            for port in [ports.span_port(index)]
-        ]
+        self.span_ports = [numbering.span_interfaces(span.ends) for span in network.spans]
         """Each span's interfaces at its two switches."""
-        self.host_pids: list[int] = [host.pid for host in hosts]
-        for pid in (switches[0].pid, self.fibres_pid, *self.host_pids):
-            _silence_ipv6(pid)
-        for node in nodes:
-            self.net.addLink(switches[node], hosts[node], ports.HOST_PORT, 0)
+        for pid in (switches_pid, self.fibres_pid):
+            silence_ipv6(pid)
+        self.hosts = {
+            node: tuple(self._add_host(node, host) for host in numbering.hosts(node))
+            for node in network.node_index
+        }
+        self.host_pids = [hosts[0].pid for hosts in self.hosts.values()]
+        """Of each node's first host."""
         taps = [] if fibres else [name for pair in self.span_ports for name in pair]
         make_taps(taps)
-        for index, span in enumerate(network.spans):
-            for side, end in enumerate(span.ends):
-                switch, port = switches[network.node_index[end]], ports.span_port(index)
-                if fibres:
-                    far_end = ports.fibre_interface(index, side)
-                    self.net.addLink(switch, fibres, port, intfName2=far_end)
-                else:
-                    _Tap(self.span_ports[index][side], switch, port, up=None)
+        self._add_spans(fibres)
         self.net.start()
         drop_queueing(taps)
         self._has_ipv6 = True
-        for node, pid in enumerate(self.host_pids):
-            # Only the agent uses a host's Ethernet port, so checksum offload never comes into
-            # it: a TUN device hands over whole packets with their checksums filled in.
-            script = [
-                "link set lo up",
-                f"link set {ports.host_interface(node)} address {ports.host_mac(node).hex(':')}",
-                f"tuntap add dev {ports.TUN_DEVICE} mode tun",
-                f"link set {ports.TUN_DEVICE} mtu {ports.PACKET_MTU} txqueuelen 4096 up",
-            ]
-            run(["ip", "-batch", "-"], pid=pid, script=script)
-            self._has_ipv6 &= _allow_ipv6(pid)
+        for first, *others in self.hosts.values():
+            self._has_ipv6 &= first.add_tun()
+            for host in (first, *others):
+                host.set_up()
         if not self._has_ipv6:
             logger.info("Connections carry IPv4 only, since IPv6 cannot be turned on here")
+
+    def set_ordinary(self, ordinary: bool) -> None:
+        """Make the network as plain Mininet would, or take that back.
+
+        In an ordinary network the hosts' Ethernet interfaces have their IPv4 addresses, and the
+        hosts that the lab added to a topology are off their switches. A port that comes back has
+        a new socket, so call `OpenVSwitch.tune_sockets` afterwards.
+        """
+        if ordinary == self.ordinary:
+            return
+        self.ordinary, numbering = ordinary, self._network.numbering
+        for host in self._ordinary_hosts():
+            host.set_ordinary(ordinary)
+        words = []
+        for node in self._network.nodes:
+            switch, port = numbering.switch_name(node.name), numbering.agent_host(node.name).port
+            if node.switch and node.switch.protocols:
+                # The lab itself reads a switch with OpenFlow 1.3.
+                protocols = sorted({*node.switch.protocols, "OpenFlow13"}) if ordinary else []
+                words += ["--", "set", "Bridge", switch, f"protocols=[{','.join(protocols)}]"]
+            if numbering.ordinary_hosts(node.name):
+                continue
+            interface = numbering.interface(node.name, port)
+            words += ["--", "del-port" if ordinary else "add-port", switch, interface]
+            if not ordinary:
+                words += ["--", "set", "Interface", interface, f"ofport_request={port}"]
+        if words:
+            run(["ovs-vsctl", "--timeout=60", *words])
+
+    def set_static_arp(self, static: bool) -> None:
+        """Tell each ordinary host the MAC of every other, as `mn --arp` does, or have it forget."""
+        hosts = self._ordinary_hosts()
+        for host in hosts:
+            host.set_neighbours([each.host for each in hosts] if static else [])
 
     def add_addresses(self, node: int, pairs: Iterable[tuple[str, str]]) -> None:
         """Give a host the (own, peer) addresses of its connection ends, IPv4 or IPv6."""
@@ -128,25 +151,31 @@ class MininetNetwork:
         ]
         run(["ip", "-batch", "-"], pid=self.host_pids[node], script=script)
 
+    def _ordinary_hosts(self) -> list[RunningHost]:
+        ordinary = self._network.numbering.ordinary_hosts
+        return [host for node, hosts in self.hosts.items() if ordinary(node) for host in hosts]
 
-def _silence_ipv6(pid: int) -> None:
-    """Keep neighbour discovery off the spans. Where that fails, the switches drop it."""
-    _set_ipv6(pid, "default", "disable_ipv6", 1)
+    def _add_host(self, node: str, host: Host) -> RunningHost:
+        shell = self.net.addHost(host.name, ip=None)
+        silence_ipv6(shell.pid)
+        self.net.addLink(
+            self._switches[node],
+            shell,
+            host.port,
+            0,
+            intfName1=self._network.numbering.interface(node, host.port),
+            intfName2=host.interface,
+        )
+        return RunningHost(host, shell.pid)
 
-
-def _allow_ipv6(pid: int) -> bool:
-    """Turn IPv6 on for a host's TUN device, with no router solicitations. Returns if it is on."""
-    _set_ipv6(pid, ports.TUN_DEVICE, "router_solicitations", 0)
-    return _set_ipv6(pid, ports.TUN_DEVICE, "disable_ipv6", 0)
-
-
-def _set_ipv6(pid: int, device: str, name: str, value: int) -> bool:
-    """Returns whether the setting, which belongs to the one namespace, now has this value."""
-    setting = Path("/proc/sys/net/ipv6/conf", device, name)
-    with network_of(pid):
-        try:
-            if int(setting.read_text()) != value:
-                setting.write_text(str(value))
-        except OSError:
-            return False  # no IPv6 here, or a container's read-only /proc/sys
-    return True
+    def _add_spans(self, fibres: Any) -> None:
+        """`fibres` is the host that delays frames for the kernel datapath, or None."""
+        for index, span in enumerate(self._network.spans):
+            for side, (end, other) in enumerate((span.ends, span.ends[::-1])):
+                switch, port = self._switches[end], self._network.numbering.port(end, other)
+                name = self.span_ports[index][side]
+                if fibres:
+                    far_end = ports.fibre_interface(index, side)
+                    self.net.addLink(switch, fibres, port, intfName1=name, intfName2=far_end)
+                else:
+                    _Tap(name, switch, port, up=None)

@@ -27,6 +27,7 @@ _SO_MEMINFO = 55
 _PACKET_IGNORE_OUTGOING = 23
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
 _INTERFACE_FLAGS = struct.Struct("16sH22x")
+_SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
 
 
 @contextmanager
@@ -123,6 +124,13 @@ def set_interface_up(sock: socket.socket, name: str, up: bool) -> None:
     flags = interface_flags(sock, name)
     flags = flags | _IFF_UP if up else flags & ~_IFF_UP
     fcntl.ioctl(sock, _SIOCSIFFLAGS, _INTERFACE_FLAGS.pack(name.encode(), flags))
+
+
+def stop_checksum_offload(sock: socket.socket, name: str) -> None:
+    """As `ethtool -K NAME tx off`, which also stops segmentation offload."""
+    setting = ctypes.create_string_buffer(struct.pack("II", _ETHTOOL_STXCSUM, 0))
+    request = struct.pack("16sP16x", name.encode(), ctypes.addressof(setting))
+    fcntl.ioctl(sock, _SIOCETHTOOL, request)
 
 
 def sockets_of(pid: int) -> Iterator[socket.socket]:

@@ -49,16 +49,16 @@ def assemble(draft: Draft, name: str) -> Topology:
     note_unused_demands(draft)
     places = positions.points if positions.on_globe else {}
     nodes = [
-        Node(name=name, lon=places[node_id][0], lat=places[node_id][1])
-        if node_id in places
-        else Node(name=name)
+        Node(name=name, lon=lon, lat=lat, switch=draft.nodes[node_id].switch)
         for node_id, name in names.items()
+        for lon, lat in [places.get(node_id, (None, None))]
     ]
+    ports = {(names[a], names[b]): (n, draft.ports[b, a]) for (a, b), n in draft.ports.items()}
     network = Network(
         name=clean_name(name) or "network",
         nodes=tuple(sorted(nodes, key=lambda node: name_key(node.name))),
         spans=tuple(
-            Span(ends=ends, km=km, assumed=assumed)
+            Span(ends=ends, km=km, assumed=assumed, ports=ports.get(ends))
             for ends, (km, assumed) in fill_lengths(draft, spans).items()
         ),
     )

@@ -19,6 +19,7 @@ from codedpath.topo.readers.names import (
     title_words,
     usual_spellings,
 )
+from codedpath.topo.switch import Switch
 
 # Each limit is far above the largest published network.
 MAX_FILE_BYTES = 16 * 2**20
@@ -108,6 +109,7 @@ class DraftNode(NamedTuple):
 
     attributes: Attributes
     where: str
+    switch: Switch | None = None
 
 
 class DraftLink(NamedTuple):
@@ -136,6 +138,8 @@ class Draft:
     nodes: dict[str, DraftNode] = field(default_factory=dict)
     links: list[DraftLink] = field(default_factory=list)
     traffic: list[DraftDemand] = field(default_factory=list)
+    ports: dict[tuple[str, str], int] = field(default_factory=dict)
+    """The port by which one node reaches another, by their ids."""
     notes: list[str] = field(default_factory=list)
     """Titles, comments and remarks on the whole file, any of which may state a unit."""
     traffic_warnings: list[str] = field(default_factory=list)

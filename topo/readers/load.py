@@ -36,6 +36,7 @@ from codedpath.topo.readers.traffic import (
     Topology,
     Traffic,
     add_demand_rows,
+    between_hosts,
     gravity,
     has_demand_column,
     read_traffic,
@@ -113,6 +114,7 @@ def load_demands(
 ) -> tuple[Demand, ...]:
     """The demands for "uniform", "gravity:N" or a file; by default the network's own, or uniform.
 
+    By default, a Mininet topology has a connection between each two switches that have hosts.
     `unit` is the traffic volume that one connection carries.
 
     >>> sum(demand.units for demand in load_demands(load_network("nsfnet"), "gravity:150"))
@@ -126,6 +128,10 @@ def load_demands(
         warn(warning)
     if spec is None and topology.traffic is not None:
         return to_demands(topology, topology.traffic, unit, Reading(topology.traffic.origin, warn))
+    if spec is None and (demands := between_hosts(topology.network)):
+        if unit is not None:
+            warn("--unit has no effect on uniform traffic.")
+        return demands
     word = "uniform" if spec is None else spec.strip().lower() if isinstance(spec, str) else ""
     if word == "uniform" or word.partition(":")[0] == "gravity":
         if unit is not None:

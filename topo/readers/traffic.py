@@ -312,6 +312,15 @@ def uniform(network: Network) -> tuple[Demand, ...]:
     return _in_order(network, {pair: 1 for part in parts for pair in combinations(part, 2)})
 
 
+def between_hosts(network: Network) -> tuple[Demand, ...]:
+    """As `uniform`, among the switches to which a Mininet topology gives hosts. It may be empty."""
+    hosted = {node.name for node in network.nodes if node.switch and node.switch.hosts}
+    if not hosted or math.comb(len(hosted), 2) > MAX_CONNECTIONS:
+        return ()
+    parts = ([node for node in part if node in hosted] for part in parts_of(network))
+    return _in_order(network, {pair: 1 for part in parts for pair in combinations(part, 2)})
+
+
 def gravity(
     network: Network, count: int, seed: int, populations: Mapping[str, float] | None = None
 ) -> tuple[Demand, ...]:
