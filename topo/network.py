@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -21,6 +21,7 @@ MS_PER_KM = 0.005
 Ends = tuple[str, str]
 Route = tuple[str, ...]
 """The nodes that a path visits, in order."""
+Protection = Literal["none", "any", "lossless"]
 
 
 def span_key(a: str, b: str) -> Ends:
@@ -48,7 +49,7 @@ class Node(SparseRecord):
 class Span(SparseRecord):
     """The fibre between two nodes. It carries both directions, and a cut takes both."""
 
-    _optional = ("ports",)
+    _optional = ("ports", "capacity")
 
     ends: Ends
     km: float = Field(gt=0)
@@ -56,6 +57,8 @@ class Span(SparseRecord):
     """The input gave no real length, so `km` is a stand-in."""
     ports: tuple[Port, Port] | None = None
     """Its port at each of `ends`, if the network came from a Mininet topology."""
+    capacity: int | None = Field(default=None, ge=0)
+    """How many connections it can carry, if the input says."""
 
     @property
     def key(self) -> Ends:
@@ -66,11 +69,17 @@ class Span(SparseRecord):
         return self.km * MS_PER_KM
 
 
-class Demand(Record):
+class Demand(SparseRecord):
     """`units` connections between two nodes."""
+
+    _optional = ("protection", "max_ms")
 
     ends: Ends
     units: int = Field(default=1, ge=1)
+    protection: Protection = "any"
+    """Whether they need no protection, any kind, or one that loses no packet to a cut."""
+    max_ms: float | None = Field(default=None, gt=0)
+    """The longest that each may take to be restored."""
 
 
 class Network(Record):

@@ -47,7 +47,7 @@ class LabHost(Host):  # type: ignore[misc]
             if not host.IP() and ports.TUN_DEVICE not in host.nameToIntf:
                 raise InputError(
                     f"{host} has no address. Under a built-in scheme only the first host of a "
-                    "switch carries traffic, and under --controller each that the topology gives one."
+                    "switch carries traffic. Under --controller, give it an ip in the topology."
                 )
         raise InputError(f"The plan has no connection between {self.node} and {other.node}.")
 
@@ -111,7 +111,7 @@ class LabView(Mininet):  # type: ignore[misc]
         self.lab = lab
         network, places = lab.plan.network, lab.runtime.places()
         numbering, self.ordinary = network.numbering, places.ordinary
-        name = "c0" if numbering.node_of("c0") is None else "lab:controller"
+        name = "c0" if numbering.node_of("c0") is None else "lab+controller"
         self.addController(name, LabController, ip="127.0.0.1", port=CONTROLLER_PORT)
         self.switch_at = {node: self._add_switch(node) for node in network.node_index}
         self.hosts_at = {

@@ -29,10 +29,10 @@ def test_switches_become_nodes_and_delays_lengths(files, name):
     assert read.assumed == []
 
 
-def test_hosts_and_unused_options_are_named(files):
-    hosts, options, bandwidth = files.network(RING, "t.py:ring").warnings.splitlines()
-    assert "left out 4 hosts ('h1', 'h2', 'h3', 'h4')" in hosts
-    assert "switches and links: 'loss', 'protocols'." in options
+def test_unused_options_are_named(files):
+    options, hosts, bandwidth = files.network(RING, "t.py:ring").warnings.splitlines()
+    assert "hosts and their links: 'delay'." in hosts
+    assert "switches and links: 'loss'." in options
     assert "'bw'" in bandwidth
     assert "--unit-mbps" in bandwidth
 
@@ -73,7 +73,8 @@ def test_a_file_is_not_run_unless_a_topology_is_named(files, tmp_path):
     [
         (RING, "rign", "no topology 'rign'. Did you mean"),
         (RING, "ring,size=3", "unexpected keyword argument 'size'"),
-        (HEAD + "print 'old'\n", "T", "SyntaxError"),
+        (HEAD + "print 'old'\n", "T", "Python 2"),
+        (HEAD + "class T(Topo:\n", "T", "SyntaxError"),
         (HEAD + "\nimport absent_module\n", "T", "line 3: ModuleNotFoundError"),
         (HEAD + "raise SystemExit(0)\n", "T", "line 2: SystemExit"),
         ("topos = {'t': lambda: 3}", "t", "gives no finished Topo"),

@@ -21,7 +21,7 @@ from codedpath.topo.switch import Host
 
 logger = logging.getLogger(__name__)
 
-_CONTROLLER, _FIBRES = "lab:controller", "lab:fibres"
+_CONTROLLER, _FIBRES = "lab+controller", "lab+fibres"
 """No topology can have a node of these names."""
 
 

@@ -45,7 +45,7 @@ def build_topo(text: str, path: Path, reading: Reading) -> Any:
         from codedpath.topo.readers.mininet_script import ScriptReader, Started
     except ImportError as error:
         raise reading.error(
-            f"a Topo needs Mininet's Python package ({error}). Run: pip install mininet"
+            f"a Topo needs Mininet's Python package ({error}). Run: pip install mininet setuptools"
         ) from None
     name, args, keywords = splitArgs(reading.part)
     module = name if name == WHOLE_SCRIPT else f"{path.stem}_topo"

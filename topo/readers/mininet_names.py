@@ -199,9 +199,9 @@ class TopoNames:
             gateway = IPv4Address(via[1] if via else "")
         except ValueError:
             gateway = None
-        if gateway and address and gateway in address.network:
-            if gateway != address.network.broadcast_address:
-                return gateway
+        subnet = address.network if address else None
+        if gateway and subnet and gateway in subnet and gateway != subnet.broadcast_address:
+            return gateway
         self._remark("the defaultRoute of {} is not via its own subnet, so it has none.", name)
         return None
 

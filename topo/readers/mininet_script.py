@@ -104,7 +104,7 @@ class ScriptReader:
             (net.Mininet, "addController", lambda *_, **__: _Skipped("controller", [])),
             (net.Mininet, "addNAT", _Skipped("addNAT", self.skipped)),
             (net.Mininet, "staticArp", _Skipped("staticArp", self.skipped)),
-            (link.Link, "__init__", self._add_direct_link),
+            (link.Link, "__init__", lambda _, *args, **opts: self._add_direct_link(*args, **opts)),
             (link.Intf, "__init__", lambda *_, **__: self.skipped.append("Intf")),
             (cli.CLI, "__init__", _stop),
             (clean.Cleanup, "cleanup", _nothing),
@@ -164,7 +164,7 @@ class ScriptReader:
         return nodes[-1]
 
     def _add_direct_link(self, *args: Any, **options: Any) -> None:
-        """`Link(a, b)`. As a bound method, this is not handed the new link."""
+        """`Link(a, b)`, in place of `net.addLink(a, b)`."""
         own = {key: value for key, value in options.items() if key not in ("cls1", "cls2")}
         own |= own.pop("params1", None) or {}  # where TCLink puts its delay
         own.pop("params2", None)
@@ -180,6 +180,6 @@ class ScriptReader:
         return _Skipped(f"link {a}-{b}", self.skipped)
 
     def _next_port(self, name: str) -> int:
-        """A `Mininet` object counts on from the highest port, and a Topo from how many there are."""
+        """Mininet counts on from the highest port, and a Topo from how many there are."""
         ports: list[int] = list(self.topo.ports.get(name, ()))
         return max(ports) + 1 if ports else int(self.topo.isSwitch(name))
