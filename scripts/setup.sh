@@ -8,7 +8,7 @@
 #   --uml             also install user-mode Linux, to test the kernel datapath without its modules
 #   CODEDPATH_PYTHON  the Python to build on, from now on. The default is /usr/bin/python3, or one
 #                     from conda-forge where that is too old or too new
-#   CODEDPATH_VENV    install there, not in /opt/codedpath, and put no command on the PATH
+#   CODEDPATH_VENV    install there, not in /opt/codedpath, with no command on the PATH or stock Ryu
 set -euo pipefail
 umask 022
 top=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -75,25 +75,6 @@ new_environment() {
     refuse "$python could not make an environment in $venv. Mend what it reports above."
 }
 
-# rattler, conda's installer as a library, runs on the system's Python and fetches another.
-fetch_python() {
-  say "$("$python" -V) will not do, so fetching Python $fetched from conda-forge"
-  "$venv/bin/python" -I -m pip install --quiet --disable-pip-version-check 'py-rattler<0.29' >&2 &&
-    "$venv/bin/python" -I - "$fetched" "$venv" >&2 <<'PYTHON'
-import asyncio, pathlib, sys
-import rattler
-
-async def fetch(version, folder):
-    gateway = rattler.Gateway(cache_dir=folder / "cache")
-    system = rattler.VirtualPackage.detect()
-    wanted = [f"python {version}.*"]
-    packages = await rattler.solve(["conda-forge"], wanted, gateway, virtual_packages=system)
-    await rattler.install(packages, folder / "python", folder / "cache", show_progress=False)
-
-asyncio.run(fetch(sys.argv[1], pathlib.Path(sys.argv[2]).absolute()))
-PYTHON
-}
-
 make_environment() {
   local version
   version=$("$python" -c 'import sys; print(sys.base_prefix, *sys.version_info[:2])')
@@ -101,9 +82,10 @@ make_environment() {
     say "making a Python environment in $venv"
     new_environment --clear
     if ! python_will_do; then
-      fetch_python || refuse "Could not fetch Python $fetched. Mend what is reported above, or name" \
-        "a Python from 3.$oldest to 3.$newest: sudo CODEDPATH_PYTHON=PATH scripts/setup.sh"
-      rm -rf "${venv:?}"/{bin,cache,include,lib,lib64}
+      say "$("$python" -V) will not do, so fetching Python $fetched from conda-forge"
+      bash "$top/scripts/fetch-python.sh" "$fetched" "$venv" >&2 ||
+        refuse "Could not fetch Python $fetched. Mend what is reported above, or name a Python" \
+          "from 3.$oldest to 3.$newest: sudo CODEDPATH_PYTHON=PATH scripts/setup.sh"
       python=$venv/python/bin/python3 new_environment
     fi
     echo "$version" >"$venv/.python"
@@ -182,5 +164,7 @@ if [ "$extras" = '[dev]' ] && chromium_is_a_snap; then install_browser 9<&-; fi
 if [ -z "${CODEDPATH_VENV:-}" ]; then
   mkdir -p /usr/local/bin
   ln -sfn "$venv/bin/codedpath" /usr/local/bin/codedpath
+  CODEDPATH_PYTHON=$venv/bin/python bash "$top/scripts/setup-ryu.sh" >&2 9<&- ||
+    say "apps that need stock Ryu will not run until scripts/setup-ryu.sh has passed"
 fi
 say "codedpath is installed in $venv"
