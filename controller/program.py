@@ -64,6 +64,8 @@ class ControlPlane:
     x_ms: float
     delayed: bool
     slow: float
+    rule_ms: float = 0.0
+    """A switch's time for each rule."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,13 @@ class Program:
     """Whether a detour's switches are configured one after another."""
     app: str | None = None
     """The path of a user's app, which then makes all the rules."""
+    remote: tuple[str, int] | None = None
+    """The address and port of a user's controller, which then makes all the rules."""
+
+    @property
+    def relayed(self) -> bool:
+        """Whether the controller is a user's, which the switches reach through the relay."""
+        return bool(self.app or self.remote)
 
     @property
     def switches(self) -> int:

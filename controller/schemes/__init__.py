@@ -7,6 +7,7 @@ import pkgutil
 import runpy
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from codedpath.controller.schemes.base import Outage, Scheme, Units
 from codedpath.controller.schemes.compiler import ControlSettings, compile_program, controller_node
@@ -14,6 +15,8 @@ from codedpath.controller.schemes.cpp import Cpp
 from codedpath.controller.schemes.fast_failover import FastFailover
 from codedpath.controller.schemes.one_plus_one import OnePlusOne
 from codedpath.controller.schemes.own_app import APP_PREFIX, OwnApp
+from codedpath.controller.schemes.own_controller import OwnController
+from codedpath.controller.schemes.remote import RemoteController, names_remote
 from codedpath.controller.schemes.spp1 import Spp1
 from codedpath.controller.schemes.spp2 import Spp2
 from codedpath.planning.plan import Plan
@@ -21,8 +24,8 @@ from codedpath.topo.errors import InputError, suggestion
 
 __all__ = [
     "SCHEME_NAMES", "ControlSettings", "Cpp", "FastFailover", "OnePlusOne", "Outage", "OwnApp",
-    "Scheme", "Spp1", "Spp2", "Units", "compile_program", "controller_node", "scheme_named",
-    "scheme_names",
+    "OwnController", "RemoteController", "Scheme", "Spp1", "Spp2", "Units", "compile_program",
+    "controller_node", "own_schemes", "scheme_named", "scheme_names",
 ]  # fmt: skip
 
 
@@ -56,12 +59,21 @@ SCHEME_NAMES = tuple(name for name, kind in _registered().items() if not kind.pl
 """The schemes that run on every plan."""
 
 
+def own_schemes(settings: dict[str, Any]) -> list[str]:
+    """Take `app` and `controller` out of a user's lab settings, as the schemes that they name."""
+    app, address = settings.pop("app", None), settings.pop("controller", None)
+    names = [f"{APP_PREFIX}{app}"] if app else []
+    return names if address is None else [*names, RemoteController(address).name]
+
+
 def scheme_named(name: str | Scheme) -> Scheme:
-    """A registered scheme, `app:FILE.py`, or `FILE.py:CLASS`, whose file is run here."""
+    """A registered scheme, `app:FILE.py`, a controller's address, or `FILE.py:CLASS`."""
     if isinstance(name, Scheme):
         return name
     if name.casefold().startswith(APP_PREFIX):
         return OwnApp(name[len(APP_PREFIX) :])
+    if names_remote(name):
+        return RemoteController(name)
     registered = _registered()
     for known, found in registered.items():
         if known.casefold() == name.casefold():

@@ -104,8 +104,12 @@ class Scheme:
     """Whether X and the controller's position can matter."""
     sequential = False
     """Whether the controller configures a backup's switches one after another."""
+    own_controller = False
+    """Whether a controller of the user's makes the rules, which needs a live lab."""
     app: str | None = None
-    """The path of a user's Ryu app that runs as the controller, in a live lab only."""
+    """The path of a user's Ryu app that runs as the controller."""
+    remote: tuple[str, int] | None = None
+    """The address and port of a user's controller that already runs."""
     part: PlanPart | None = None
     """The part of a plan that it runs, which says how that is planned and verified."""
     plan_options: tuple[str, ...] = ()
@@ -145,6 +149,10 @@ class Scheme:
             )
         if self.part and self.part.name in (plan.parts or ()):
             self.part.verify(plan)  # the plan may have been read before the part's file was
+
+    def carries(self, plan: Plan, connection: Connection) -> bool:
+        """Whether a connection has traffic at all under this scheme."""
+        return True
 
     def primary(self, plan: Plan, connection: Connection, source: str) -> Route:
         """The path that a connection's packets from `source` take while nothing is cut."""

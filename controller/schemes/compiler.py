@@ -54,6 +54,7 @@ def compile_program(
         detours=tuple(detour for detour in detours if detour),
         sequential=scheme.sequential,
         app=scheme.app,
+        remote=scheme.remote,
     )
 
 
