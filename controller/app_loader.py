@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import faulthandler
+import os
+import signal
 import sys
-import threading
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
@@ -11,10 +14,10 @@ from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import NoReturn
 
 from codedpath.controller import framework
-from codedpath.controller.framework import hub, ofp
+from codedpath.controller.events import APP_LOADED, APP_NEEDS_RYU, FAILURE_MARK
 
 MODULE = "codedpath_own_app"
 _RENAMED = [("RyuApp", "OSKenApp"), ("RyuException", "OSKenException")]
@@ -24,6 +27,10 @@ _OTHER = "os_ken" if _RUNNING == "ryu" else "ryu"
 
 class UnusableApp(Exception):
     """The file loaded, or nearly, but the lab cannot run it. The text says why."""
+
+
+class NeedsRyu(BaseException):
+    """The app uses what os-ken cannot give. An app's own `except Exception` must not hide that."""
 
 
 class _OtherFramework(MetaPathFinder, Loader):
@@ -36,8 +43,7 @@ class _OtherFramework(MetaPathFinder, Loader):
             return None
         if find_spec(_RUNNING + name[len(_OTHER) :]):
             return ModuleSpec(name, self)
-        cure = " Run it under stock Ryu, with --ryu-manager." if _OTHER == "ryu" else ""
-        raise ModuleNotFoundError(f"{_RUNNING} has nothing like {name}.{cure}")
+        raise ModuleNotFoundError(f"{_RUNNING} has nothing like {name}.", name=name)
 
     def exec_module(self, module: ModuleType) -> None:
         real = sys.modules[module.__name__] = import_module(
@@ -49,24 +55,53 @@ class _OtherFramework(MetaPathFinder, Loader):
                     vars(real).setdefault(lacks, vars(real)[has])
 
 
-def load(file: str) -> None:
-    """Run the file as the module `MODULE`. It may import the files beside it."""
+def load(file: str) -> list[type]:
+    """Run the file as the module `MODULE`, and return its apps. It may import files beside it."""
     sys.meta_path.insert(0, _OtherFramework())
-    import_module(f"{_OTHER}.base.app_manager")
-    if hasattr(hub, "HubEvent"):
-        # On plain threads, os-ken's own never times out, and link discovery would stop.
-        hub.Event = threading.Event
+    for name in ("base.app_manager", "exception"):
+        import_module(f"{_OTHER}.{name}")
     sys.path.append(str(Path(file).parent))
     spec = spec_from_file_location(MODULE, file, loader=SourceFileLoader(MODULE, file))
     assert spec and spec.loader
     module = sys.modules[MODULE] = module_from_spec(spec)
     spec.loader.exec_module(module)
-    apps: list[Any] = [
+    apps = [
         kind
         for kind in vars(module).values()
         if isinstance(kind, type) and issubclass(kind, framework.App) and kind.__module__ == MODULE
     ]
     if not apps:
         raise UnusableApp("defines no subclass of RyuApp or OSKenApp.")
-    if any(ofp.OFP_VERSION not in (app.OFP_VERSIONS or [ofp.OFP_VERSION]) for app in apps):
-        raise UnusableApp("does not speak OpenFlow 1.3, and the lab's switches speak no other.")
+    return apps
+
+
+def start(file: str) -> None:
+    """Load the app for the lab, whose socket is standard input, or end with a message for it."""
+    faulthandler.register(signal.SIGUSR1)
+    sys.excepthook = lambda _kind, error, _trace: _fail(file, error)
+    try:
+        if _RUNNING == "ryu":
+            load(file)
+        else:
+            from codedpath.controller import like_ryu  # which only os-ken can import
+
+            like_ryu.load_as_ryu_would(lambda: load(file), NeedsRyu)
+    except NeedsRyu as error:
+        os.write(0, APP_NEEDS_RYU)
+        _fail(file, UnusableApp(f"needs stock Ryu, for {error}."))
+    except BaseException as error:  # the framework would hide an ImportError behind one of its own
+        _fail(file, error)
+    os.write(0, APP_LOADED)
+
+
+def _fail(file: str, error: BaseException) -> NoReturn:
+    what = str(error)
+    if not isinstance(error, UnusableApp):
+        frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+        own = next((n for n, frame in enumerate(frames) if frame.f_code.co_filename == file), 0)
+        lines = traceback.format_exception(
+            type(error), error, error.__traceback__, limit=own - len(frames)
+        )
+        what = f"crashed:\n{''.join(lines)}"
+    os.write(2, f"\n{FAILURE_MARK}The app {os.path.basename(file)} {what}".encode())
+    os._exit(1)

@@ -7,6 +7,8 @@ from typing import Literal
 
 FAILURE_MARK = "codedpath failure: "
 """In the controller's log, the rest is a message for the user."""
+APP_LOADED, APP_NEEDS_RYU = b"+", b"r"
+"""What the process of a user's app tells the lab, once it has tried to load the file."""
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,8 @@ class ShortestPath(app_manager.RyuApp):
     def on_switch(self, event):
         datapath = self.switches[event.msg.datapath_id] = event.msg.datapath
         # Table 0 shows the controller each new source. Table 1 forwards by destination.
-        self.add_flow(datapath, 0, 0, parser.OFPMatch(), self.output(ofp.OFPP_CONTROLLER))
+        for table in (0, 1):
+            self.add_flow(datapath, table, 0, parser.OFPMatch(), self.output(ofp.OFPP_CONTROLLER))
 
     @set_ev_cls(topology.EventLinkAdd)
     def on_link_up(self, event):
@@ -47,14 +48,29 @@ class ShortestPath(app_manager.RyuApp):
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def on_packet(self, event):
-        """Learn where hosts are. Nothing is flooded, so a host is first seen at its own switch."""
-        frame = packet.Packet(event.msg.data).get_protocol(ethernet.ethernet)
-        if frame.ethertype != ether_types.ETH_TYPE_LLDP and frame.src not in self.hosts:
-            self.hosts[frame.src] = event.msg.datapath.id, event.msg.match["in_port"]
+        """Learn where hosts are. No span is flooded, so a host is first seen at its own switch."""
+        message = event.msg
+        frame = packet.Packet(message.data).get_protocol(ethernet.ethernet)
+        place = message.datapath.id, message.match["in_port"]
+        if frame.ethertype == ether_types.ETH_TYPE_LLDP or place not in self.host_ports():
+            return
+        if frame.src not in self.hosts:
+            self.hosts[frame.src] = place
             known, onward = parser.OFPMatch(eth_src=frame.src), parser.OFPInstructionGotoTable(1)
             for datapath in self.switches.values():
                 self.add_flow(datapath, 0, 1, known, onward)
             self.reroute()
+        if frame.ethertype == ether_types.ETH_TYPE_ARP:
+            for switch, port in self.host_ports() - {place}:
+                self.send_frame(self.switches[switch], port, message.data)
+
+    def host_ports(self):
+        """Each (switch, port) at which no link has been found."""
+        ports = {
+            (number, port) for number, each in self.switches.items() for port in each.ports or ()
+        }
+        linked = {(switch, port) for (switch, _), port in self.links.items()}
+        return {place for place in ports - linked if place[1] != ofp.OFPP_LOCAL}
 
     def reroute(self):
         """Search outwards from each host, and change only the rules that differ."""
@@ -74,6 +90,11 @@ class ShortestPath(app_manager.RyuApp):
     def output(self, port):
         actions = [parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER)]
         return parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)
+
+    def send_frame(self, datapath, port, data):
+        fields = {"buffer_id": ofp.OFP_NO_BUFFER, "in_port": ofp.OFPP_CONTROLLER, "data": data}
+        actions = [parser.OFPActionOutput(port)]
+        datapath.send_msg(parser.OFPPacketOut(datapath, actions=actions, **fields))
 
     def add_flow(self, datapath, table, priority, match, instruction):
         fields = {"table_id": table, "priority": priority, "match": match}

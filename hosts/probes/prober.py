@@ -70,8 +70,11 @@ class Prober:
 
     def __init__(self) -> None:
         self._host_pids: Sequence[int] = ()
-        self._sockets: dict[str, socket.socket] = {}
-        """By their own address. Each is connected to its peer's, which spares a route lookup."""
+        self._sockets: dict[tuple[str, str, int], socket.socket] = {}
+        """By own address, peer's address, and which of the connections between those it is.
+
+        Each is connected to its peer, which spares a route lookup.
+        """
         self._tally = Tally()
         self._wall = WallClock(sockets.wall_clock_offset_ns(), _clock())
         self._run = self._unread = 0
@@ -88,18 +91,21 @@ class Prober:
 
     def start(self, streams: Sequence[Stream]) -> None:
         """Replace whatever is running with these streams."""
-        for stream in streams:
-            if stream.source_address not in self._sockets:
-                near = self._open(stream.source, stream.source_address)
-                far = self._open(stream.target, stream.target_address)
-                near.connect(far.getsockname())
-                far.connect(near.getsockname())
         self._run += 1
         self._unread = 0
-        self._senders = [
-            _Sender(i, each, self._sockets[each.source_address], self._sockets[each.target_address])
-            for i, each in enumerate(streams)
-        ]
+        self._senders = []
+        earlier: dict[tuple[str, str], int] = {}
+        for index, stream in enumerate(streams):
+            source, target = stream.source_address, stream.target_address
+            number = earlier.get((source, target), 0)
+            earlier[source, target] = number + 1
+            if (source, target, number) not in self._sockets:
+                near = self._sockets[source, target, number] = self._open(stream.source, source)
+                far = self._sockets[target, source, number] = self._open(stream.target, target)
+                near.connect(far.getsockname())
+                far.connect(near.getsockname())
+            near, far = self._sockets[source, target, number], self._sockets[target, source, number]
+            self._senders.append(_Sender(index, stream, near, far))
         self._due, self._instants = {}, []
         self._awaited = {sender.index for sender in self._senders if sender.count}
         for index in sorted(self._awaited):
@@ -156,7 +162,6 @@ class Prober:
         sockets.enlarge(sock)
         sockets.stamp_arrivals(sock)
         sock.bind((address, 0))
-        self._sockets[address] = sock
         return sock
 
     def _book(self, sender: _Sender, due_ns: int) -> None:

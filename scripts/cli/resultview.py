@@ -36,7 +36,7 @@ def show(results: "list[Result]") -> None:
 
 
 def _notes(result: "Result") -> list[str]:
-    notes, settings = [], result.settings
+    notes, settings = list(result.remarks), result.settings
     if settings.slow != 1:
         notes.append(f"The {result.scheme} lab ran {settings.slow:g} times slower than real time.")
     if result.discarded:

@@ -1,107 +1,225 @@
-"""Learns which routes a user's app has chosen, by watching probes cross the spans."""
+"""Waits for a user's controller to carry every flow, and finds what kind of traffic it needs."""
 
-import contextlib
 import logging
-import random
-import socket
 import time
-from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from itertools import cycle
+from typing import Protocol
 
-from codedpath.controller.schemes import OwnApp
-from codedpath.scripts.lab.controller_process import app_state
+from codedpath.controller.loops import LoopDetector
+from codedpath.controller.schemes.own_controller import OwnController
+from codedpath.scripts.lab.route_watch import PROBES, sight
+from codedpath.scripts.lab.runtime import Runtime
+from codedpath.scripts.measure.backend import Backend
+from codedpath.scripts.measure.deployment import HostTraffic
+from codedpath.scripts.measure.faults import NetworkChange
 from codedpath.scripts.measure.flows import Flow, flows_of
-from codedpath.scripts.measure.probing import drain, streams_of
-from codedpath.scripts.measure.settings import Trial
-from codedpath.topo.errors import JobError
-from codedpath.topo.linux import sockets
-from codedpath.topo.network import Ends, Network, Route
-
-if TYPE_CHECKING:
-    from codedpath.scripts.lab.lab import Lab
+from codedpath.topo.errors import InputError, JobError
 
 log = logging.getLogger(__name__)
 
 STEADY_S = 2.0
 """For how long the routes must hold. Link discovery takes about a second to find a span again."""
-PATIENCE_S = 45.0
-"""A spanning-tree app waits 30 s before it forwards."""
-_ROUND_MS = 200
-_PROBES = Trial(background_rate_pps=50, size_bytes=48, before_s=0.02, cut_s=1e-6, after_s=0)
+REVERTING_S = 10.0
+"""The same, while a span that the controller used before a cut is still unused."""
+PATIENCE_S = 60.0
+"""A spanning tree takes up to 50 s before it forwards."""
+BRIEF_S = 8.0
+"""Enough to try each kind of traffic."""
+ABSENT_S = 2.0
+"""For how long a controller may refuse its switches before it counts as absent."""
+DISCOVERY_S, DISCOVERY_PORT_S = 1.0, 0.05
+"""The hosts keep quiet for a round of Ryu's link discovery, or many apps take a span for a host."""
+TRYING_S: dict[HostTraffic, float] = {"arp": 3.0, "static-arp": 1.5, "agents": 1.5}
+"""For how long each kind of traffic is tried in turn, while nothing at all arrives."""
+_REMARKS: dict[HostTraffic, str] = {
+    "static-arp": "The controller carries no ARP, so the hosts were given each other's MAC "
+    "addresses, as by `mn --arp`.",
+    "agents": "The app carries no IPv4, so the hosts send it frames of EtherType 0x88B5.",
+}
 
 
-def await_routes(lab: "Lab", app: OwnApp) -> None:
-    """Probe every flow until each arrives and no route changes. They are then in `app.routes`."""
-    damaged = bool(lab.damage().spans(lab.plan.network))
-    flows, deadline = flows_of(lab.plan, _PROBES, None), time.monotonic() + PATIENCE_S
-    if (slow := lab.deployment.settings.factor) > 1 and not app.warned_of_slow:
-        app.warned_of_slow = True
-        log.warning(
-            "At slow %g, the app's own computing and timers count %g times less than they take. "
-            "To count them in full, give --slow 1 --rate 200.",
-            slow,
-            slow,
-        )
-    while True:
-        routes = _probe(lab, flows)
+class NoRoutes(JobError):
+    """The controller runs, and does not carry every flow."""
+
+
+class RunningLab(Backend, Protocol):
+    """What is needed of a `Lab` here."""
+
+    runtime: Runtime
+
+    def set_traffic(self, traffic: HostTraffic, *, trying: bool = False) -> None: ...
+
+
+def await_routes(lab: RunningLab, controller: OwnController) -> None:
+    """Probe every flow until each arrives and no route changes. `controller` then has them."""
+    _RouteWait(lab, controller, PATIENCE_S).run()
+
+
+def look_for_routes(lab: RunningLab, controller: OwnController) -> None:
+    """For a lab that stays up, whose controller may yet be started, or told what to do."""
+    try:
+        _RouteWait(lab, controller, BRIEF_S).run()
+    except (NoRoutes, InputError) as error:
+        log.warning("The lab stays up, without all its routes. %s", error)
+
+
+def note_exceptions(lab: RunningLab, controller: OwnController) -> None:
+    for exception in lab.runtime.controller_news().exceptions:
+        _remark(controller, f"The app raised {exception}, and carried on.")
+
+
+def _remark(controller: OwnController, text: str) -> None:
+    """Say it once, and have every later result say it too."""
+    if text not in controller.remarks:
+        controller.remarks.append(text)
+        log.warning("%s", text)
+
+
+class _RouteWait:
+    """One wait for a controller's routes."""
+
+    def __init__(self, lab: RunningLab, controller: OwnController, patience_s: float) -> None:
+        self._lab, self._controller, self._patience_s = lab, controller, patience_s
+        self._plan = lab.deployment.plan
+        self._flows = flows_of(self._plan, PROBES, None, controller)
+        self._deadline = time.monotonic() + patience_s
+        self._loops = LoopDetector()
+        self._circling: str | None = None
+        self._drops = 0
+
+    def run(self) -> None:
+        lab, controller = self._lab, self._controller
+        self._remark_on_settings()
+        if self._await_switches() or not controller.routes_since_ns:
+            ports = 2 * len(self._plan.network.spans) + len(self._plan.network.nodes)
+            time.sleep(DISCOVERY_S + DISCOVERY_PORT_S * ports)
+            self._deadline = time.monotonic() + self._patience_s
+        damaged = bool(lab.damage().spans(self._plan.network))
+        self._drops = lab.runtime.switch_drops()
+        if lab.deployment.traffic == "arp" and not (controller.flow_routes or damaged):
+            self._choose_traffic()
+        if lab.deployment.traffic in _REMARKS:
+            _remark(controller, _REMARKS[lab.deployment.traffic])
+        while True:
+            missing = self._probe()
+            changes_ns = [e.at_ns for e in lab.control_events(0) if e.span is not None]
+            steady_s = (lab.now_ns() - max([controller.routes_since_ns, *changes_ns])) / 1e9
+            back = damaged or controller.usual_spans <= controller.spans_used
+            steady = steady_s >= (STEADY_S if back else REVERTING_S)
+            # Under faults, it may be right to carry less. It may also never stop rerouting.
+            if (damaged or not missing) and (steady or self._late):
+                break
+            if self._late:
+                raise self._no_routes(missing)
+            time.sleep(0.2)
+        if not damaged:
+            controller.usual_spans = controller.spans_used
+        note_exceptions(lab, controller)
+
+    @property
+    def _late(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def _remark_on_settings(self) -> None:
+        controller, connections = self._controller, self._plan.connections
+        if not self._flows:
+            raise InputError(
+                "No connection of this plan joins two hosts that can send each other IPv4. Plan "
+                "again, with --demands between switches that have hosts."
+            )
+        if left_out := len(connections) - len(self._flows) // 2:
+            _remark(
+                controller,
+                f"{left_out} of {len(connections)} connections are not probed, since they do not "
+                "join two hosts that can send each other IPv4.",
+            )
+        if (slow := self._lab.deployment.settings.factor) > 1:
+            _remark(
+                controller,
+                f"At slow {slow:g}, the controller's own computing and timers count {slow:g} "
+                "times less than they take. Leave out --slow to count them in full.",
+            )
+
+    def _await_switches(self) -> bool:
+        """Returns whether any had yet to meet the controller."""
+        started, waited = time.monotonic(), False
+        while (news := self._lab.runtime.controller_news()).waiting:
+            waited = True
+            if news.fault and time.monotonic() > started + ABSENT_S:
+                raise (JobError if news.ever_met or self._controller.app else InputError)(
+                    news.fault
+                )
+            if self._late:
+                network = self._plan.network
+                nodes = [network.nodes[index].name for index in sorted(news.waiting)]
+                ids = [
+                    f"{node} (datapath id {network.numbering.datapath_id(node)})" for node in nodes
+                ]
+                raise NoRoutes(
+                    f"After {self._patience_s:.0f} s, {self._controller.name} has not taken on "
+                    f"{len(ids)} switches, such as {ids[0]}.{self._lab.runtime.app_state()}"
+                )
+            time.sleep(0.05)
+        return waited
+
+    def _choose_traffic(self) -> None:
+        """Take the most ordinary kind that arrives."""
+        lab = self._lab
+        kinds = [kind for kind in TRYING_S if kind != "agents" or self._controller.app]
+        for kind in cycle(kinds):
+            if self._arrives(kind):
+                # A controller that was only slow to start now carries the more ordinary kinds too.
+                earlier = kinds[: kinds.index(kind)]
+                lab.set_traffic(next(filter(self._arrives, earlier), kind))
+                return
+            if self._late:
+                lab.set_traffic("arp")
+                raise self._no_routes(self._flows)
+
+    def _arrives(self, kind: HostTraffic) -> bool:
+        self._lab.set_traffic(kind, trying=True)
+        until = time.monotonic() + TRYING_S[kind]
+        while len(self._probe()) == len(self._flows):
+            if time.monotonic() > until:
+                return False
+        return True
+
+    def _probe(self) -> list[Flow]:
+        """Returns the flows that did not arrive."""
+        lab, controller = self._lab, self._controller
+        seen = sight(lab, lab.runtime.places().switches_pid, self._flows)
         lab.runtime.require_alive()
-        if routes != app.routes or not app.routes_since_ns:
-            app.routes, app.routes_since_ns = routes, lab.now_ns()
-            log.info("The app carries traffic between %d pairs of hosts", len(routes))
-        changes_ns = [e.at_ns for e in lab.control_events(0) if e.kind != "installed"]
-        steady_s = (lab.now_ns() - max([app.routes_since_ns, *changes_ns])) / 1e9
-        missing = [flow for flow in flows if (flow.source, flow.target) not in routes]
-        late = time.monotonic() > deadline
-        # Under faults, the app may be right to carry less. An app may also never stop rerouting.
-        if (damaged or not missing) and (steady_s >= STEADY_S or late):
+        if seen.routes != controller.flow_routes or not controller.routes_since_ns:
+            controller.learn(seen.routes, lab.now_ns())
+            log.info("The controller carries %d of %d flows", len(seen.routes), len(self._flows))
+        if span := self._loops.looping_port(seen.host_frames):
+            self._on_loop(span)
+        return [f for f in self._flows if (f.connection.id, f.source) not in seen.routes]
+
+    def _on_loop(self, span: str) -> None:
+        """Many controllers flood ARP for ever and still work. Only a storm ends the run."""
+        lab = self._lab
+        self._circling = span
+        if lab.runtime.switch_drops() == self._drops:
+            _remark(self._controller, "The controller sends frames round in circles.")
             return
-        if late:
-            pid = lab.runtime.status().controller_pid
-            raise JobError(
-                f"After {PATIENCE_S:.0f} s, {app.name} still carries nothing on {len(missing)} of "
-                f"{len(flows)} flows, such as {missing[0].source} to {missing[0].target}. It must "
-                "install a table-miss rule, and forward by Ethernet address: the frames are not "
-                "IP or ARP." + (app_state(pid, lab.home.folder, app.app) if pid and app.app else "")
-            )
-        time.sleep(0.2)
+        lab.apply(NetworkChange(controller=False))
+        lab.runtime.empty_switches()
+        raise JobError(f"{self._controller.name} floods the lab. {self._loop_advice()}")
 
+    def _loop_advice(self) -> str:
+        return (
+            f"It sends frames round in circles, through {self._circling}. The network has loops, "
+            "so flooding never ends. Flood along a spanning tree, or not at all."
+        )
 
-def _probe(lab: "Lab", flows: Sequence[Flow]) -> dict[Ends, Route]:
-    """The route of each flow that a probe crosses, by source and target."""
-    network, switches_pid = lab.plan.network, lab.runtime.places().switches_pid
-    with sockets.network_of(switches_pid):
-        capture = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(sockets.ETH_P_ALL))
-    with capture:
-        sockets.enlarge(capture)
-        lab.probes.start(streams_of(lab.deployment, flows, _PROBES, lab.now_ns(), random.Random(0)))
-        longest_ms = max(network.delay_ms(flow.primary) for flow in flows)
-        drain(lab, 4 * longest_ms + _ROUND_MS / lab.deployment.settings.factor + 50)
-        arrived = [flow for flow, got in zip(flows, lab.probes.take(), strict=True) if got.arrived]
-        with sockets.network_of(switches_pid):  # where the interfaces have their names
-            crossed = _spans_crossed(network, capture)
-    import networkx as nx  # slow to import
-
-    graph, routes = network.graph(), {}
-    for flow in arrived:
-        hosts = map(network.numbering.agent_host, (flow.target, flow.source))
-        macs = b"".join(host.mac_bytes for host in hosts)
-        # Where an app floods, the copy that arrives first has taken the shortest of those ways.
-        with contextlib.suppress(nx.NetworkXException):
-            seen = graph.edge_subgraph(crossed[macs])
-            routes[flow.source, flow.target] = tuple(
-                nx.shortest_path(seen, flow.source, flow.target, "km")
-            )
-    return routes
-
-
-def _spans_crossed(network: Network, capture: socket.socket) -> dict[bytes, set[Ends]]:
-    """By a frame's destination and source."""
-    spans = {network.numbering.span_interfaces(span.ends)[0]: span.ends for span in network.spans}
-    crossed = defaultdict(set)
-    with contextlib.suppress(BlockingIOError):
-        for _ in range(100_000):
-            macs, (interface, *_) = capture.recvfrom(12, socket.MSG_DONTWAIT)
-            if interface in spans:
-                crossed[macs].add(spans[interface])
-    return crossed
+    def _no_routes(self, missing: Sequence[Flow]) -> NoRoutes:
+        note_exceptions(self._lab, self._controller)
+        advice = "The switches start with no rules, and drop what matches none."
+        return NoRoutes(
+            f"After {self._patience_s:.0f} s, {self._controller.name} still carries nothing on "
+            f"{len(missing)} of {len(self._flows)} flows, such as {missing[0].source} to "
+            f"{missing[0].target}. {self._loop_advice() if self._circling else advice}"
+            + self._lab.runtime.app_state()
+        )

@@ -1,10 +1,8 @@
-"""The controller's process, as the lab sees it: programs go in, and events come out."""
+"""The built-in controller's process, as the lab sees it: programs go in, and events come out."""
 
-import contextlib
 import json
-import os
 import select
-import signal
+import socket
 import time
 from collections import deque
 from collections.abc import Collection
@@ -20,10 +18,10 @@ from codedpath.topo.emulation.ports import CONTROLLER_PORT
 from codedpath.topo.errors import JobError
 from codedpath.topo.linux.children import Child, python_module
 
-_LOG = "controller.log"
+LOG = "controller.log"
 
 
-class _ControllerChild(Child):
+class ControllerChild(Child):
     """A child whose last words may be a whole traceback."""
 
     @property
@@ -33,32 +31,61 @@ class _ControllerChild(Child):
 
 
 class ControllerProcess:
-    """Starts the controller, gives it programs, and keeps what it reports."""
+    """Starts the built-in controller, gives it programs, and keeps what it reports."""
 
     def __init__(self, folder: Path, program: Program, ryu_manager: str | None) -> None:
+        self._folder, self._program, self._ryu_manager = folder, program, ryu_manager
+        self.ports = [CONTROLLER_PORT] * program.switches
+        """Where each switch is to connect."""
+        self._launch()
+
+    @property
+    def running(self) -> bool:
+        return self.child.alive
+
+    @property
+    def pid(self) -> int | None:
+        return self.child.pid if self.running else None
+
+    @property
+    def news_socket(self) -> socket.socket | None:
+        """Call `read` when there is something on it."""
+        return self.child.socket if self.listening else None
+
+    def start(self) -> None:
+        """A new controller leaves the switches the rules that they have."""
+        if not self.running:
+            self.stop()
+            self._launch()
+
+    def _launch(self) -> None:
         self.events: deque[ControlEvent] = deque(maxlen=10_000)
-        self._folder, self._app = folder, program.app
         self._unread = b""
         self._sent = self._adopted = self._asked = self._answered = 0
-        self._loads = {"controller": Load(), "flow_mods": Load()}
+        self._load = Load()
         self._idle = False
         self._down: set[int] = set()
         self._error: str | None = None
-        listen = ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(CONTROLLER_PORT)]
-        command = [*_launcher(folder, ryu_manager), *listen, "codedpath.controller.app"]
-        if program.app:
-            settings = [
-                f"CODEDPATH_APP={program.app}",
-                "PYTHONUNBUFFERED=1",
-                "PYTHONDONTWRITEBYTECODE=1",
-            ]
-            apps = ["codedpath.controller.app_host", "codedpath_own_app"]
-            command = ["env", *settings, *command[:-1], "--observe-links", *apps]
-        self.child: Child = _ControllerChild("The controller", command, folder / _LOG)
+        command = [*launcher(self._folder, self._ryu_manager), "codedpath.controller.app"]
+        self.child: Child = ControllerChild("The controller", command, self._folder / LOG)
         self.listening = True
-        self.send(program)
+        self.send(self._program)
+
+    def fault(self) -> str | None:
+        return None if self.running else self.child.exit_message
+
+    def cpu_s(self) -> float:
+        return self.child.cpu_s()
+
+    def events_since(self, since_ns: int) -> list[ControlEvent]:
+        self.read()
+        return [event for event in self.events if event.at_ns >= since_ns]
+
+    def set_cut(self, spans: Collection[int], at_ns: int) -> None:
+        """It models its own delays, from what the switches report."""
 
     def send(self, program: Program) -> None:
+        self._program = program
         self._sent += 1
         self._command(program=asdict(program))
 
@@ -67,8 +94,8 @@ class ControllerProcess:
         if self.child.alive:
             self._command(watch=period_ns)
 
-    def loads(self, timeout_s: float = 10) -> dict[str, Load]:
-        """Running totals of how late the `controller` woke, and how late it sent `flow_mods`.
+    def load(self, timeout_s: float = 10) -> Load:
+        """Running totals of how late the controller woke, and how late it sent rules.
 
         Those of a dead controller stand still.
         """
@@ -78,9 +105,9 @@ class ControllerProcess:
             deadline = time.monotonic() + timeout_s
             while self.listening and self._answered < self._asked:
                 if time.monotonic() > deadline:
-                    raise self._stuck("The controller does not answer.")
+                    raise JobError("The controller does not answer.")
                 self.read(0.1)
-        return dict(self._loads)
+        return self._load
 
     def _command(self, **command: object) -> None:
         try:
@@ -103,7 +130,7 @@ class ControllerProcess:
                     self._down = set(news["down"])
                 elif news["event"] == "lateness":
                     self._answered = news["number"]
-                    self._loads = {part: _load(late) for part, late in news["late"].items()}
+                    self._load = sum(map(_load, news["late"].values()), Load())
                 elif news["event"] == "error":
                     self._error = news["text"]
                 else:
@@ -117,7 +144,7 @@ class ControllerProcess:
             if not self.listening:
                 raise JobError(self.child.exit_message)
             if time.monotonic() > deadline:
-                raise self._stuck(
+                raise JobError(
                     f"The switches did not settle within {timeout_s:.0f} s. If BFD is on, raise "
                     "--bfd-ms; if the machine is slow, raise --slow."
                 )
@@ -126,28 +153,11 @@ class ControllerProcess:
             error, self._error = self._error, None
             raise JobError(f"A switch refused a rule: {error}")
 
-    def _stuck(self, message: str) -> JobError:
-        state = app_state(self.child.pid, self._folder, self._app) if self._app else ""
-        return JobError(message + (state and f" Or your app is stuck.{state}"))
-
     def stop(self) -> None:
         self.listening = False
         self.child.end()
 
-
-def app_state(pid: int, folder: Path, app: str) -> str:
-    """For a message about a user's app that does not do its job: what it said, and where it is."""
-    log = folder / _LOG
-    said = log.read_text(errors="replace")
-    with contextlib.suppress(ProcessLookupError):
-        os.kill(pid, signal.SIGUSR1)  # which has it write each thread's stack
-    time.sleep(0.2)
-    stacks = log.read_text(errors="replace")[len(said) :].splitlines()
-    parts = {
-        "It last said:": [f"  {line}" for line in said.splitlines()[-10:]],
-        "It is now at:": [line for line in stacks if f'File "{os.path.dirname(app)}' in line],
-    }
-    return "".join("\n".join(["", title, *lines]) for title, lines in parts.items() if lines)
+    close = stop
 
 
 def _load(late: dict[str, int]) -> Load:
@@ -157,13 +167,15 @@ def _load(late: dict[str, int]) -> Load:
     return load
 
 
-def _launcher(folder: Path, ryu_manager: str | None) -> list[str]:
+def launcher(folder: Path, ryu_manager: str | None) -> list[str]:
+    """The command that runs the apps named after it, on the lab's own loopback."""
+    listen = ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(CONTROLLER_PORT)]
     if ryu_manager is None:
-        return python_module("codedpath.controller")
+        return [*python_module("codedpath.controller"), *listen]
     # Stock Ryu runs on a Python of its own, which is shown the controller's folder and no more.
     package = folder / "ryu" / "codedpath"
     if not package.exists():
         package.mkdir(parents=True)
         (package / "controller").symlink_to(Path(controller.__file__).parent)
     settings = [f"PYTHONPATH={package.parent}", "PYTHONDONTWRITEBYTECODE=1"]
-    return ["env", *settings, ryu_manager]
+    return ["env", *settings, ryu_manager, *listen]

@@ -51,7 +51,9 @@ class LabDaemon:
             controller = self._runtime.controller if self._runtime else None
             sources: list[Any] = [*callers]
             if controller:
-                sources += [self._listener, *([controller.child.socket] * controller.listening)]
+                sources.append(self._listener)
+            if controller and controller.news_socket:
+                sources.append(controller.news_socket)
             timeout_s = self._runtime.keep_bookings() if self._runtime else None
             for ready in select.select(sources, (), (), timeout_s)[0]:
                 if ready is self._listener:

@@ -16,12 +16,20 @@ from itertools import takewhile
 from types import SimpleNamespace
 from typing import Any, Self, cast
 
+from codedpath.controller.channel import Passage
 from codedpath.controller.events import ControlEvent
-from codedpath.controller.schemes import OwnApp, Scheme, scheme_named, scheme_names
+from codedpath.controller.schemes import (
+    OwnApp,
+    OwnController,
+    Scheme,
+    own_schemes,
+    scheme_named,
+    scheme_names,
+)
 from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.planning.plan import Plan
 from codedpath.planning.verifier import verify_plan
-from codedpath.scripts.lab.app_routes import await_routes
+from codedpath.scripts.lab.app_routes import await_routes, look_for_routes, note_exceptions
 from codedpath.scripts.lab.launch import connect, launch
 from codedpath.scripts.lab.requirements import require_lab, require_root
 from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, RunDir
@@ -30,7 +38,7 @@ from codedpath.scripts.lab.status import Status
 from codedpath.scripts.measure.automatic import MEASURING, Use, factor_for_bfd, resolve
 from codedpath.scripts.measure.backend import ProbeControl, Snapshot
 from codedpath.scripts.measure.capacity import span_uses
-from codedpath.scripts.measure.deployment import Deployment, deploy
+from codedpath.scripts.measure.deployment import Deployment, HostTraffic, deploy
 from codedpath.scripts.measure.faults import Cut, Damage, NetworkChange
 from codedpath.scripts.measure.flows import flows_of
 from codedpath.scripts.measure.prediction import unrecoverable
@@ -51,7 +59,7 @@ log = logging.getLogger(__name__)
 
 MAX_NODES, MAX_SPANS = 100, 250
 """Beyond these, Mininet runs out of the descriptors that select() can watch."""
-_FIXED = ("datapath", "agent_processes", "ryu_manager", "app")
+_FIXED = ("datapath", "agent_processes", "ryu_manager", "app", "controller")
 _SAFE_BFD_MS, _BOLD_BFD_MS = (20, 30, 50, 100, 300, 1000), (15, 10, 7, 5, 3, 2, 1)
 _RATE_SAMPLE_NS = 250_000_000
 
@@ -91,10 +99,10 @@ class Lab:
                 f"has {len(network.nodes)} and {len(network.spans)}. Use `codedpath simulate`."
             )
         self.home = RunDir(f"run-{secrets.token_hex(4)}" if name is None else name)
-        if app := settings.pop("app", None):
-            if scheme_named(scheme).name != "cpp":
-                raise InputError("--app takes the place of a scheme. Leave out --scheme.")
-            scheme = OwnApp(str(app))
+        if own := own_schemes(settings):
+            if len(own) > 1 or scheme_named(scheme).name != "cpp":
+                raise InputError("A lab runs one of --scheme, --app and --controller. Give one.")
+            scheme = own[0]
         self._scheme: Scheme | None = scheme_named(scheme)
         self._asked = settings
         asked = checked(LabSettings, **settings)
@@ -115,7 +123,8 @@ class Lab:
         lab.deployment = lab.runtime.deployment()
         lab._asked = dict(lab.deployment.asked) | {"slow": lab.deployment.settings.slow}
         scheme = lab.deployment.scheme
-        lab._scheme = scheme_named(scheme) if scheme in scheme_names() else None
+        known = scheme in scheme_names() or lab.deployment.program.remote
+        lab._scheme = scheme_named(scheme) if known else None
         if app := lab.deployment.program.app:
             with suppress(InputError):  # the file has gone, but the lab still runs it
                 lab._scheme = OwnApp(app)
@@ -186,7 +195,10 @@ class Lab:
             self._daemon.build(replace(self.deployment, settings=settings))
             self.deployment = self.runtime.deployment()
             log.info("Switches, controller and agents run. Probing every flow")
-            self.check()
+            if isinstance(self._scheme, OwnController) and not self.deployment.use.needs_routes:
+                look_for_routes(self, self._scheme)
+            else:
+                self.check()
             self._undo = undo.pop_all()
 
     def stop(self) -> None:
@@ -214,7 +226,7 @@ class Lab:
         self.runtime.require_alive()
         self._rules_changed = False
         self.settle()
-        if self.deployment.program.app:
+        if self.deployment.program.relayed:
             return  # settling has probed every flow
         down = self.damage().spans(self.plan.network).keys()
         trial = Trial(background_rate_pps=50, size_bytes=48, before_s=0.02)
@@ -308,6 +320,15 @@ class Lab:
         self.reconfigure(scheme, bfd_ms=lowest_ms)
         return lowest_ms
 
+    def control_messages(self, since_ns: int = 0) -> list[Passage]:
+        """The latest OpenFlow messages to and from a user's controller, with their times."""
+        return self.runtime.control_messages(since_ns)
+
+    def set_traffic(self, traffic: HostTraffic, *, trying: bool = False) -> None:
+        """Choose what the hosts send to a user's controller."""
+        self.runtime.set_traffic(traffic, trying)
+        self.deployment = replace(self.deployment, traffic=traffic)
+
     # The rest of `Backend`, which says what each of these does.
 
     @property
@@ -350,7 +371,7 @@ class Lab:
         if self._rules_changed:
             self.check()
         self.runtime.settle()
-        if isinstance(self._scheme, OwnApp) and not self.damage().controller_stopped:
+        if isinstance(self._scheme, OwnController) and not self.damage().controller_stopped:
             await_routes(self, self._scheme)
 
     def apply(self, change: NetworkChange) -> Stamp:
@@ -380,20 +401,32 @@ class Lab:
     def round_trace(self, node: str, group: int, round_: int | None) -> RoundTrace | None:
         return self.runtime.trace(node, group, round_)
 
+    def remarks(self) -> tuple[str, ...]:
+        if not isinstance(self._scheme, OwnController):
+            return ()
+        note_exceptions(self, self._scheme)
+        return tuple(self._scheme.remarks)
+
     def provenance(self) -> tuple[dict[str, str | int], dict[str, str]]:
         version, real_time = self.runtime.facts()
         machine = this_machine() | {
             "priority": "real-time" if real_time else "ordinary",
             "data_plane": "compiled" if self.runtime.compiled() else "interpreted",
         }
-        names = ["mininet"] if self.deployment.settings.ryu_manager else ["mininet", "os-ken"]
-        versions = {name: metadata.version(name) for name in names} | {"openvswitch": version}
+        program, manager = self.deployment.program, self.deployment.settings.ryu_manager
+        if program.app:
+            manager = self.runtime.controller_news().ryu_manager
+        versions = {"mininet": metadata.version("mininet"), "openvswitch": version}
+        if not program.remote:
+            machine["controller_runs_on"] = "stock Ryu" if manager else "os-ken"
+        if not (program.remote or manager):
+            versions["os-ken"] = metadata.version("os-ken")
         return machine, software_versions() | versions
 
     def _paced(self, scheme: Scheme, asked: LabSettings, use: Use, factor: float) -> LabSettings:
         """`asked`, with what is fixed for this lab. Under `auto`, it runs at least this slowly."""
         chosen = {name: getattr(self.deployment.settings, name) for name in _FIXED}
-        if asked.slow == "auto":
+        if asked.slow == "auto" and not scheme.own_controller:
             chosen["slow"] = max(factor, resolve(asked, self.plan, scheme, use).slow)
         return asked.model_copy(update=chosen)
 
@@ -409,8 +442,13 @@ class Lab:
     def _deploy(self, scheme: Scheme, asked: LabSettings, use: Use, factor: float) -> None:
         deployment = deploy(self.plan, scheme, self._paced(scheme, asked, use, factor), use)
         log.info("Setting up %s at slow %g", scheme.name, deployment.settings.slow)
+        program, before = deployment.program, self.deployment.program
+        if (program.app, program.remote) == (before.app, before.remote):
+            deployment = replace(deployment, traffic=self.deployment.traffic)
+        elif isinstance(scheme, OwnController):
+            scheme.learn({}, 0)
         self.runtime.reconfigure(deployment)
-        self._rules_changed |= deployment.program.rules != self.deployment.program.rules
+        self._rules_changed |= program.rules != before.rules
         self._scheme, self.deployment = scheme, deployment
 
     def _real_time(self) -> None:

@@ -8,19 +8,21 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from codedpath.controller.channel import Passage
 from codedpath.controller.events import ControlEvent
 from codedpath.hosts.probes.prober import Prober
 from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.scripts.lab.agents import Agents
 from codedpath.scripts.lab.compiled import find_build
 from codedpath.scripts.lab.controller_process import ControllerProcess
+from codedpath.scripts.lab.relayed_controller import ControllerNews, RelayedController
 from codedpath.scripts.lab.rundir import RunDir, processes_of
 from codedpath.scripts.lab.scheduling import Scheduling
 from codedpath.scripts.lab.status import ConnectionStatus, SpanStatus, Status
 from codedpath.scripts.lab.switch_monitor import SwitchMonitor
 from codedpath.scripts.lab.worker import worker_command
 from codedpath.scripts.measure.backend import Snapshot
-from codedpath.scripts.measure.deployment import Deployment
+from codedpath.scripts.measure.deployment import Deployment, HostTraffic
 from codedpath.scripts.measure.faults import Damage, NetworkChange
 from codedpath.topo.emulation.dataplane.delay_line import DelayLine
 from codedpath.topo.emulation.dataplane.load import Load, SpanCounters
@@ -62,15 +64,16 @@ class Runtime:
         self._patience_s = 30 + 10 * deployment.settings.factor
         self._build = find_build()
         self._bfd_ms: int | None = None
+        self._static_arp = False
         self._stamps: list[Stamp] = []
         self._booked: deque[tuple[int, NetworkChange]] = deque()
         self._booking_error: Exception | None = None
         self._damage = Damage()
         with socket.socket() as sock:
             set_interface_up(sock, "lo", True)
-        # A user's app starts last, so that the spans carry its first LLDP.
-        first = replace(deployment.program, app=None)
-        self.controller = ControllerProcess(rundir.folder, first, deployment.settings.ryu_manager)
+        # The command that started the lab may end, and its network must still be within reach.
+        self._outside = os.open(f"/proc/{os.getppid()}/ns/net", os.O_RDONLY)
+        self.controller = self._new_controller()
         kernel = deployment.settings.datapath == "kernel"
         self._switches = OpenVSwitch(rundir.folder, self._patience_s, kernel_datapath=kernel)
         numbering = self._network.numbering
@@ -127,9 +130,8 @@ class Runtime:
         for child in self._agents.children:
             self._scheduling.busy(child.pid, "hosts")
         self._configure()
-        if deployment.program.app:
-            self.controller.stop()
-            self._start_controller()
+        if deployment.program.relayed:
+            self._connect_controller()  # last, so that the spans carry its first LLDP
         self.settle()
 
     def deployment(self) -> Deployment:
@@ -153,10 +155,14 @@ class Runtime:
         """Run another scheme, or other settings, on the same plan."""
         before, self._deployment = self._deployment, deployment
         self._patience_s = 30 + 10 * deployment.settings.factor
-        if deployment.program.app != before.program.app:
-            self.controller.stop()
+        program = deployment.program
         self._configure()
-        if not self.controller.child.alive:
+        if (program.app, program.remote) != (before.program.app, before.program.remote):
+            self.controller.close()
+            self.controller = self._new_controller()
+            self._damage = self._damage.after(NetworkChange(controller=True))
+            self._connect_controller()
+        elif not self.controller.running:
             self.apply(NetworkChange(controller=True))
             self.controller.send(deployment.program)  # a new controller alone keeps the old rules
         elif deployment.program != before.program:
@@ -169,7 +175,7 @@ class Runtime:
             spans = enumerate(self._fabric.span_ports)
             whole = [name for span, pair in spans if span not in self._spans.dark for name in pair]
             self._switches.await_bfd(whole, self._bfd_ms)
-        if self.controller.child.alive:
+        if self.controller.running:
             self.controller.settle(self._spans.dark, self._patience_s)
 
     def apply(self, change: NetworkChange, at_ns: int = 0) -> Stamp:
@@ -191,6 +197,8 @@ class Runtime:
             )
             for cut in cuts
         }
+        if cuts or repairs:
+            self.controller.set_cut([self._index(ends) for ends in later.spans(network)], at_ns)
         stamp = self._spans.change(darkened, [self._index(ends) for ends in repairs], at_ns)
         if change.fail:
             self._agents.stop(change.fail)
@@ -241,8 +249,29 @@ class Runtime:
         self._monitor.watch(self._rundir.folder / f"{self._switch_names[0]}.mgmt", period_ns)
 
     def controller_events(self, since_ns: int) -> list[ControlEvent]:
-        self.controller.read()
-        return [event for event in self.controller.events if event.at_ns >= since_ns]
+        return self.controller.events_since(since_ns)
+
+    def controller_news(self) -> ControllerNews:
+        return self._relayed().news()
+
+    def control_messages(self, since_ns: int) -> list[Passage]:
+        return self._relayed().passages(since_ns)
+
+    def app_state(self) -> str:
+        return self._relayed().app_state()
+
+    def set_traffic(self, traffic: HostTraffic, trying: bool) -> None:
+        """While it is only `trying` the agents' frames, the network stays ordinary."""
+        self._deployment = replace(self._deployment, traffic=traffic)
+        self._set_hosts(ordinary=trying or traffic != "agents")
+
+    def empty_switches(self) -> None:
+        """Drop all rules, and have the switches connect afresh."""
+        ports = dict(zip(self._switch_names, self.controller.ports, strict=True))
+        self._switches.set_controllers(ports)
+
+    def switch_drops(self) -> int:
+        return self._switches.drops() + self._spans.fibres.load().drops
 
     def restart_agent(self, node: str) -> None:
         self._agents.restart(node)
@@ -260,6 +289,8 @@ class Runtime:
         """Fail if a process that the scheme needs has died."""
         for child in self._dead():
             raise JobError(f"{child.exit_message} Nothing was measured. Start the lab again.")
+        for fault in self._controller_faults():
+            raise JobError(f"{fault} Nothing was measured.")
 
     def snapshot(self) -> Snapshot:
         self.require_alive()
@@ -270,7 +301,7 @@ class Runtime:
                 "agents": self._agents.load(),
                 "probes": self.prober.load(),
                 "delay_line": self._spans.fibres.load(),
-                "controller": sum(self.controller.loads().values(), Load()),
+                "controller": self.controller.load(),
                 "switches": self._monitor.load() + Load(drops=self._switches.drops()),
             },
             cpu_s={
@@ -278,7 +309,7 @@ class Runtime:
                 "probes": self._probes.cpu_s(),
                 **({"delay_line": self._line.cpu_s()} if self._line else {}),
                 "switches": self._switches.daemon.cpu_s(),
-                "controller": self.controller.child.cpu_s(),
+                "controller": self.controller.cpu_s(),
             },
             counters=self._agents.counters(),
         )
@@ -294,8 +325,8 @@ class Runtime:
         return parts | {"receiving programs": sum(map(udp_overflows, self._fabric.host_pids))}
 
     def status(self) -> Status:
-        deployment, controller = self._deployment, self.controller.child
-        faults = [child.exit_message for child in self._dead()]
+        deployment = self._deployment
+        faults = [child.exit_message for child in self._dead()] + self._controller_faults()
         agents, stalled = self._agents.status()
         try:
             drops = {} if faults or stalled else self.drops()
@@ -306,7 +337,7 @@ class Runtime:
             network=self._network.name,
             scheme=deployment.scheme,
             settings=deployment.settings,
-            controller_pid=controller.pid if controller.alive else None,
+            controller_pid=self.controller.pid,
             pids=tuple(sorted(processes_of(self._rundir.token))),
             faults=(*faults, *stalled),
             drops=drops,
@@ -329,11 +360,15 @@ class Runtime:
         )
 
     def _dead(self) -> list[Child]:
-        """The processes that the scheme needs, and that have died."""
-        needed = self._deployment.uses_controller and not self._damage.controller_stopped
+        """The processes of the network that have died."""
         switches = [self._switches.database, self._switches.daemon, self._monitor_process]
-        others = [self.controller.child if needed else None, self._line, self._probes]
+        others = [self._line, self._probes]
         return [c for c in (*switches, *others, *self._agents.children) if c and not c.alive]
+
+    def _controller_faults(self) -> list[str]:
+        """A controller matters only while the scheme needs it."""
+        needed = self._deployment.uses_controller and not self._damage.controller_stopped
+        return [fault] if needed and (fault := self.controller.fault()) else []
 
     def _index(self, span: Ends) -> int:
         return self._network.span_index[span_key(*span)]
@@ -346,18 +381,46 @@ class Runtime:
     def _wall_ns(self, network_ms: float) -> int:
         return round(network_ms * self._deployment.settings.factor * 1e6)
 
+    def _new_controller(self) -> ControllerProcess | RelayedController:
+        folder, program = self._rundir.folder, self._deployment.program
+        manager = self._deployment.settings.ryu_manager
+        if not program.relayed:
+            return ControllerProcess(folder, program, manager)
+        outside = f"/proc/{os.getpid()}/fd/{self._outside}"
+        return RelayedController(folder, program, manager, outside, self._patience_s)
+
+    def _relayed(self) -> RelayedController:
+        if not isinstance(self.controller, RelayedController):
+            raise InputError("This lab runs a built-in scheme, and no controller of yours.")
+        return self.controller
+
+    def _connect_controller(self) -> None:
+        """Hand the switches, emptied, to a controller that they have not met."""
+        self.empty_switches()
+        self._fabric.set_static_arp(self._static_arp)  # so that hosts forget what they had learnt
+        self.controller.set_cut(self.cut_spans(), 0)
+        self._start_controller()
+
     def _start_controller(self) -> None:
-        if not self.controller.child.alive:
-            self.controller.stop()
-            program, settings = self._deployment.program, self._deployment.settings
-            self.controller = ControllerProcess(self._rundir.folder, program, settings.ryu_manager)
-            self.settle()
-            self._schedule_controller()
+        if not self.controller.running:
+            self.controller.start()
+        self.settle()
+        self._schedule_controller()
 
     def _schedule_controller(self) -> None:
         """A user's app may compute without end, which at real-time priority would stop the lab."""
-        app, scheduling = self._deployment.program.app, self._scheduling
-        (scheduling.busy if app else scheduling.punctual)(self.controller.child.pid, "hosts")
+        self._scheduling.punctual(self.controller.child.pid, "hosts")
+        if isinstance(self.controller, RelayedController) and self.controller.app_pid:
+            self._scheduling.busy(self.controller.app_pid, "hosts")
+
+    def _set_hosts(self, *, ordinary: bool) -> None:
+        if ordinary != self._fabric.ordinary:
+            self._fabric.set_ordinary(ordinary)
+            self._switches.tune_sockets()
+        static = self._deployment.traffic == "static-arp"
+        if static != self._static_arp:
+            self._fabric.set_static_arp(static)
+            self._static_arp = static
 
     def _start(self, title: str, module: str, network_pid: int) -> Child:
         path = self._rundir.folder / f"{module}-{network_pid}.log"
@@ -368,6 +431,7 @@ class Runtime:
         self._spans.fibres.set_delays([self._wall_ns(span.delay_ms) for span in spans])
         limits = self._deployment.span_limits()
         self._spans.fibres.set_limits({self._direction(hop): each for hop, each in limits.items()})
+        self._set_hosts(ordinary=self._deployment.traffic != "agents")
         self._agents.configure(self._deployment.wiring)
         for node in self._damage.nodes:
             self._agents.stop(node)

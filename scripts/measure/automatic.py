@@ -23,12 +23,14 @@ class Use:
     """None runs BFD only while cuts are silent."""
     silent: bool = False
     silent_bfd_ms: int = settings.SILENT_BFD_MS
+    needs_routes: bool = True
+    """Whether a user's controller must carry every flow, for the lab to count as started."""
 
 
 MEASURING = Use(round_ms=settings.ROUND_MS)
 SERVING = Use(round_ms=1.0)
 """The page's two labs share a machine."""
-STAYING_UP = Use(round_ms=5.0, bfd_ms=50)
+STAYING_UP = Use(round_ms=5.0, bfd_ms=50, needs_routes=False)
 """A lab that stays up runs in real time, under traffic that nobody has sized."""
 
 
@@ -36,13 +38,15 @@ def resolve(
     asked: LabSettings, plan: Plan, scheme: Scheme, use: Use = MEASURING
 ) -> ResolvedSettings:
     """Under `slow="auto"` the factor is the least that BFD allows. A trial may raise it."""
+    # A slowed clock would shrink a user's controller's own work, so that must be asked for.
+    real_time = scheme.own_controller and asked.slow == "auto"
     round_ms = asked.round_ms
     if round_ms is None:
         full_packet_ms = efficient_round_ms(asked.unit_mbps) if asked.unit_mbps else 0
         round_ms = min(max(use.round_ms, full_packet_ms), settings.MAX_ROUND_MS)
     bfd_ms = use.bfd_ms if asked.bfd_ms is None else asked.bfd_ms
     if bfd_ms is None and use.silent:
-        bfd_ms = use.silent_bfd_ms
+        bfd_ms = BFD_WALL_MS if real_time else use.silent_bfd_ms
     if not (bfd_ms and scheme.needs_detection):
         bfd_ms = None
     chosen = {
@@ -51,6 +55,8 @@ def resolve(
         "controller_at": controller_node(plan, asked.controller_at),
         "slow": factor_for_bfd(bfd_ms) if asked.slow == "auto" else asked.slow,
     }
+    if real_time:
+        chosen["slow"] = 1
     return ResolvedSettings.model_validate(dict(asked) | chosen)
 
 

@@ -104,5 +104,8 @@ class Backend(Protocol):
 
     def round_trace(self, node: str, group: int, round_: int | None) -> RoundTrace | None: ...
 
+    def remarks(self) -> tuple[str, ...]:
+        """What has been noticed of a user's controller so far."""
+
     def provenance(self) -> tuple[dict[str, str | int], dict[str, str]]:
         """What a result records of the machine, and of the software's versions."""

@@ -1,6 +1,7 @@
 """All that a lab or the simulator is told to run, worked out before anything starts."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from codedpath.controller.labels import working_macs
 from codedpath.controller.program import Program
@@ -15,6 +16,9 @@ from codedpath.topo.network import Ends
 
 SPAN_QUEUE_MS = 50
 """The longest that a frame may wait for a limited span."""
+
+HostTraffic = Literal["agents", "arp", "static-arp"]
+"""What hosts send: their agents' frames, or their own IPv4, with ARP or with neighbours given."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Deployment:
     program: Program
     limits_mbps: dict[Ends, float]
     """For each direction of each span, headers included. Empty without a unit rate."""
+    traffic: HostTraffic = "agents"
 
     def span_limits(self) -> dict[Ends, SpanLimit]:
         working, slow = working_macs(self.wiring.lanes), self.settings.factor
@@ -46,6 +51,9 @@ class Deployment:
 
     def addresses(self, connection: Connection) -> Ends:
         """The addresses of a connection's ends, in their order."""
+        if self.traffic != "agents":
+            a, b = map(self.plan.network.numbering.agent_host, connection.ends)
+            return str(a.ip), str(b.ip)
         end = self.wiring.end(connection.id, connection.ends[0])
         return end.address, end.peer_address
 
@@ -72,4 +80,7 @@ def deploy(plan: Plan, scheme: Scheme, asked: LabSettings, use: Use = MEASURING)
         hops = [hop for span in plan.network.spans for hop in (span.ends, span.ends[::-1])]
         limits_mbps = {hop: units[hop] * mbps for hop in hops}
     needs = scheme.uses_controller, scheme.needs_detection
-    return Deployment(plan, scheme.name, *needs, asked, use, settings, wiring, program, limits_mbps)
+    traffic: HostTraffic = "arp" if scheme.own_controller else "agents"
+    return Deployment(
+        plan, scheme.name, *needs, asked, use, settings, wiring, program, limits_mbps, traffic
+    )

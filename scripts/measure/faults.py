@@ -144,6 +144,11 @@ class Faults(Record):
         }
         return ", ".join(text for text, applies in parts.items() if applies) or "no cut"
 
+    @property
+    def wait_for_repair(self) -> bool:
+        """Whether something goes down at the cut, and nothing more happens until its repair."""
+        return self.repair() != NetworkChange() and not (self.flaps or self.restart or self.stall)
+
     def strike(self) -> NetworkChange:
         """What happens at the instant of the cut."""
         return NetworkChange(

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from codedpath.controller.schemes import Scheme
 from codedpath.planning.plan import Connection, Plan
 from codedpath.scripts.measure.faults import Cut
-from codedpath.scripts.measure.settings import LabSettings, Trial
+from codedpath.scripts.measure.settings import REAL_TIME_PPS, LabSettings, Trial
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Route, spans_of
 from codedpath.topo.storage import Record
@@ -39,6 +39,8 @@ def flows_of(
     keys, scheme = {each.key for each in cuts}, scheme or Scheme()
     flows = []
     for connection in plan.connections:
+        if not scheme.carries(plan, connection):
+            continue
         for source in connection.primary[0], connection.primary[-1]:
             primary = scheme.primary(plan, connection, source)
             crosses = not keys.isdisjoint(spans_of(primary))
@@ -57,6 +59,13 @@ def flows_of(
             "Lower the rates or shorten it."
         )
     return flows
+
+
+def in_real_time(trial: Trial) -> Trial:
+    """The trial at a rate that a lab can keep in real time, unless the user has set one."""
+    if trial.load is not None or "rate_pps" in trial.model_fields_set:
+        return trial
+    return trial.model_copy(update={"rate_pps": float(REAL_TIME_PPS)})
 
 
 def with_rates(trial: Trial, settings: LabSettings) -> Trial:

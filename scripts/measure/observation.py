@@ -162,8 +162,13 @@ class Observation:
         """How much longer than their fibre the packets took that no fault could touch."""
         deployment, faults = self.deployment, self.faults
         network = deployment.plan.network
-        if self.settings.unit_mbps or self.scheme.app or faults.jitter_ms or faults.lossy_span:
-            return Lateness()  # queues, the app's own routes and these faults are no error
+        if (
+            self.settings.unit_mbps
+            or self.scheme.own_controller
+            or faults.jitter_ms
+            or faults.lossy_span
+        ):
+            return Lateness()  # queues, a user's own routes and these faults are no error
         earlier, errors_ms = self.earlier.spans(network), []
         only_cuts = not (faults.stall or faults.restart or faults.then_cut)
         for flow, packets in self.records:

@@ -96,5 +96,7 @@ def with_windows(
         + (faults.stall_ms if faults.stall else 0),
         "after_s": (revert_ms + recovery_ms + delivery_ms) * (3 if faults.then_cut else 1),
     }
+    if deployment.program.relayed:
+        windows_ms["before_s"] += UNKNOWN_RECOVERY_MS  # its rules may have timed out
     open_ms = {name: ms for name, ms in windows_ms.items() if getattr(trial, name) is None}
     return trial.model_copy(update={name: math.ceil(ms / 5) / 200 for name, ms in open_ms.items()})

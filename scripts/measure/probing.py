@@ -27,7 +27,9 @@ def streams_of(
     index, slow = deployment.plan.network.node_index, deployment.settings.factor
     streams, offset = [], rng.random()
     for flow in flows:
-        end = deployment.wiring.end(flow.connection.id, flow.source)
+        addresses = dict(
+            zip(flow.connection.ends, deployment.addresses(flow.connection), strict=True)
+        )
         interval_ns = round(1e9 * slow / flow.rate_pps) if flow.rate_pps else 0
         intervals = trial.duration_s * flow.rate_pps
         steps = max(LEAST_PHASES, round(interval_ns / slow / 1e6 / GRID_MS))
@@ -46,8 +48,8 @@ def streams_of(
             Stream(
                 source=index[flow.source],
                 target=index[flow.target],
-                source_address=end.address,
-                target_address=end.peer_address,
+                source_address=addresses[flow.source],
+                target_address=addresses[flow.target],
                 start_ns=start_ns + round(phase * interval_ns),
                 interval_ns=interval_ns,
                 count=packets,

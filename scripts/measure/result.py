@@ -131,6 +131,8 @@ class Result(Record):
     valid: bool = True
     invalid_because: tuple[str, ...] = ()
     advice: str | None = None
+    remarks: tuple[str, ...] = ()
+    """What the lab noticed of a user's controller, or had to do for it."""
     discarded: tuple[Attempt, ...] = ()
     """The invalid attempts before this one, under `--slow auto`."""
     slow_auto: bool = False

@@ -16,6 +16,8 @@ ROUND_MS = 0.5
 SILENT_BFD_MS = 3
 """BFD's interval for a silent cut, unless one is given. Routers with BFD in hardware offer 3.3."""
 MAX_ROUND_MS = 1000
+REAL_TIME_PPS = 200
+"""The probes' rate under a user's controller, which runs in real time, unless one is given."""
 MAX_SLOW = 1000
 IMIX = {64: 7, 576: 4, 1500: 1}
 """The simple Internet mix: how often each size of IP packet comes."""
@@ -84,6 +86,11 @@ class LabSettings(Record):
     app: str | None = setting(
         None, "Run your own Ryu or os-ken app as the controller.", "--app FILE.py"
     )
+    controller: str | None = setting(
+        None,
+        "Use a controller that already runs: remote[,ip=IP][,port=PORT] or tcp:IP:PORT.",
+        "--controller ADDRESS",
+    )
 
     @property
     def factor(self) -> float:
@@ -98,7 +105,7 @@ class ResolvedSettings(LabSettings):
     slow: float = Field(default=1.0, ge=1, le=MAX_SLOW)
 
 
-LIVE_ONLY = ("slow", "datapath", "agent_processes", "ryu_manager", "app")
+LIVE_ONLY = ("slow", "datapath", "agent_processes", "ryu_manager", "app", "controller")
 """The settings that mean nothing to the simulator."""
 
 _FROM_RECOVERY = "from the predicted recovery"
@@ -108,7 +115,11 @@ class Trial(Record):
     """The probes' load, and how long they run before the cut, during it and after the repair."""
 
     rate_pps: float = setting(
-        2000.0, "For each flow that crosses a cut span.", "--rate PPS", gt=0, le=100_000
+        2000.0,
+        f"For each flow that crosses a cut span. Under your own controller, {REAL_TIME_PPS}.",
+        "--rate PPS",
+        gt=0,
+        le=100_000,
     )
     background_rate_pps: float = setting(
         10.0, "For every other flow.", "--background-rate PPS", ge=0, le=100_000

@@ -4,12 +4,14 @@ import logging
 import math
 import random
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
 from codedpath.hosts.configuration.circuit import ready_ms
 from codedpath.hosts.configuration.records import HISTORY_MS
-from codedpath.scripts.measure import slow, validity
+from codedpath.hosts.probes.streams import Events
+from codedpath.scripts.measure import open_cut, slow, validity
 from codedpath.scripts.measure.automatic import FACTORS, at_least
 from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.capacity import measured_spare, span_uses
@@ -18,6 +20,7 @@ from codedpath.scripts.measure.flows import (
     MAX_PACKETS,
     Flow,
     flows_of,
+    in_real_time,
     require_time_to_measure,
     with_rates,
 )
@@ -59,6 +62,19 @@ Cuts = Ends | Cut | Sequence[Ends | Cut] | None
 """One span or several, each as its two ends or as a `Cut`."""
 
 
+@dataclass(frozen=True)
+class _Course:
+    """How a trial goes, beyond its settings."""
+
+    recovery_ms: float
+    """The latest that is predicted."""
+    tolerance_ms: float
+    repair: bool
+    open_ended: bool
+    """Whether the cut lasts until the controller has recovered."""
+    on_cut: Callable[[], None] | None
+
+
 def faults_of(cut: Cuts, *, silent: bool = False, one_way: bool = False, **others: Any) -> Faults:
     """Faults from a user's values. The other keywords are the fields of `Faults`."""
     single = isinstance(cut, Cut) or (cut and isinstance(cut[0], str))
@@ -95,8 +111,11 @@ def run_trial(
     _require_whole(backend, faults)
     backend.prepare(backend.damage().after(faults.strike()).silent)
     deployment, scheme = backend.deployment, backend.scheme
-    if scheme.app:
-        backend.settle()  # which learns the routes that the app has chosen
+    if scheme.own_controller:
+        backend.settle()  # which learns the routes that the controller has chosen
+        if deployment.settings.slow == 1:
+            trial = in_real_time(trial)
+    open_ended = scheme.own_controller and trial.cut_s is None and faults.wait_for_repair
     cuts = Damage().after(faults.strike()).spans(plan.network).values()
     trial = with_rates(trial, deployment.settings)
     if not repair:
@@ -105,24 +124,27 @@ def run_trial(
     require_time_to_measure(plan, trial, flows)
     recovery_ms = slowest_recovery_ms(deployment, scheme, cuts, flows)
     trial = with_windows(trial, deployment, flows, faults, recovery_ms)
-    flows = flows_of(plan, trial, cuts, scheme)  # which now knows how many packets that makes
 
     cores = slow.asked_cores(deployment, flows)
     tolerance_ms = validity.tolerance_ms(max((flow.rate_pps for flow in flows), default=0) or 1)
-    factor = slow.first_factor(deployment, cores, tolerance_ms)
+    factor = 1.0 if scheme.own_controller else slow.first_factor(deployment, cores, tolerance_ms)
+    course = _Course(recovery_ms, tolerance_ms, repair, open_ended, on_cut)
     discarded: list[Attempt] = []
     while True:
         if backend.slow_auto:
             backend.set_slow(factor)
+        backend.settle()
+        flows = flows_of(plan, trial, cuts, scheme)  # a user's controller may have moved them
         started = datetime.now(UTC).isoformat(timespec="seconds")
-        seen = _observe(backend, trial, faults, flows, recovery_ms, tolerance_ms, repair, on_cut)
+        seen = _observe(backend, trial, faults, flows, course)
         result = _result(backend, seen, started, tolerance_ms, cores)
         last = len(discarded) + 1 == MAX_ATTEMPTS or factor == FACTORS[-1]
         if result.valid or not backend.slow_auto or last:
             return result.model_copy(update={"discarded": tuple(discarded)})
         log.info("Discarding the run at slow %g: %s", factor, "; ".join(result.invalid_because))
         discarded.append(Attempt(slow=factor, invalid_because=result.invalid_because))
-        factor = at_least(2 * factor)
+        if not scheme.own_controller:
+            factor = at_least(2 * factor)
         if not repair:
             backend.apply(faults.repair())
 
@@ -142,10 +164,7 @@ def _observe(
     trial: Trial,
     faults: Faults,
     flows: Sequence[Flow],
-    recovery_ms: float,
-    tolerance_ms: float,
-    repair: bool,
-    on_cut: Callable[[], None] | None,
+    course: _Course,
 ) -> Observation:
     """Run the load and the faults once."""
     deployment, earlier = backend.deployment, backend.damage()
@@ -160,14 +179,17 @@ def _observe(
     rng = random.Random(trial.seed)
     cut_ms = 1000 * settings.before_s + rng.random() * settings.round_ms
     streams = streams_of(deployment, flows, trial, 0, rng)
-    schedule = faults.schedule(cut_ms, 1000 * settings.cut_s, 1000 * settings.after_s)
-    if not repair:
-        schedule = [each for each in schedule if each[0] < 1000 * settings.cut_s]
+    schedule = _schedule(faults, cut_ms, settings, course.repair and not course.open_ended)
+    if course.open_ended:
+        longer = 2 + open_cut.LIMIT_S / trial.duration_s
+        streams = [
+            replace(each, count=math.ceil(longer * (each.count + 1)) * bool(each.interval_ns))
+            for each in streams
+        ]
 
     log.info(
         "A trial of %s for %g s at slow %g", deployment.scheme, trial.duration_s, settings.slow
     )
-    backend.settle()
     before, round_ns = backend.snapshot(), clock_ns(settings.round_ms)
     notice_ns = _NOTICE_NS + _NOTICE_PER_PACKET_NS * sum(len(each.gaps) for each in streams)
     ready_ns = max(
@@ -178,24 +200,38 @@ def _observe(
     booked = [(zero_ns + clock_ns(ms), change) for ms, change in schedule]
     backend.probes.start([stream.later(start_ns) for stream in streams])
     backend.book(booked)
-    backend.watch(clock_ns(tolerance_ms / 2))
+    backend.watch(clock_ns(course.tolerance_ms / 2))
+    probes, earlier_stamps = [Events() for _ in flows], []
     try:
-        if on_cut:
-            _await_stamps(backend, zero_ns, sum(at_ns <= zero_ns for at_ns, _ in booked))
-            on_cut()
+        if course.on_cut or course.open_ended:
+            struck = _await_stamps(backend, zero_ns, sum(at_ns <= zero_ns for at_ns, _ in booked))
+        if course.on_cut:
+            course.on_cut()
+        if course.open_ended:
+            probes, earlier_stamps = open_cut.await_recovery(backend, flows, zero_ns), struck
+            cut_s = (
+                math.ceil((backend.now_ns() + _NOTICE_NS - zero_ns) / settings.slow / 1e6) / 1000
+            )
+            settings = settings.model_copy(update={"cut_s": cut_s})
+            schedule = _schedule(faults, cut_ms, settings, course.repair)
+            booked = [(zero_ns + clock_ns(ms), change) for ms, change in schedule]
+            backend.book(booked[len(struck) :])
+            until_ns = start_ns + clock_ns(1000 * settings.duration_s)
+            backend.probes.pace([each.interval_ns for each in streams], until_ns)
         # Rates leave out the start of the load, while fibres and queues are still filling.
         steady_ns = start_ns + clock_ns(cut_ms / 2), start_ns + clock_ns(1000 * trial.duration_s)
         uses = span_uses(backend, *steady_ns) if settings.unit_mbps else ()
         # The agents are left in peace to finish the last rounds, before arrivals are read.
         longest_ms = max((network.delay_ms(flow.primary) for flow in flows), default=0)
-        tail_ms = longest_ms + (0 if settings.after_s else recovery_ms)
-        end_ns = start_ns + clock_ns(1000 * trial.duration_s + tail_ms)
-        stamps = _await_stamps(backend, max(end_ns, booked[-1][0]), len(booked))
+        tail_ms = longest_ms + (0 if settings.after_s else course.recovery_ms)
+        end_ns = max(start_ns + clock_ns(1000 * settings.duration_s + tail_ms), booked[-1][0])
+        stamps = earlier_stamps + _await_stamps(backend, end_ns, len(booked) - len(earlier_stamps))
     finally:
         backend.watch(0)
-    drain(backend, _patience_ms(backend, faults, longest_ms + recovery_ms, repair))
+    drain(backend, _patience_ms(backend, faults, longest_ms + course.recovery_ms, course.repair))
     after, control = backend.snapshot(), backend.control_events(start_ns)
-    probes = backend.probes.take()
+    for events, later in zip(probes, backend.probes.take(), strict=True):
+        events.extend(later)
     backend.probes.start([])
     if faults.clean_up() != NetworkChange():
         backend.apply(faults.clean_up())
@@ -222,6 +258,13 @@ def _observe(
         before=before,
         after=after,
     )
+
+
+def _schedule(
+    faults: Faults, cut_ms: float, settings: Settings, repair: bool
+) -> list[tuple[float, NetworkChange]]:
+    schedule = faults.schedule(cut_ms, 1000 * settings.cut_s, 1000 * settings.after_s)
+    return [each for each in schedule if repair or each[0] < 1000 * settings.cut_s]
 
 
 def _await_stamps(backend: Backend, until_ns: int, count: int) -> list[Stamp]:
@@ -270,6 +313,7 @@ def _result(
         valid=not reasons,
         invalid_because=reasons,
         advice=advice,
+        remarks=backend.remarks(),
         slow_auto=backend.slow_auto,
         cut=next(iter(seen.cuts.values()), None),
         faults=seen.faults,

@@ -72,8 +72,8 @@ class Simulator:
         self._build(scheme_named(scheme), settings or LabSettings(), use)
 
     def _build(self, scheme: Scheme, asked: LabSettings, use: Use) -> None:
-        if asked.app:
-            raise InputError("--app needs a live lab. The simulator runs no Ryu app.")
+        if asked.app or asked.controller:
+            raise InputError("Your own controller needs a live lab, and this is the simulator.")
         plan = self.plan
         # A virtual clock always keeps up.
         self.deployment = deploy(plan, scheme, asked.model_copy(update={"slow": 1.0}), use)
@@ -310,6 +310,9 @@ class Simulator:
 
     def round_trace(self, node: str, group: int, round_: int | None) -> RoundTrace | None:
         return self.station(node).core.trace(group, round_)
+
+    def remarks(self) -> tuple[str, ...]:
+        return ()
 
     def provenance(self) -> tuple[dict[str, str | int], dict[str, str]]:
         return {}, software_versions()

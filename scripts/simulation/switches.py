@@ -34,8 +34,8 @@ class SimulatedNetwork(SimulatedSpans):
         bfd_ms: float | None,
         to_host: Callable[[int, bytes], None],
     ) -> None:
-        if program.app:
-            raise InputError("An app needs a live lab. The simulator runs no Ryu app.")
+        if program.relayed:
+            raise InputError("Your own controller needs a live lab, and this is the simulator.")
         super().__init__(program.fibres, clock, rng, bfd_ms)
         self._to_host = to_host
         self._by_port = {(each.source, each.port): each for each in self.strands.values()}

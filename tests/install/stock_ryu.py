@@ -11,7 +11,7 @@ import pytest
 
 from codedpath import make_plan
 from codedpath.scripts.measure.faults import NetworkChange
-from tests.controller.test_own_app import EXAMPLE
+from tests.controller.apps import EXAMPLE
 from tests.live.labs import lab_of
 
 pytestmark = pytest.mark.live

@@ -6,7 +6,7 @@ import os
 import re
 import socket
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from codedpath.topo.emulation.link_events import LinkEvents
@@ -121,6 +121,17 @@ class OpenVSwitch:
         self._vsctl("set", "Open_vSwitch", ".", f"other_config:flow-limit={200_000 * wanted}")
         for command in ("revalidator/wait", "revalidator/purge"):
             self._appctl(command)
+
+    def set_controllers(self, ports: Mapping[str, int]) -> None:
+        """Empty these switches, and point each at a TCP port of the lab's loopback."""
+        # A switch that loses its last controller drops its flows, groups and meters.
+        self._vsctl(*(word for switch in ports for word in ("--", "del-controller", switch)))
+        words = []
+        for number, (switch, port) in enumerate(ports.items()):
+            target = f'target="tcp:127.0.0.1:{port}"'
+            words += ["--", f"--id=@c{number}", "create", "Controller", target, "max_backoff=1000"]
+            words += ["--", "set", "Bridge", switch, f"controller=@c{number}"]
+        self._vsctl(*words)
 
     def set_bfd(self, interfaces: Sequence[str], interval_ms: int | None) -> None:
         """Run BFD on these interfaces, or stop it. Sessions come up in their own time."""

@@ -7,7 +7,7 @@ import socket
 import struct
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from codedpath.topo.linux.libc import checked, libc
 from codedpath.topo.linux.pidfd import copy_descriptor, open_process
@@ -30,10 +30,15 @@ _INTERFACE_FLAGS = struct.Struct("16sH22x")
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
 
 
-@contextmanager
-def network_of(pid: int) -> Iterator[None]:
+def network_of(pid: int) -> AbstractContextManager[None]:
     """Put this thread in a process's network namespace. Sockets made there stay there."""
-    with open("/proc/thread-self/ns/net") as home, open(f"/proc/{pid}/ns/net") as away:
+    return network_at(f"/proc/{pid}/ns/net")
+
+
+@contextmanager
+def network_at(path: str) -> Iterator[None]:
+    """The same, for the namespace that a file stands for."""
+    with open("/proc/thread-self/ns/net") as home, open(path) as away:
         checked(libc.setns(away.fileno(), _CLONE_NEWNET))
         try:
             yield
