@@ -35,7 +35,7 @@ class Events:
     corrupted: int = 0
 
     def extend(self, later: "Events") -> None:
-        self.sent_ns += later.sent_ns
-        self.arrived += later.arrived
-        self.arrived_ns += later.arrived_ns
+        self.sent_ns.extend(later.sent_ns)
+        self.arrived.extend(later.arrived)
+        self.arrived_ns.extend(later.arrived_ns)
         self.corrupted += later.corrupted
