@@ -29,6 +29,7 @@ def load_as_ryu_would(load: Callable[[], list[type]], needs_ryu: type[BaseExcept
         return used
 
     hub.Event = threading.Event  # os-ken's own never times out
+    threading.excepthook = _log_exception
     sys.modules["ryu.app.wsgi"] = wsgi = _unusable_wsgi(refuse("ryu.app.wsgi"))
     # os-ken looks up the stack for who requires a service, and finds the import machinery.
     services: list[str] = []
@@ -66,6 +67,11 @@ def _unusable_wsgi(used: Callable[..., NoReturn]) -> ModuleType:
     for name in _WSGI_NAMES:
         setattr(module, name, type(name, (), members))
     return module
+
+
+def _log_exception(failure: threading.ExceptHookArgs) -> None:
+    """As Ryu logs a timer's. Python's own report comes in pieces, among other threads' output."""
+    hub.LOG.error("uncaught exception", exc_info=failure.exc_value)
 
 
 def _keep_discovering() -> None:
