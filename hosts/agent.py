@@ -30,12 +30,23 @@ _READ_BYTES: Final = MAX_FRAME_BYTES + 1  # so that the core sees an oversized f
 _PACKET_BYTES: Final = ports.PACKET_MTU + 1
 _write: Final = os.write
 
+MakeCore = Callable[[NodeConfig, int, int], Core]
+"""`Core`, or what stands in for it under `--agent`."""
+
 
 class Agent:
     """Moves packets and frames between one host's devices and its Core."""
 
-    def __init__(self, host_pid: int, interface: str, config: NodeConfig, now_ns: int) -> None:
-        self.core = Core(config, now_ns, HOP_LAG_NS)
+    def __init__(
+        self,
+        host_pid: int,
+        interface: str,
+        config: NodeConfig,
+        now_ns: int,
+        make_core: MakeCore = Core,
+    ) -> None:
+        self._make_core = make_core
+        self.core = make_core(config, now_ns, HOP_LAG_NS)
         self.deadline_ns = NEVER
         """When `act` next has work to do, unless more comes in."""
         self.busy = False
@@ -62,7 +73,7 @@ class Agent:
 
     def configure(self, config: NodeConfig, now_ns: int) -> None:
         """Take a new core, which forgets all that the last one held."""
-        self.core, self.deadline_ns = Core(config, now_ns, HOP_LAG_NS), NEVER
+        self.core, self.deadline_ns = self._make_core(config, now_ns, HOP_LAG_NS), NEVER
         self.paused_until_ns = 0
 
     def stop(self) -> None:

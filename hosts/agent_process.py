@@ -11,10 +11,10 @@ from collections import Counter
 from multiprocessing.connection import Connection
 from typing import Final
 
-from codedpath.hosts.agent import Agent
+from codedpath.hosts.agent import Agent, MakeCore
 from codedpath.hosts.configuration.records import NodeConfig
 from codedpath.hosts.protocol.codewords import NEVER
-from codedpath.hosts.protocol.core import AgentStats, RoundTrace
+from codedpath.hosts.protocol.core import AgentStats, Core, RoundTrace
 from codedpath.hosts.protocol.stats import combined
 from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.emulation.dataplane.tally import Tally
@@ -29,6 +29,7 @@ class AgentProcess:
     """The loop of the process, and the orders that the lab can give it between turns."""
 
     def __init__(self) -> None:
+        self.make_core: MakeCore = Core
         self._agents: dict[str, Agent] = {}
         self._tally = Tally()
         self._earlier: dict[str, AgentStats] = {}
@@ -47,7 +48,7 @@ class AgentProcess:
             self._earlier_shaped.update({(c, config.node): n for c, n in old.core.shaped().items()})
             self._earlier_drops += old.drops()
             old.close()
-        self._agents[config.node] = Agent(host_pid, interface, config, time.monotonic_ns())
+        self._agents[config.node] = Agent(host_pid, interface, config, _clock(), self.make_core)
         gc.collect()
 
     def configure(self, configs: dict[str, NodeConfig]) -> None:

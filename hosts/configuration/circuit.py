@@ -8,7 +8,7 @@ traffic can put on a span.
 import math
 from typing import Final
 
-from codedpath.hosts.configuration.records import CodingSettings
+from codedpath.hosts.configuration.records import SPAN_QUEUE_MS, CodingSettings
 from codedpath.hosts.wire import frames
 
 RECORD_UNITS: Final = 1.08
@@ -21,6 +21,11 @@ CATCH_UP_MS: Final = 5.0
 QUEUE_MS: Final = 100.0
 MIN_QUEUE_BYTES: Final = 64 * frames.MAX_PACKET_BYTES
 """An end queues this long's worth of the unit rate, and at least this much, before it drops."""
+QUEUE_BURSTS: Final = 4
+"""A span queues this many of the longest bursts that a connection or a group can send."""
+ANSWER_PASSES: Final = 8
+"""Answers to asks have no capacity of their own. They pile up while the spoilt sum, the call, the
+first answer and the first clean sum each cross the tree, and some are asked for twice."""
 
 _SMALLEST_RECORD_BYTES: Final = frames.RECORD.size + frames.MIN_PACKET_BYTES
 
@@ -61,6 +66,32 @@ def hop_ms(settings: CodingSettings, coded: bool) -> float:
     return sending_ms(settings.unit_mbps, frames.MAX_PACKET_BYTES)
 
 
+def span_queue_ms(settings: CodingSettings, asking_spans: int = 0) -> float:
+    """How long a limited span must queue, so that it drops nothing that the ends have admitted.
+
+    `asking_spans` is the longest way through a tree along which an end may ask for packets.
+
+    >>> [span_queue_ms(CodingSettings(round_ms=12 / unit, unit_mbps=unit)) for unit in (10, 0.1)]
+    [50.0, 1440.0]
+    """
+    if settings.unit_mbps is None:
+        return SPAN_QUEUE_MS
+    burst = settings.round_ms + lead_ms(settings.unit_mbps)
+    hop = max(hop_ms(settings, coded=True), hop_ms(settings, coded=False))
+    return max(SPAN_QUEUE_MS, QUEUE_BURSTS * burst + ANSWER_PASSES * asking_spans * hop)
+
+
+def end_queue_bytes(unit_mbps: float) -> int:
+    """What an end queues before it drops."""
+    return max(MIN_QUEUE_BYTES, int(QUEUE_MS / sending_ms(unit_mbps, 1)))
+
+
+def most_packets(unit_mbps: float, ms: float) -> int:
+    """The most packets that an end admits in this time."""
+    frame_bytes = FRAME_HEADER_BYTES + frames.MIN_PACKET_BYTES
+    return math.ceil(FRAME_UNITS * (ms + lead_ms(unit_mbps)) / sending_ms(unit_mbps, frame_bytes))
+
+
 def block_shape(unit_mbps: float, round_ms: float, slots: int) -> tuple[int, int]:
     """The parts of a round's block, and the bytes of each, under a unit rate.
 
@@ -73,11 +104,15 @@ def block_shape(unit_mbps: float, round_ms: float, slots: int) -> tuple[int, int
     return parts, math.ceil(block_bytes / parts) + 2 * frames.PIECE.size
 
 
-def tree_units(unit_mbps: float, round_ms: float, slots: int) -> float:
-    """The most that a group's sums take of one direction of a span, in units, with headers."""
+def tree_units(unit_mbps: float, round_ms: float, slots: int, *, withheld: bool = False) -> float:
+    """The most that a group's sums take of one direction of a span, in units, with headers.
+
+    If all packets are `withheld`, the sums hold only their bitmaps.
+    """
     parts, part_bytes = block_shape(unit_mbps, round_ms, slots)
     bitmap_bytes = math.ceil((part_bytes // _SMALLEST_RECORD_BYTES + 2) * 2 * slots / 8)
-    frame_bytes = frames.SECTIONS_AT + frames.SECTION.size + bitmap_bytes + part_bytes
+    frame_bytes = frames.SECTIONS_AT + frames.SECTION.size + bitmap_bytes
+    frame_bytes += 0 if withheld else part_bytes
     frame_bytes = max(frames.MIN_FRAME_BYTES, frame_bytes + frames.CRC_BYTES)
     return sending_ms(unit_mbps, parts * frame_bytes) / round_ms
 
@@ -86,11 +121,15 @@ def header_allowance(settings: CodingSettings, slots: int = 0) -> float:
     """What a span needs for headers, as a fraction of the units that are reserved on it.
 
     `slots` is the number of blocks in the largest group's sum, or 0 if nothing is coded. The
-    allowance is the same under every scheme, unless rounds are too short for the unit rate.
+    allowance is the same under every scheme, unless rounds are too short for the unit rate, or
+    ambulances are on.
 
     >>> round(header_allowance(CodingSettings(round_ms=5, unit_mbps=10), slots=12), 2)
     0.3
     """
     if settings.unit_mbps is None or not slots:
         return FRAME_UNITS - 1
-    return max(FRAME_UNITS, tree_units(settings.unit_mbps, settings.round_ms, slots)) - 1
+    packet_units = FRAME_UNITS
+    if settings.ambulance:  # whose frames go beside the sums that announce them
+        packet_units += tree_units(settings.unit_mbps, settings.round_ms, slots, withheld=True)
+    return max(packet_units, tree_units(settings.unit_mbps, settings.round_ms, slots)) - 1

@@ -9,14 +9,20 @@ from typing import Final, Literal
 Protection = Literal["coded", "diversity", "duplicate", "none"]
 LaneKind = Literal["primary", "backup", "tree"]
 
+SPAN_QUEUE_MS: Final = 50.0
+"""The longest that a frame may wait for a limited span, unless slow circuits need more."""
 HISTORY_MS: Final = 500.0
 """How long a round is kept, and a missing packet awaited, beyond the time that it should take."""
+HISTORY_QUEUES: Final = 4
+"""The history grows by this many times as much as a span's queue does."""
 TICK_MS: Final = 0.5
 """The step of the timetable's grid for long rounds. Sums on a grid share wake-ups and frames."""
 LONG_ROUND_MS: Final = 5.0
 """With shorter rounds than this, the timetable's grid and slack shrink in proportion."""
 MAX_LAG_MS: Final = 20.0
-"""How far behind the timetable an input may run before hitless delivery shows a pause."""
+"""How far behind the timetable a lab's input may run in real time, and still count as usual."""
+LEAST_HOLD_MS: Final = 1.0
+"""The least margin of hitless delivery. A valid trial's packets may be this late at any `slow`."""
 MAX_QUEUE_MS: Final = 250.0
 """The most that an agent adds to the timetable for an input that keeps coming late, as one does
 behind the queue that TCP builds."""
@@ -25,9 +31,10 @@ MAX_BEHIND_MS: Final = 20.0
 MARGIN_MS: Final = 2.0
 """How much later than its deadline a round may be before an end asks for a packet again."""
 MAX_WORDS: Final = 4096
-"""The most code words that an agent keeps for one group, unless its history has more rounds."""
+"""The most code words that an agent keeps for one group, unless its history has more."""
 MAX_HELD_PACKETS: Final = 16384
-"""The most packets that an end holds behind a missing one, and again for paced delivery."""
+"""The most packets that an end holds behind a missing one, and again for paced delivery, unless
+its unit rate admits more in its recovery time."""
 NO_SLOT: Final = -1
 
 
@@ -44,6 +51,21 @@ class CodingSettings:
     """The rate of IP packets that each end admits. None admits everything at once."""
     host_macs: bool = False
     """Whether frames go from host address to host address, for a controller that knows no lanes."""
+    queue_ms: float = SPAN_QUEUE_MS
+    """The longest that a frame may wait for a limited span. `wire` works it out."""
+    lags: bool = True
+    """Whether the agents run on a real machine, which takes time that no plan knows."""
+
+    def patience_ns(self, network_ms: float) -> int:
+        """A wait that must outlast the spans' queues, and so grows with them."""
+        longer_ms = HISTORY_QUEUES * (self.queue_ms - SPAN_QUEUE_MS)
+        return self.ns(network_ms * (1 + longer_ms / HISTORY_MS))
+
+    @property
+    def hold_margin_ms(self) -> float:
+        """What hitless delivery allows for lag. Lag is the machine's, so `slow` shrinks it."""
+        lag_ms = (MAX_LAG_MS + MARGIN_MS) / self.slow if self.lags else 0.0
+        return max(LEAST_HOLD_MS, lag_ms)
 
     def ns(self, network_ms: float) -> int:
         """How long a span of network time lasts on an agent's clock."""
@@ -56,8 +78,9 @@ class CodingSettings:
     @property
     def tick_ns(self) -> int:
         """The step in which an agent follows lag. Lag is the machine's, so `slow` makes it finer
-        in network time, down to the timetable's own grid."""
-        return max(round(TICK_MS * 1e6), self.scaled_ns(TICK_MS))
+        in network time, down to the timetable's own grid. Long queues make it coarser."""
+        step_ns = max(round(TICK_MS * 1e6), self.scaled_ns(TICK_MS))
+        return round(step_ns * self.queue_ms / SPAN_QUEUE_MS)
 
 
 @dataclass(frozen=True)
@@ -87,6 +110,7 @@ class EndConfig:
     """The longest that a packet should take across a single cut. 0 if nothing protects it."""
     peer_host_mac: bytes = b""
     """The source of the peer's frames under `host_macs`."""
+    max_held: int = MAX_HELD_PACKETS
 
     @property
     def address_pairs(self) -> list[tuple[str, str]]:
@@ -150,10 +174,12 @@ class GroupConfig:
     history_rounds: int
     peer_slots: tuple[int, ...] = ()
     """For each slot, that of the flow the other way. Empty under the one-way code."""
+    parts: int = 1
+    """Of each round, under a unit rate."""
 
     @property
     def max_words(self) -> int:
-        return max(MAX_WORDS, self.history_rounds)
+        return max(MAX_WORDS, self.history_rounds * self.parts)
 
 
 @dataclass(frozen=True)
@@ -166,3 +192,5 @@ class NodeConfig:
     """A digest of the wiring, so that frames of any other are foreign. Or the host's address."""
     ends: tuple[EndConfig, ...]
     groups: tuple[GroupConfig, ...]
+    agent: str = "fast"
+    """Which agent the host runs: `fast`, `scapy`, or a file's full path."""

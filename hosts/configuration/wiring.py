@@ -4,10 +4,17 @@ import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Network
 
-from codedpath.hosts.configuration.circuit import block_shape, header_allowance, lead_ms
+from codedpath.hosts.configuration.circuit import (
+    block_shape,
+    header_allowance,
+    hop_ms,
+    lead_ms,
+    most_packets,
+    span_queue_ms,
+)
 from codedpath.hosts.configuration.records import (
     HISTORY_MS,
     MARGIN_MS,
@@ -82,15 +89,14 @@ class Wiring:
         are limits that the agent enforces.
         """
         config, round_ns = self.nodes[node], self.settings.ns(self.settings.round_ms)
-        waits_ns = [_last_due_ns(group, self.settings) for group in config.groups]
-        protected = any(end.recovery_ns for end in config.ends)
+        lag_ns = self.settings.ns(MAX_LAG_MS + MARGIN_MS)
+        waits_ns = [_last_due_ns(group) + lag_ns for group in config.groups]
+        held = max((end.max_held for end in config.ends if end.recovery_ns), default=0)
         return {
             "waiting_rounds_high_water": max(waits_ns) // round_ns + 2 if waits_ns else 0,
             "words_high_water": max((group.max_words for group in config.groups), default=0),
-            "held_packets_high_water": MAX_HELD_PACKETS if protected else 0,
-            "hitless_packets_high_water": (
-                MAX_HELD_PACKETS if protected and self.settings.hitless else 0
-            ),
+            "held_packets_high_water": held,
+            "hitless_packets_high_water": held if self.settings.hitless else 0,
         }
 
 
@@ -128,15 +134,20 @@ class _WiringBuilder:
     """Numbers the lanes as it first meets them, and gathers what each node must be told."""
 
     def __init__(self, routes: Routes, settings: CodingSettings) -> None:
-        self._routes, self._plan, self._settings = routes, routes.plan, settings
+        self._routes, self._plan = routes, routes.plan
+        self._trees = _trees(routes.plan, settings)
+        self._asks = routes.plan.rule == "extended" or settings.ambulance
+        asking = self._trees[: len(routes.plan.groups)] if self._asks else ()
+        paths = [tree.path(flow.source, flow.target) for tree in asking for flow in tree.flows]
+        longest = max((len(spans_along(path)) for path in paths), default=0)
+        self._settings = replace(settings, queue_ms=span_queue_ms(settings, longest))
         self._lanes: dict[tuple[LaneKind, Route, int | None], Lane] = {}
         self._ends: dict[str, list[EndConfig]] = defaultdict(list)
         self._groups: dict[str, list[GroupConfig]] = defaultdict(list)
         self._recovery_ns: dict[tuple[int, str], int] = {}
 
     def build(self) -> Wiring:
-        plan, settings = self._plan, self._settings
-        trees = _trees(plan, settings)
+        plan, settings, trees = self._plan, self._settings, self._trees
         for tree in trees:
             self._add_group(tree)
         for position, connection in enumerate(plan.connections):
@@ -168,14 +179,24 @@ class _WiringBuilder:
         return self._lanes[key].mac
 
     def _delay_ns(self, route: Route) -> int:
-        return self._settings.ns(self._plan.network.delay_ms(route))
+        """What a packet takes along a route, with its waits for limited spans."""
+        waits_ms = (len(route) - 1) * hop_ms(self._settings, coded=False)
+        return self._settings.ns(self._plan.network.delay_ms(route) + waits_ms)
+
+    def _max_held(self, recovery_ns: int) -> int:
+        """After a repair, the primary's packets wait for the last ones that it lost."""
+        settings = self._settings
+        if settings.unit_mbps is None:
+            return MAX_HELD_PACKETS
+        wait_ms = recovery_ns / settings.ns(1) + settings.queue_ms
+        return max(MAX_HELD_PACKETS, most_packets(settings.unit_mbps, wait_ms))
 
     def _add_connection(self, position: int, connection: Connection) -> None:
         backup = self._routes.backups.get(connection.id) if self._routes.dedicated else None
         recovery_ns = 0
         if backup:
             slower_ns = max(self._delay_ns(connection.primary), self._delay_ns(backup))
-            recovery_ns = slower_ns + self._settings.ns(MAX_LAG_MS + MARGIN_MS)
+            recovery_ns = slower_ns + self._settings.ns(self._settings.hold_margin_ms)
         macs = []
         for node, step in zip(connection.ends, (1, -1), strict=True):
             primary = self._routes.primaries[connection.id, node]
@@ -183,6 +204,7 @@ class _WiringBuilder:
             if backup:
                 macs[-1].append(self._mac("backup", backup[::step], connection.id))
         for side, node in enumerate(connection.ends):
+            own_ns = self._recovery_ns.get((connection.id, node), recovery_ns)
             self._ends[node].append(
                 EndConfig(
                     connection=connection.id,
@@ -190,8 +212,9 @@ class _WiringBuilder:
                     peer_address=str(ADDRESSES[4 * position + 2 - side]),
                     send_macs=tuple(macs[side]),
                     receive_macs=tuple(macs[1 - side]),
-                    recovery_ns=self._recovery_ns.get((connection.id, node), recovery_ns),
+                    recovery_ns=own_ns,
                     peer_host_mac=self._host_mac(connection.ends[1 - side]),
+                    max_held=self._max_held(own_ns),
                 )
             )
 
@@ -204,7 +227,10 @@ class _WiringBuilder:
         settled_ns = max(*times.sums_ns.values(), *times.primaries_ns.values())
         settled_ns += settings.ns(MAX_LAG_MS + MARGIN_MS)
         settled_ns += max(member.round_trip_ns for _, member in members)
-        history_ns = settled_ns + lead_ns + settings.ns(HISTORY_MS)
+        history_ns = settled_ns + lead_ns + settings.patience_ns(HISTORY_MS)
+        parts = 1
+        if settings.unit_mbps:
+            parts, _ = block_shape(settings.unit_mbps, settings.round_ms, len(tree.flows))
         for node, links in tree.links_from.items():
             group = GroupConfig(
                 group=tree.group,
@@ -215,14 +241,16 @@ class _WiringBuilder:
                 settled_after_ns=settled_ns,
                 history_rounds=math.ceil(history_ns / round_ns) + 1,
                 peer_slots=tuple(member.peer_slot for _, member in members) if two_way else (),
+                parts=parts,
             )
             self._groups[node].append(group)
             for member in group.members:
                 if member.peer_slot != NO_SLOT:
-                    asking_ns = member.round_trip_ns if member.exposed else 0
-                    self._recovery_ns[member.connection, node] = (
-                        round_ns + lead_ns + _last_due_ns(group, settings) + asking_ns
-                    )
+                    recovery_ns = round_ns + lead_ns + _last_due_ns(group)
+                    recovery_ns += settings.ns(settings.hold_margin_ms)
+                    if member.exposed:
+                        recovery_ns += settings.ns(MARGIN_MS) + member.round_trip_ns
+                    self._recovery_ns[member.connection, node] = recovery_ns
 
     def _link(self, tree: Tree, link: Route, sums_ns: dict[Route, int]) -> LinkConfig:
         inward = link[::-1]
@@ -251,7 +279,7 @@ class _WiringBuilder:
                 connection=flow.connection,
                 slot=slot,
                 peer_slot=slots[flow.connection, flow.target],
-                asks=self._plan.rule == "extended" or self._settings.ambulance,
+                asks=self._asks,
                 exposed=not whole.isdisjoint(primaries[slot]),
                 rivals=frozenset(n for n, other in enumerate(primaries) if spans & other),
                 round_trip_ns=2 * one_way_ns,
@@ -275,10 +303,9 @@ def _digest(value: object) -> bytes:
     return hashlib.sha256(repr(value).encode()).digest()
 
 
-def _last_due_ns(group: GroupConfig, settings: CodingSettings) -> int:
-    """The longest that an agent waits for any input of a round, counted from the round's end."""
-    planned_ns = max(group.primaries_due_ns, *(link.due_ns for link in group.links))
-    return planned_ns + settings.ns(MAX_LAG_MS + MARGIN_MS)
+def _last_due_ns(group: GroupConfig) -> int:
+    """When the timetable has an agent's last input of a round, counted from the round's end."""
+    return max(group.primaries_due_ns, *(link.due_ns for link in group.links))
 
 
 def _trees(plan: Plan, settings: CodingSettings) -> tuple[Tree, ...]:

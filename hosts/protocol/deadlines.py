@@ -31,7 +31,7 @@ class Deadline:
         """An input that comes before then would be on time with the next earlier deadline too."""
         self._latest_ns = planned_ns
         """The latest that the input has come since the last review."""
-        self._max_ns, self._tick_ns = settings.ns(MAX_QUEUE_MS), settings.tick_ns
+        self._max_ns, self._tick_ns = settings.patience_ns(MAX_QUEUE_MS), settings.tick_ns
         self._step_ns = round(self._tick_ns * STEP_MS / TICK_MS)
         self._lag_ns = self._close_calls = 0
         self._move(lag_ns)

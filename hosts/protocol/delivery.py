@@ -9,12 +9,7 @@ A sender numbers its packets from 0, and names its epoch: the time at which it s
 from collections import deque
 from typing import Final
 
-from codedpath.hosts.configuration.records import (
-    HISTORY_MS,
-    MAX_HELD_PACKETS,
-    CodingSettings,
-    EndConfig,
-)
+from codedpath.hosts.configuration.records import HISTORY_MS, CodingSettings, EndConfig
 from codedpath.hosts.protocol.stats import AgentStats
 from codedpath.hosts.protocol.timers import Timers
 
@@ -40,7 +35,8 @@ class Delivery:
         self._timers, self._deliveries, self._stats = timers, deliveries, stats
         self._started_ns = timers.now_ns
         self._recovery_ns = config.recovery_ns
-        self._patience_ns = config.recovery_ns + settings.ns(HISTORY_MS)
+        self._patience_ns = config.recovery_ns + settings.patience_ns(HISTORY_MS)
+        self._max_held = config.max_held
         self._hitless_ns = config.recovery_ns if settings.hitless else 0
         self._epoch = -1
         self._next = 0
@@ -123,7 +119,7 @@ class Delivery:
         return True
 
     def _await_below(self, number: int) -> None:
-        if len(self._held) > MAX_HELD_PACKETS:
+        if len(self._held) > self._max_held:
             self._give_up(min(self._held))
         stats = self._stats
         stats.held_packets_high_water = max(stats.held_packets_high_water, len(self._held))
@@ -168,7 +164,7 @@ class Delivery:
         if self._hitless_ns:
             # A sender whose clock is ahead must not make us hold a packet longer than promised.
             due_ns = min(sent_ns, now_ns) + self._hitless_ns
-            waiting = min(len(paced) + 1, MAX_HELD_PACKETS)
+            waiting = min(len(paced) + 1, self._max_held)
             stats.hitless_packets_high_water = max(stats.hitless_packets_high_water, waiting)
         else:
             due_ns = self._turn_ns(now_ns, sent_ns)
@@ -179,7 +175,7 @@ class Delivery:
         paced.append((due_ns, packet))
         if len(paced) == 1:
             self._timers.at(due_ns, self._release, None)
-        elif len(paced) > MAX_HELD_PACKETS:
+        elif len(paced) > self._max_held:
             self._deliver(paced.popleft()[1])
 
     def _turn_ns(self, now_ns: int, sent_ns: int) -> int:

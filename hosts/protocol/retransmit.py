@@ -18,7 +18,7 @@ A withheld packet still has its bit in the sum. So an end that gives way sees it
 asks for them: a false or stale call can cost delay, but not data.
 """
 
-from codedpath.hosts.configuration.circuit import QUEUE_MS, lead_ms
+from codedpath.hosts.configuration.circuit import lead_ms
 from codedpath.hosts.configuration.records import MARGIN_MS, CodingSettings
 from codedpath.hosts.protocol.codewords import CodeWord, each_bit
 from codedpath.hosts.protocol.coding import Coder, GroupEnd, TreeLink
@@ -60,9 +60,11 @@ class Retransmitter:
         self._toward = {slot: link for link in coder.links for slot in link.config.beyond}
         self._peer_slots = coder.config.peer_slots
         # On limited spans an answer queues behind the sums, and an early ask adds to the queue.
-        queue_ms = QUEUE_MS + lead_ms(settings.unit_mbps) if settings.unit_mbps else 0.0
+        queue_ms = (
+            2 * settings.queue_ms + lead_ms(settings.unit_mbps) if settings.unit_mbps else 0.0
+        )
         self._ask_again_ns = settings.ns(ASK_AGAIN_MS + queue_ms)
-        self._call_again_ns = settings.ns(CALL_AGAIN_MS)
+        self._call_again_ns = settings.patience_ns(CALL_AGAIN_MS)
         self._askable_bits = coder.wanted_bits & ~coder.summed_bits
         for member in coder.members:
             if member.config.asks:
@@ -168,7 +170,8 @@ class Retransmitter:
             self._stats.malformed_frames += 1
 
     def _until(self, what: int) -> int:
-        return self._timers.now_ns + self._settings.ns(CALL_LASTS_MS) if what == CALL else 0
+        lasts_ns = self._settings.patience_ns(CALL_LASTS_MS)
+        return self._timers.now_ns + lasts_ns if what == CALL else 0
 
     def _give_way(self, member: GroupEnd, caller: int, what: int) -> None:
         member.calls[caller] = self._until(what)

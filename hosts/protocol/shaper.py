@@ -32,7 +32,7 @@ class EndShaper:
         self._timers, self._send = timers, send
         self._queue: deque[bytes] = deque()
         byte_ms = circuit.sending_ms(unit_mbps, 1)
-        self._room_bytes = max(circuit.MIN_QUEUE_BYTES, int(circuit.QUEUE_MS / byte_ms))
+        self._room_bytes = circuit.end_queue_bytes(unit_mbps)
         self._burst_ns = settings.ns(circuit.burst_ms(unit_mbps, queued=False))
         self._catch_up_ns = settings.ns(circuit.burst_ms(unit_mbps, queued=True))
         round_ns = settings.ns(settings.round_ms)

@@ -1,5 +1,6 @@
-"""`inspect` and `dissector`: seeing the code work in a capture."""
+"""`inspect`, `dissector` and `agent`: seeing the code work, in a capture and in its source."""
 
+import sys
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,8 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from codedpath.scripts.cli.console import say, warn
+from codedpath.topo.errors import InputError
+from codedpath.topo.storage import write_file
 
 app = Typer()
 PANEL = "Captures"
@@ -47,3 +50,23 @@ def inspect(
 def dissector() -> None:
     """Print the path of the Wireshark dissector, for `wireshark -X lua_script:PATH`."""
     say(str(files("codedpath.hosts.wire") / "codedpath.lua"))
+
+
+@app.command(rich_help_panel=PANEL)
+def agent(
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE.py", help="Write a copy here, for --agent FILE.py."),
+    ] = None,
+) -> None:
+    """Print the Scapy agent's source, or make a copy of it to change."""
+    source = (files("codedpath.hosts") / "scapy_agent.py").read_bytes()
+    if output is None:
+        sys.stdout.write(source.decode())
+        return
+    if output.suffix != ".py":
+        raise InputError(f"--agent takes a name that ends in .py, and {output} does not.")
+    if output.exists():
+        raise InputError(f"{output} exists already, and may hold your changes. Give another name.")
+    write_file(output, source)
+    say(f"Wrote {output}. Change it, and run it with --agent {output}.")

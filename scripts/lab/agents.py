@@ -1,12 +1,14 @@
 """A lab's agents, shared out among processes."""
 
 import logging
+from collections import defaultdict
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from codedpath.hosts.agent_process import AgentProcess
+from codedpath.hosts.agent_file import FAST
 from codedpath.hosts.configuration.wiring import Wiring
 from codedpath.hosts.protocol.trace import RoundTrace
+from codedpath.hosts.scapy_process import ScapyProcess
 from codedpath.scripts.lab.status import AgentStatus
 from codedpath.scripts.lab.worker import worker_command
 from codedpath.topo.emulation.dataplane.load import Load
@@ -23,7 +25,9 @@ class _Process:
 
     nodes: list[str]
     child: Child
-    remote: AgentProcess
+    remote: ScapyProcess
+    """Only one that runs Scapy agents has `use`."""
+    agent: str
 
 
 class Agents:
@@ -42,17 +46,19 @@ class Agents:
         self._folder, self._host_pids, self._patience_s = folder, host_pids, patience_s
         self._numbering, self._wiring, self._build = numbering, wiring, build
         self._index = {node: index for index, node in enumerate(host_pids)}
-        shares = [list(host_pids)[first::count] for first in range(count)]
-        self._processes = [self._spawn(nodes) for nodes in shares]
-        for process in self._processes:
-            self._start(process, process.nodes)
+        self._count = count
+        self._processes: list[_Process] = []
+        self._share_out()
 
     @property
     def children(self) -> list[Child]:
         return [process.child for process in self._processes]
 
     def configure(self, wiring: Wiring) -> None:
+        """Start all agents afresh, in new processes if any host is to run another agent."""
         self._wiring = wiring
+        if any(wiring.nodes[n].agent != each.agent for each in self._processes for n in each.nodes):
+            self._share_out()
         for process in self._processes:
             process.remote.configure({node: wiring.nodes[node] for node in process.nodes})
 
@@ -117,21 +123,35 @@ class Agents:
     def _process_of(self, node: str) -> _Process:
         return next(process for process in self._processes if node in process.nodes)
 
+    def _share_out(self) -> None:
+        """A process runs one kind of agent, since only the fast one can be compiled."""
+        for process in self._processes:
+            process.child.end()
+        by_agent = defaultdict(list)
+        for node in self._host_pids:
+            by_agent[self._wiring.nodes[node].agent].append(node)
+        self._processes = [
+            self._spawn(nodes[first :: self._count])
+            for nodes in by_agent.values()
+            for first in range(min(self._count, len(nodes)))
+        ]
+        for process in self._processes:
+            self._start(process, process.nodes)
+
     def _spawn(self, nodes: list[str]) -> _Process:
         title = f"The agent at {nodes[0]}" if len(nodes) == 1 else "A process of the agents"
         log = self._folder / f"agents-{self._index[nodes[0]]}.log"
         logger.info("Starting a process for the agents of %s", ", ".join(nodes))
-        child = Child(
-            title,
-            [
-                "env",
-                *KEEP_HEAP,
-                "OPENBLAS_NUM_THREADS=1",
-                *worker_command("hosts.agent_process", self._build),
-            ],
-            log,
-        )
-        return _Process(nodes, child, child.remote(self._patience_s))
+        agent = self._wiring.nodes[nodes[0]].agent
+        if agent == FAST:
+            command = worker_command("hosts.agent_process", self._build)
+        else:
+            command = worker_command("hosts.scapy_process", None)
+        child = Child(title, ["env", *KEEP_HEAP, "OPENBLAS_NUM_THREADS=1", *command], log)
+        process = _Process(nodes, child, child.remote(self._patience_s), agent)
+        if agent != FAST:
+            process.remote.use(agent)
+        return process
 
     def _start(self, process: _Process, nodes: list[str]) -> None:
         for node in nodes:

@@ -127,8 +127,7 @@ class Runtime:
             self._scheduling.punctual(self._line.pid, "switches")
         for thread in self._switches.forwarding_threads():
             self._scheduling.busy(thread, "switches")
-        for child in self._agents.children:
-            self._scheduling.busy(child.pid, "hosts")
+        self._schedule_agents()
         self._configure()
         if deployment.program.relayed:
             self._connect_controller()  # last, so that the spans carry its first LLDP
@@ -157,6 +156,7 @@ class Runtime:
         self._patience_s = 30 + 10 * deployment.settings.factor
         program = deployment.program
         self._configure()
+        self._schedule_agents()  # which may be in new processes
         if (program.app, program.remote) != (before.program.app, before.program.remote):
             self.controller.close()
             self.controller = self._new_controller()
@@ -275,6 +275,9 @@ class Runtime:
 
     def restart_agent(self, node: str) -> None:
         self._agents.restart(node)
+        self._schedule_agents()
+
+    def _schedule_agents(self) -> None:
         for child in self._agents.children:
             self._scheduling.busy(child.pid, "hosts")
 

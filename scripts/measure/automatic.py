@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from codedpath.controller.schemes import Scheme, controller_node
+from codedpath.hosts.agent_file import agent_named
 from codedpath.hosts.configuration.circuit import efficient_round_ms
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure import settings
@@ -52,6 +53,7 @@ def resolve(
     chosen = {
         "round_ms": round_ms,
         "bfd_ms": bfd_ms,
+        "agent": agent_named(asked.agent),
         "controller_at": controller_node(plan, asked.controller_at),
         "slow": factor_for_bfd(bfd_ms) if asked.slow == "auto" else asked.slow,
     }

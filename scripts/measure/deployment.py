@@ -1,21 +1,20 @@
 """All that a lab or the simulator is told to run, worked out before anything starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from codedpath.controller.labels import working_macs
 from codedpath.controller.program import Program
 from codedpath.controller.schemes import Scheme, compile_program
+from codedpath.hosts.agent_file import FAST, AgentFile
 from codedpath.hosts.configuration.records import CodingSettings
 from codedpath.hosts.configuration.wiring import Wiring, wire
 from codedpath.planning.plan import Connection, Plan
 from codedpath.scripts.measure.automatic import MEASURING, Use, resolve
 from codedpath.scripts.measure.settings import LabSettings, ResolvedSettings
 from codedpath.topo.emulation.dataplane.shaper import SpanLimit
+from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends
-
-SPAN_QUEUE_MS = 50
-"""The longest that a frame may wait for a limited span."""
 
 HostTraffic = Literal["agents", "arp", "static-arp"]
 """What hosts send: their agents' frames, or their own IPv4, with ARP or with neighbours given."""
@@ -43,7 +42,7 @@ class Deployment:
 
     def span_limits(self) -> dict[Ends, SpanLimit]:
         working, slow = working_macs(self.wiring.lanes), self.settings.factor
-        queue_ns = round(SPAN_QUEUE_MS * slow * 1e6)
+        queue_ns = self.wiring.settings.ns(self.wiring.settings.queue_ms)
         return {
             hop: SpanLimit(mbps * 1e6 / 8 / slow, queue_ns, frozenset(working[hop]))
             for hop, mbps in self.limits_mbps.items()
@@ -58,8 +57,13 @@ class Deployment:
         return end.address, end.peer_address
 
 
-def deploy(plan: Plan, scheme: Scheme, asked: LabSettings, use: Use = MEASURING) -> Deployment:
+def deploy(
+    plan: Plan, scheme: Scheme, asked: LabSettings, use: Use = MEASURING, *, simulated: bool = False
+) -> Deployment:
     settings = resolve(asked, plan, scheme, use)
+    asked = asked.model_copy(update={"agent": settings.agent})  # for commands typed elsewhere
+    if scheme.own_controller and settings.agent != FAST:
+        raise InputError("Under your own controller, hosts are ordinary ones. Leave out --agent.")
     coding = CodingSettings(
         protection=scheme.protection,
         round_ms=settings.round_ms,
@@ -67,9 +71,10 @@ def deploy(plan: Plan, scheme: Scheme, asked: LabSettings, use: Use = MEASURING)
         hitless=settings.hitless,
         slow=settings.factor,
         unit_mbps=settings.unit_mbps,
+        lags=not simulated,
         host_macs=scheme.app is not None,
     )
-    wiring = wire(scheme.routes_for(plan), coding)
+    wiring = _with_agents(wire(scheme.routes_for(plan), coding), plan, settings)
     program = compile_program(plan, scheme, settings, wiring.lanes)
     limits_mbps = {}
     if settings.unit_mbps:
@@ -84,3 +89,16 @@ def deploy(plan: Plan, scheme: Scheme, asked: LabSettings, use: Use = MEASURING)
     return Deployment(
         plan, scheme.name, *needs, asked, use, settings, wiring, program, limits_mbps, traffic
     )
+
+
+def _with_agents(wiring: Wiring, plan: Plan, settings: LabSettings) -> Wiring:
+    if settings.agent == FAST:
+        if settings.agent_at is not None:
+            raise InputError("--agent-at says where another agent runs. Give --agent too.")
+        return wiring
+    AgentFile(settings.agent).require(wiring.nodes.values())
+    nodes = list(wiring.nodes)
+    if settings.agent_at is not None:
+        nodes = [plan.network.node_named(name.strip()) for name in settings.agent_at.split(",")]
+    chosen = {node: replace(wiring.nodes[node], agent=settings.agent) for node in nodes}
+    return replace(wiring, nodes=wiring.nodes | chosen)

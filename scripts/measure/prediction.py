@@ -71,6 +71,11 @@ def slowest_recovery_ms(
         for flow in affected
         if (gap_ms := predicted_gap_ms(plain, scheme, cuts, flow)) is not None
     ]
+    if deployment.settings.unit_mbps and scheme.sends_ahead:
+        # Predictions leave out the waits for limited spans, and the timetable has them.
+        times_ms += [
+            deployment.wiring.hitless_delay_ms(f.connection.id, f.target) for f in affected
+        ]
     if affected and not times_ms and scheme.needs_detection:
         return UNKNOWN_RECOVERY_MS
     may_split = scheme.coded and deployment.plan.rule == "extended"

@@ -72,6 +72,17 @@ class LabSettings(Record):
         "Stretch every delay and timer by this factor. auto picks it for each trial.",
         "--slow FACTOR|auto",
     )
+    agent: str = setting(
+        "fast",
+        "The hosts' agent: the fast one, the readable one in Scapy, or your copy of that.",
+        "--agent fast|scapy|FILE.py",
+    )
+    agent_at: str | None = setting(
+        None,
+        "Run --agent on these hosts only, and the fast agent on the rest.",
+        "--agent-at NODE,NODE",
+        "every host",
+    )
     datapath: Datapath = setting("auto", "Open vSwitch's datapath. auto is the userspace one.")
     agent_processes: int | None = setting(
         None,

@@ -9,11 +9,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 from codedpath.hosts.configuration.circuit import ready_ms
-from codedpath.hosts.configuration.records import HISTORY_MS
 from codedpath.hosts.probes.streams import Events
 from codedpath.scripts.measure import open_cut, slow, validity
 from codedpath.scripts.measure.automatic import FACTORS, at_least
 from codedpath.scripts.measure.backend import Backend
+from codedpath.scripts.measure.buffers import longest_hold_ms, require_room
 from codedpath.scripts.measure.capacity import measured_spare, span_uses
 from codedpath.scripts.measure.faults import Cut, Damage, Faults, NetworkChange
 from codedpath.scripts.measure.flows import (
@@ -122,6 +122,7 @@ def run_trial(
         trial = trial.model_copy(update={"after_s": 0})
     flows = flows_of(plan, trial, cuts, scheme)
     require_time_to_measure(plan, trial, flows)
+    require_room(deployment.wiring, trial, flows)
     recovery_ms = slowest_recovery_ms(deployment, scheme, cuts, flows)
     trial = with_windows(trial, deployment, flows, faults, recovery_ms)
 
@@ -228,7 +229,10 @@ def _observe(
         stamps = earlier_stamps + _await_stamps(backend, end_ns, len(booked) - len(earlier_stamps))
     finally:
         backend.watch(0)
-    drain(backend, _patience_ms(backend, faults, longest_ms + course.recovery_ms, course.repair))
+    patience_ms = _patience_ms(backend, faults, longest_ms + course.recovery_ms)
+    if settings.unit_mbps or (course.repair and backend.scheme.sends_ahead):
+        patience_ms += longest_hold_ms(deployment.wiring, streams)
+    drain(backend, patience_ms)
     after, control = backend.snapshot(), backend.control_events(start_ns)
     for events, later in zip(probes, backend.probes.take(), strict=True):
         events.extend(later)
@@ -274,13 +278,12 @@ def _await_stamps(backend: Backend, until_ns: int, count: int) -> list[Stamp]:
     return stamps
 
 
-def _patience_ms(backend: Backend, faults: Faults, way_ms: float, repaired: bool) -> float:
-    """The longest that a packet can still be on its way, or held behind a lost one."""
+def _patience_ms(backend: Backend, faults: Faults, way_ms: float) -> float:
+    """The longest that a packet can still be on its way."""
     deployment = backend.deployment
     jitter_ms = faults.jitter_ms * len(deployment.plan.network.spans)
-    held = deployment.settings.unit_mbps or (repaired and backend.scheme.sends_ahead)
     stall_ms = faults.stall_ms if faults.stall else 0
-    return 4 * (way_ms + jitter_ms) + stall_ms + (2 * HISTORY_MS if held else 10)
+    return 4 * (way_ms + jitter_ms) + stall_ms + 10
 
 
 def _unusual(faults: Faults, earlier: Damage, backend: Backend) -> dict[str, Any]:

@@ -22,11 +22,13 @@ class SimulatedAgent:
         offset_ns: int,
         send: Callable[[bytes], None],
         deliver: Callable[[bytes], None],
+        make_core: Callable[[NodeConfig, int, int], Core] = Core,
     ) -> None:
         """The agent's own clock reads `offset_ns` more than the simulator's."""
         self._config, self._clock, self._offset_ns = config, clock, offset_ns
         self._send, self._deliver = send, deliver
-        self.core = Core(config, offset_ns)
+        self._make_core = make_core
+        self.core = make_core(config, offset_ns, 0)
         self.running = True
         self._earlier: list[dict[str, int]] = []
         self._earlier_shaped: Counter[int] = Counter()
@@ -61,7 +63,7 @@ class SimulatedAgent:
         """Replace the core with one that remembers nothing."""
         self._earlier = [self.counters()]
         self._earlier_shaped.update(self.core.shaped())
-        self.core = Core(self._config, self._clock.now_ns + self._offset_ns)
+        self.core = self._make_core(self._config, self._clock.now_ns + self._offset_ns, 0)
         self.running, self._stalled_until_ns = True, -1
         self._queue.clear()
 

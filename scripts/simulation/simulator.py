@@ -11,8 +11,10 @@ from typing import Any
 
 from codedpath.controller.events import ControlEvent
 from codedpath.controller.schemes import Scheme, scheme_named
+from codedpath.hosts.agent_file import FAST, AgentFile
 from codedpath.hosts.configuration.circuit import ready_ms
 from codedpath.hosts.probes.streams import Stream
+from codedpath.hosts.protocol.core import Core
 from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.automatic import MEASURING, Use, resolve
@@ -76,7 +78,8 @@ class Simulator:
             raise InputError("Your own controller needs a live lab, and this is the simulator.")
         plan = self.plan
         # A virtual clock always keeps up.
-        self.deployment = deploy(plan, scheme, asked.model_copy(update={"slow": 1.0}), use)
+        asked = asked.model_copy(update={"slow": 1.0})
+        self.deployment = deploy(plan, scheme, asked, use, simulated=True)
         self.scheme = scheme
         self.settings = settings = self.deployment.settings
         self.wiring, self.program = self.deployment.wiring, self.deployment.program
@@ -94,6 +97,7 @@ class Simulator:
         """For each node, by the address at which they arrive."""
         self._serials = count()
         self._deliveries: list[Delivered] = []
+        make_other = Core if settings.agent == FAST else AgentFile(settings.agent).core
         self._stations = [
             SimulatedAgent(
                 self.wiring.nodes[node],
@@ -101,6 +105,7 @@ class Simulator:
                 self._clocks_ns.get(node, 0),
                 partial(self.fabric.forward, index, self.program.host_ports[index]),
                 partial(self._deliver, index),
+                Core if self.wiring.nodes[node].agent == FAST else make_other,
             )
             for node, index in self._index.items()
         ]

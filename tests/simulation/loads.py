@@ -31,7 +31,7 @@ def load(simulator, seconds, rate_pps=200, sizes=200, connections=None, seed=0):
 
 def finish(simulator, streams, limit_ms=3000):
     """Run to the end, check that nothing came wrong, twice or out of order, and give the events."""
-    simulator.drain(limit_ms)
+    simulator.drain(simulator.wiring.settings.patience_ns(limit_ms) / 1e6)
     simulator.advance_to(simulator.now_ms + 100)  # for any repeat that is still on its way
     events = {flow: stream.take() for flow, stream in streams.items()}
     for flow, each in events.items():
