@@ -67,7 +67,7 @@ def test_every_form_gives_the_clean_network(files, form):
     read = files.network(SAME[form])
     assert read.spans == SPANS
     assert read.topology == files.network(CLEAN).topology
-    assert read.warnings == ""
+    assert read.warnings.endswith("links' 'note'.") if form == "extra column" else not read.warnings
 
 
 def test_a_western_code_page_is_assumed_with_a_warning(files):
@@ -126,8 +126,7 @@ def test_a_bad_row_is_refused_by_line(files, row, cause):
         ("target,km\nA,100\nB,200\nC,5\n", "a column is missing"),
         ("target,km\n1,100\n2,200\n3,5\n", "a column is missing"),
         ("A,B\nB,C,5\nC,A,6\n", "line 1: this row has no number"),
-        ("source,target,km,KM\nA,B,1,2\n", "two columns"),
-        ("source,target,capacity\nA,B,100\n", "--length"),
+        ("source,target,size\nA,B,100\n", "--length"),
         ("source,target,length,distance\nA,B,1,2\n", "Choose one with --length"),
         (b"PK\x03\x04rest", "Save the sheet as CSV"),
         ("<!DOCTYPE html><html></html>", "web page"),

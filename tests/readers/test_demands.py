@@ -19,7 +19,7 @@ def cost239():
         "source,target,units\nLondon,Paris,3\nBerlin,Paris,1\n",
         "Traffic for May\n\nUnits;To;From\n3,0;PARIS;london\n1;berlin;Paris\n0;Berlin;London\n",
         "London,Paris,3\nBerlin,Paris,1\n",
-        "source\ttarget\tkm\tconnections\nLondon\tParis\t450\t3\nBerlin\tParis\t900\t1\n",
+        "source\ttarget\tconnections\nLondon\tParis\t3\nBerlin\tParis\t1\n",
         ",Berlin,London,Paris\nBerlin,0,0,1\nLondon,,-,3\nParis,,,0\n",
         "from/to,Paris,Berlin,Total\nLondon,3,,3\nParis,0,1,1\nTotal,3,1,4\n",
     ],

@@ -147,7 +147,7 @@ def test_what_only_sounds_like_a_length_is_not_named(files):
         "source,target,km,Bandwidth (Mbit/s)\nA,B,1,10\n",
         "source,target,km,Gbps\nA,B,1,10\n",
         gml('km 1 LinkSpeed "10"'),
-        node_link({"km": 1, "capacity": 40}),
+        node_link({"km": 1, "capacity": "40 Gbps"}),
         "NODES (\nA\nB\n)\nLINKS (\nL ( A B ) 40.00 0 0 0 ( )\n)\n",
     ],
 )
@@ -155,10 +155,9 @@ def test_a_bandwidth_is_not_ignored_in_silence(files, content):
     assert "--unit-mbps" in files.network(content, "n.txt").warnings
 
 
-def test_a_table_of_only_bandwidths_names_both_options(files):
-    message = files.refusal("source,target,bw\nA,B,10\n")
-    assert "--length" in message
-    assert "--unit-mbps" in message
+def test_a_capacity_is_never_offered_as_the_length(files):
+    message = files.refusal("source,target,bw,size\nA,B,10,3\n")
+    assert "(found: 'size')" in message and "--length" in message
 
 
 @pytest.mark.parametrize(
@@ -174,7 +173,8 @@ def test_demands_on_links_are_named_and_the_advice_works(files, content):
     demands, warnings = files.demands(topology)
     assert demands == {"A-B": 1}
     assert "the links' 'demand' as demands. Give --demands with this same file" in warnings
-    assert files.demands(topology, content, "n.txt") == ({"A-B": 4}, "")
+    demands, warnings = files.demands(topology, content, "n.txt")
+    assert demands == {"A-B": 4} and "'km'. Beside" in warnings
 
 
 @pytest.mark.parametrize(

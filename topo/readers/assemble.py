@@ -4,14 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from codedpath.topo.network import Ends, Network, Node, Span
-from codedpath.topo.readers.draft import Draft, DraftLink, DraftNode, first_of, titles_of
+from codedpath.topo.network import Ends, Network, Node, Span, span_key
+from codedpath.topo.readers.capacities import span_capacities
+from codedpath.topo.readers.draft import Draft, DraftLink, DraftNode, first_of
 from codedpath.topo.readers.lengths import Length, fill_lengths, link_lengths
 from codedpath.topo.readers.names import (
     MAX_NAME_LENGTH,
     clean_name,
     counted,
-    field_key,
     name_key,
     printable,
     quoted,
@@ -21,10 +21,8 @@ from codedpath.topo.readers.names import (
 from codedpath.topo.readers.positions import read_positions
 from codedpath.topo.readers.quantities import Cell, is_number, read_column
 from codedpath.topo.readers.traffic import (
-    BANDWIDTH_ADVICE,
     NodeFinder,
     Topology,
-    is_bandwidth,
     note_unused_demands,
     parts_of,
     read_traffic,
@@ -45,7 +43,9 @@ def assemble(draft: Draft, name: str) -> Topology:
         raise reading.error("there is no link between two nodes. List the network's spans.")
     positions = read_positions(draft, names)
     spans = _merge(draft, links, link_lengths(draft, links, positions), names)
-    _warn_of_bandwidths(draft)
+    capacities = {
+        span_key(names[a], names[b]): n for (a, b), n in span_capacities(draft, links).items()
+    }
     note_unused_demands(draft)
     places = positions.points if positions.on_globe else {}
     nodes = [
@@ -58,7 +58,13 @@ def assemble(draft: Draft, name: str) -> Topology:
         name=clean_name(name) or "network",
         nodes=tuple(sorted(nodes, key=lambda node: name_key(node.name))),
         spans=tuple(
-            Span(ends=ends, km=km, assumed=assumed, ports=ports.get(ends))
+            Span(
+                ends=ends,
+                km=km,
+                assumed=assumed,
+                ports=ports.get(ends),
+                capacity=capacities.get(span_key(*ends)),
+            )
             for ends, (km, assumed) in fill_lengths(draft, spans).items()
         ),
     )
@@ -76,16 +82,6 @@ def assemble(draft: Draft, name: str) -> Topology:
         return topology
     traffic = read_traffic(draft, NodeFinder({n: n for n in names.values()} | names, reading))
     return topology.model_copy(update={"traffic": traffic})
-
-
-def _warn_of_bandwidths(draft: Draft) -> None:
-    titles = [
-        title
-        for key, title in titles_of(draft.links).items()
-        if is_bandwidth(title) and key != field_key(draft.reading.length or "")
-    ]
-    if titles:
-        draft.reading.warn(f"ignored the links' {some(map(repr, titles))}. {BANDWIDTH_ADVICE}")
 
 
 def node_label(node_id: str, node: DraftNode) -> str:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from codedpath.topo.errors import InputError
+from codedpath.topo.network import Protection
 from codedpath.topo.readers.names import (
     clean_name,
     field_key,
@@ -25,6 +26,9 @@ from codedpath.topo.switch import Switch
 MAX_FILE_BYTES = 16 * 2**20
 MAX_WORKBOOK_BYTES = 64 * 2**20
 MAX_SHEET_CELLS = 2_000_000
+MAX_SHEET_TAGS = 6_000_000
+"""In all of a workbook's sheets."""
+MAX_ROW_TAGS = 200_000
 MAX_LINES = 1_000_000
 MAX_ROW_LENGTH = 2**17
 MAX_XML_TAGS = 1_000_000
@@ -121,6 +125,16 @@ class DraftLink(NamedTuple):
     where: str
 
 
+class Needs(NamedTuple):
+    """What a demand asks of its protection. The fields are those of `Demand`."""
+
+    protection: Protection = "any"
+    max_ms: float | None = None
+
+
+NO_NEEDS = Needs()
+
+
 class DraftDemand(NamedTuple):
     """Traffic in one direction, as the file states it."""
 
@@ -128,6 +142,7 @@ class DraftDemand(NamedTuple):
     target: str
     volume: object
     where: str
+    needs: Needs = NO_NEEDS
 
 
 @dataclass
@@ -150,6 +165,8 @@ class Draft:
     """The format's decimal mark, if it has one."""
     counts: Literal["connections", "volumes", "unstated"] = "volumes"
     """What the traffic figures are."""
+    capacity_is_volume: bool = False
+    """The format gives a link's capacity in the unit of its traffic, and not in connections."""
     directed: bool = False
     """The format lists each span once for each direction."""
     by_position: bool = False
@@ -210,8 +227,10 @@ class Draft:
                     node.where,
                 )
 
-    def add_traffic(self, source: str, target: str, volume: object, where: str) -> None:
-        self.traffic.append(DraftDemand(source, target, volume, where))
+    def add_traffic(
+        self, source: str, target: str, volume: object, where: str, needs: Needs = NO_NEEDS
+    ) -> None:
+        self.traffic.append(DraftDemand(source, target, volume, where, needs))
         check_count(len(self.traffic), MAX_DEMANDS, "demands", self.reading.origin)
 
 

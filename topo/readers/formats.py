@@ -8,10 +8,12 @@ from pathlib import Path
 
 from codedpath.topo.errors import InputError, suggestion
 from codedpath.topo.readers.decoding import read_bytes, to_text
-from codedpath.topo.readers.draft import Draft, Reading
+from codedpath.topo.readers.draft import Draft, Reading, titles_of
 from codedpath.topo.readers.gml import read_gml
+from codedpath.topo.readers.lengths import is_plain_length
 from codedpath.topo.readers.mininet_topo import read_topo
 from codedpath.topo.readers.names import field_key, name_key, quoted, some
+from codedpath.topo.readers.node_sheet import NODE_SHEET, add_places
 from codedpath.topo.readers.nodelink import read_node_link
 from codedpath.topo.readers.table import InputTable, read_workbook
 from codedpath.topo.readers.table_drafts import read_demand_table, read_span_table
@@ -39,6 +41,7 @@ _NOT_READ = {
     "OMNeT++ NED": (r"^ *(?:submodules|connections[a-z ]*): *\n.*(?:<?-->|[{;])", ".ned"),
     "ns-2 Tcl": (r"^ *\$ns_? +(?:du|sim)plex-link", ".tcl"),
     "YAML": (r"^ *(?:nodes|links|edges): *\n *- ", ".yaml .yml"),
+    "Kathar\u00e1's lab.conf": (r"^ *\w+\[\d+\] *= *\S", ""),
     "Trivial Graph Format": ("", ".tgf"),
     "NetworkX adjacency list": ("", ".adjlist"),
 }
@@ -133,6 +136,10 @@ def _read_sheets(
         demands = read_demand_table(sheets[of_demands[0]], reading, draft.nodes)
         draft.traffic, draft.counts = demands.traffic, demands.counts
         found += of_demands
+    # Coordinates would take the place of a column of delays.
+    if nodes is None and any(map(is_plain_length, titles_of(draft.links))):
+        of_nodes = [name for name in others if NODE_SHEET.fullmatch(field_key(name))]
+        found += [name for name in of_nodes[:1] if add_places(draft, sheets[name])]
     if unread := [name for name in sheets if name not in found]:
         reading.warn(
             f"read the sheet {' and '.join(map(quoted, found))}, not {some(map(quoted, unread))}. "

@@ -1,6 +1,7 @@
 """Find the pairs of nodes in a table: a list with or without a header, or a matrix."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ SOURCE_TITLE = re.compile(rf"{_NODE}(?:source|src|from|origin|start|von|quelle|a
 TARGET_TITLE = re.compile(
     rf"{_NODE}(?:target|tgt|dst|dest|destination|to|sink|nach|ziel|b|z|v|2){_NODE}|end"
 )
+_PREFIX = re.compile(r".{1,99}[/._:]")
 _TOTAL = re.compile("(?:grand|sub)?totals?|sum|summe|gesamt")
 _UNIT = re.compile(rf"[(\[]?(?:in )?({'|'.join(KM_PER_UNIT)}|{RATE}|units|-|)[)\]]?")
 _NOTHING = re.compile(r"0+(?:[.,]0*)?(?:[eE][+-]?0+)?|[-\u2013\u2014xX]?")
@@ -41,6 +43,8 @@ class Layout(NamedTuple):
     where: str
     corner: str | None = None
     """The top left cell of a matrix. None for a list."""
+    untitled: tuple[int, ...] = ()
+    """The columns of a list that have cells but no title, from 0."""
 
 
 def find_pairs(
@@ -57,6 +61,7 @@ def find_pairs(
             return _matrix(row, below, reading, nodes)
         if row.cells[0] == "#" and below and len(row.cells) == len(below[0].cells) + 1:
             row = row._replace(cells=row.cells[1:])  # a header written as a comment
+        row = _without_prefix(row, reading, is_value)
         if not any(map(is_number, row.cells)) and (ends := _end_columns(row, below, is_value)):
             if below and not _has_pair(below[0]) and _named_ends(below[0], is_value):
                 continue  # the upper row of a header of two
@@ -66,7 +71,7 @@ def find_pairs(
             if not above or _named_ends(row, is_value):
                 if len(above) > 1:
                     reading.warn(f"skipped {len(above)} rows above the header.", above[0].where)
-                return _listed(row, ends, below, reading)
+                return _listed(row, ends, below, reading, is_value)
     turned = _last_column_first(rows[: MAX_NODES + 2 * HEAD_ROWS])
     for index, row in enumerate(turned[:HEAD_ROWS]):
         if len(row.cells) > 3 and _is_matrix(row, turned[index + 1 :], ()):
@@ -170,6 +175,21 @@ def _named_ends(row: TableRow, is_value: Callable[[str], bool]) -> tuple[int, in
     return sources[0], targets[0]
 
 
+def _without_prefix(row: TableRow, reading: Reading, is_value: Callable[[str], bool]) -> TableRow:
+    """A header such as spans/0/start,spans/0/end, without what stands before each title."""
+    if _named_ends(row, is_value) or any(map(is_quantity, row.cells)):
+        return row
+    prefixes = (found[0] for cell in row.cells[:HEAD_ROWS] if (found := _PREFIX.match(cell)))
+    for prefix in dict.fromkeys(prefixes):
+        named = field_key(reading.length or "")
+        cells = [c if field_key(c) == named else c.removeprefix(prefix) for c in row.cells]
+        ends = _named_ends(row._replace(cells=cells), is_value)
+        # Site_A,Site_B is a link, and not the titles A and B.
+        if ends and all(len(cells[end]) > 1 and cells[end] != row.cells[end] for end in ends):
+            return row._replace(cells=cells)
+    return row
+
+
 def _end_columns(
     row: TableRow, below: list[TableRow], is_value: Callable[[str], bool]
 ) -> tuple[int, int] | None:
@@ -182,7 +202,11 @@ def _end_columns(
 
 
 def _listed(
-    header: TableRow, ends: tuple[int, int], rows: list[TableRow], reading: Reading
+    header: TableRow,
+    ends: tuple[int, int],
+    rows: list[TableRow],
+    reading: Reading,
+    is_value: Callable[[str], bool],
 ) -> Layout:
     written = list(header.cells)
     heading = [field_key(cell) for cell in written]
@@ -192,13 +216,12 @@ def _listed(
             if index < len(written) and field_key(unit) not in ["", *title_words(written[index])]:
                 written[index] += f" ({unit})"
     titles = [field_key(title) for title in written]
+    places: dict[str, list[int]] = defaultdict(list)
     for index, title in enumerate(titles):
-        if title and title in titles[:index] and index not in ends:
-            raise reading.error(
-                f"two columns are called {quoted(header.cells[index])}. Rename one.", header.where
-            )
-    columns = {written[i]: i for i, title in enumerate(titles) if title and i not in ends}
-    pairs = []
+        if title and index not in ends:
+            places[title].append(index)
+    columns = {written[indexes[0]]: indexes for indexes in places.values()}
+    kept = []
     for row in rows:
         names = row.cell(ends[0]), row.cell(ends[1])
         is_header = field_key(names[0]) == heading[ends[0]] and heading == [
@@ -207,9 +230,37 @@ def _listed(
         if is_header or _skip_comment(row, reading) or _is_total(row, names):
             continue
         _check_row(row, names, len(titles), reading)
-        values = {title: row.cell(index) for title, index in columns.items()}
-        pairs.append(DraftLink(*names, values, row.where))
-    return Layout(pairs, list(columns), header.where)
+        kept.append(row)
+    pairs = []
+    for row in kept:
+        cells = {title: next(filter(None, map(row.cell, at)), "") for title, at in columns.items()}
+        # GNPy lets both directions' cells be empty, where a single empty one would be a slip.
+        stated = {title: cell for title, cell in cells.items() if cell or len(columns[title]) == 1}
+        pairs.append(DraftLink(row.cell(ends[0]), row.cell(ends[1]), stated, row.where))
+    for title, indexes in columns.items():
+        if len(indexes) > 1 and is_value(title):
+            _warn_of_other_figures(title, indexes, kept, ends, reading)
+    untitled = [i for i, title in enumerate(titles) if not title and any(r.cell(i) for r in kept)]
+    if not titles[0] and all(row.cells[0].isdigit() for row in kept):
+        untitled = untitled[1:]  # the row numbers that pandas writes
+    return Layout(pairs, list(columns), header.where, untitled=tuple(untitled))
+
+
+def _warn_of_other_figures(
+    title: str, indexes: list[int], rows: list[TableRow], ends: tuple[int, int], reading: Reading
+) -> None:
+    """A title may stand twice, as for the east and the west fibre of a span."""
+    differences = []
+    for row in rows:
+        taken, *others = dict.fromkeys(filter(None, map(row.cell, indexes))) or [""]
+        if others:
+            pair = "-".join(map(row.cell, ends))
+            differences.append(f"{quoted(pair)} has {quoted(taken)}, not {quoted(others[0])}")
+    if differences:
+        reading.warn(
+            f"{len(indexes)} columns are called {quoted(title)}, and the first counts: "
+            f"{some(differences)}."
+        )
 
 
 def _units(row: TableRow, ends: tuple[int, int]) -> dict[int, str] | None:

@@ -81,6 +81,11 @@ def measures_length(title: str) -> bool:
     return any(kind.fullmatch(key) for kind in (_LENGTH, _DELAY, _WEIGHT)) or bool(_says(title))
 
 
+def is_plain_length(key: str) -> bool:
+    """Whether a column with this `field_key` counts before the nodes' coordinates."""
+    return bool(_LENGTH.fullmatch(key))
+
+
 def title_from_notes(notes: Sequence[str]) -> str:
     """A title for figures that have none: 'delay' if that is what the file's notes speak of."""
     for text in map(_folded, notes):

@@ -51,7 +51,7 @@ def build_topo(text: str, path: Path, reading: Reading) -> Any:
     module = name if name == WHOLE_SCRIPT else f"{path.stem}_topo"
     namespace: dict[str, Any] = {"__name__": module, "__file__": str(path)}
     script, made, stop_line = ScriptReader(), None, 0
-    with _as_script(path, reading):
+    with _as_script(text, path, reading):
         tree = ast.parse(text, str(path))
         functions = [each.name for each in tree.body if isinstance(each, ast.FunctionDef)]
         with script.taking_notes(skip_commands=name in (WHOLE_SCRIPT, *functions)):
@@ -66,7 +66,9 @@ def build_topo(text: str, path: Path, reading: Reading) -> Any:
                 except Started as stop:
                     stop_line = _last_line(stop, path)
     if script.topo is not None and not isinstance(made, Topo):
-        _warn_of_skipped(script.skipped, text, stop_line, reading)
+        end = next((e.end_lineno for e in tree.body if (e.end_lineno or 0) >= stop_line), 0)
+        later = text.splitlines()[stop_line:end] if stop_line else []
+        _warn_of_skipped(script.skipped, later, stop_line, reading)
         return script.topo
     if not isinstance(made, Topo) or not hasattr(made, "g"):
         raise reading.error(
@@ -102,7 +104,7 @@ def _maker(name: str, namespace: dict[str, Any], functions: list[str], reading: 
 
 
 @contextmanager
-def _as_script(path: Path, reading: Reading) -> Iterator[None]:
+def _as_script(text: str, path: Path, reading: Reading) -> Iterator[None]:
     """The file finds its neighbours and no arguments, and its failure becomes one message."""
     folder = str(path.resolve().parent)
     sys.path.append(folder)
@@ -114,7 +116,8 @@ def _as_script(path: Path, reading: Reading) -> Iterator[None]:
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {printable(str(error))[:300]}"
         message = f"{cause}. Correct the file, or the arguments after its name."
-        if _PYTHON_2.search(cause):
+        mixes_tabs = isinstance(error, IndentationError) and "\t" in text
+        if mixes_tabs or _PYTHON_2.search(cause):
             message = (
                 f"this looks like Python 2, and is run as Python 3 ({cause}). Convert it with "
                 "`2to3 -w FILE`, indent it with spaces, and write // to divide whole numbers."
@@ -131,12 +134,12 @@ def _last_line(error: BaseException, path: Path) -> int:
     return next((f.lineno or 0 for f in reversed(frames) if f.filename == str(path)), 0)
 
 
-def _warn_of_skipped(calls: list[str], text: str, stop_line: int, reading: Reading) -> None:
+def _warn_of_skipped(calls: list[str], later: list[str], stop_line: int, reading: Reading) -> None:
+    """`later` is the rest of the function or statement in which the script was stopped."""
     if calls:
         reading.warn(
             f"the script is only read. Did not run {some(map(quoted, dict.fromkeys(calls)))}."
         )
-    later = text.splitlines()[stop_line:] if stop_line else []
     if methods := sorted({found[1] for line in later if (found := _CHANGES_NETWORK.match(line))}):
         reading.warn(
             f"the script starts its network here, and was read no further. Its calls of "

@@ -59,6 +59,11 @@ def is_figures(values: Iterable[object]) -> bool:
     return sum(verdicts) * 2 >= len(verdicts) > 0
 
 
+def names_units(key: str) -> bool:
+    """Whether a column with this `field_key` may hold the units of another."""
+    return bool(_UNIT_COLUMN.fullmatch(key))
+
+
 def unit_columns(links: Sequence[DraftLink]) -> Iterator[tuple[str, dict[int, str]]]:
     """Each column that holds units, by link, and what it is for: 'length' for length_unit."""
     for key, values in columns_of(links).items():

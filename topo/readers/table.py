@@ -8,19 +8,18 @@ from collections.abc import Iterable, Iterator
 from io import BytesIO, StringIO
 from itertools import islice
 from typing import Any, NamedTuple
-from zipfile import ZipFile
 
 from codedpath.topo.errors import InputError
 from codedpath.topo.readers.draft import (
     MAX_ROW_LENGTH,
     MAX_SHEET_CELLS,
-    MAX_WORKBOOK_BYTES,
     Reading,
     check_count,
 )
 from codedpath.topo.readers.lengths import KM_PER_UNIT
 from codedpath.topo.readers.names import quoted
 from codedpath.topo.readers.quantities import RATE, ExactText, is_quantity
+from codedpath.topo.readers.workbook_size import check_workbook_size
 
 HEAD_ROWS = 60
 """How far down a header is looked for."""
@@ -85,9 +84,7 @@ def read_workbook(raw: bytes, reading: Reading) -> dict[str, InputTable]:
     from openpyxl import load_workbook  # slow to import
 
     try:
-        with ZipFile(BytesIO(raw)) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        check_count(size, MAX_WORKBOOK_BYTES, "bytes when unpacked", reading.origin)
+        check_workbook_size(raw, reading.origin)
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             values, formulas = (
                 load_workbook(BytesIO(raw), read_only=True, data_only=only, keep_links=False)

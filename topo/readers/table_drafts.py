@@ -1,9 +1,10 @@
 """Spans and demands from a table: what the pairs of its layout mean."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 
+from codedpath.topo.readers.capacities import is_capacity
 from codedpath.topo.readers.draft import (
     MAX_DEMANDS,
     MAX_LINKS,
@@ -11,6 +12,7 @@ from codedpath.topo.readers.draft import (
     DraftLink,
     Reading,
     check_count,
+    columns_of,
 )
 from codedpath.topo.readers.layout import Layout, find_pairs
 from codedpath.topo.readers.lengths import measures_length, title_from_notes
@@ -21,12 +23,13 @@ from codedpath.topo.readers.names import (
     quoted,
     some,
 )
+from codedpath.topo.readers.needs import states_needs
+from codedpath.topo.readers.quantities import is_figures, names_units
 from codedpath.topo.readers.table import HEAD_ROWS, InputTable, read_table
 from codedpath.topo.readers.traffic import (
-    BANDWIDTH_ADVICE,
     add_demand_rows,
-    is_bandwidth,
     measures_demand,
+    says_demand,
 )
 
 _NO_SPAN = ("inf", "+inf", "infinity", "\u221e", "false", "no")
@@ -45,12 +48,8 @@ def read_span_table(table: InputTable | str, reading: Reading) -> Draft:
         table = read_table(table, reading, MAX_LINKS)
     layout = find_pairs(table, reading, is_length)
     if any(layout.columns) and not reading.length and not any(map(is_length, layout.columns)):
-        advice = f" {BANDWIDTH_ADVICE}" if any(map(is_bandwidth, layout.columns)) else ""
-        raise reading.error(
-            f"no column holds lengths (found: {some(map(quoted, layout.columns))}). "
-            f"Call that column km, or name it with --length.{advice}",
-            layout.where,
-        )
+        _refuse_unknown_figures(layout, reading)
+    _warn_of_unused_columns(layout, reading, is_length)
     draft = _empty_draft(table, layout, reading)
     unnamed = title_from_notes(draft.notes)
     pairs = layout.pairs
@@ -75,11 +74,57 @@ def read_span_table(table: InputTable | str, reading: Reading) -> Draft:
     return draft
 
 
+def _refuse_unknown_figures(layout: Layout, reading: Reading) -> None:
+    """A table of capacities has no lengths. In any other, one of the columns may hold them."""
+    columns = columns_of(layout.pairs)
+    others = [title for title in layout.columns if not is_capacity(title)]
+    figures = [
+        title
+        for title in others
+        if field_key(title) != "id" and is_figures(columns.get(field_key(title), {}).values())
+    ]
+    if figures or others == layout.columns:
+        raise reading.error(
+            f"no column holds lengths (found: {some(map(quoted, others))}). "
+            "Call that column km, or name it with --length.",
+            layout.where,
+        )
+
+
+def _warn_of_unused_columns(
+    layout: Layout, reading: Reading, is_length: Callable[[str], bool]
+) -> None:
+    """Those that the readers of lengths, capacities and demands will neither use nor name."""
+    columns = columns_of(layout.pairs)
+    lengths = [title for title in layout.columns if is_length(title)]
+    unused = []
+    for title in filter(None, layout.columns):
+        key = field_key(title)
+        cells = columns.get(key, {}).values()
+        is_spare_weight = key in ("weight", "cost") and len(lengths) > 1
+        is_known = (
+            field_key(reading.length or "").startswith(key)  # --length may add a unit
+            or (title in lengths and not is_spare_weight)
+            or is_capacity(title)
+            or (says_demand(title) and is_figures(cells))
+            or (names_units(key) and not is_figures(cells))
+        )
+        if any(cells) and not is_known:
+            unused.append(quoted(title))
+    if unused:
+        reading.warn(f"ignored the links' {', '.join(unused)}.", layout.where)
+
+
 def read_demand_table(table: InputTable | str, reading: Reading, nodes: Collection[str]) -> Draft:
     """The demands in a table, or in the text of one. `nodes` are the names that it may use."""
     if isinstance(table, str):
         table = read_table(table, reading, MAX_DEMANDS)
-    layout = find_pairs(table, reading, measures_demand, {name_key(name) for name in nodes})
+    layout = find_pairs(
+        table,
+        reading,
+        lambda title: measures_demand(title) or states_needs(title),
+        {name_key(name) for name in nodes},
+    )
     draft = _empty_draft(table, layout, reading)
     pairs = layout.pairs
     if layout.corner and field_key(layout.corner) != "weight" and measures_length(layout.corner):
@@ -96,6 +141,9 @@ def read_demand_table(table: InputTable | str, reading: Reading, nodes: Collecti
 
 
 def _empty_draft(table: InputTable, layout: Layout, reading: Reading) -> Draft:
+    if layout.untitled:
+        numbers = some(str(index + 1) for index in layout.untitled)
+        reading.warn(f"ignored what has no title: column {numbers}.", layout.where)
     used = {pair.where.partition(", column ")[0] for pair in layout.pairs}
     if any(layout.columns) or layout.corner is not None:
         used.add(layout.where)

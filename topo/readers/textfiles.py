@@ -42,7 +42,7 @@ _NUMPY_NUMBER = re.compile(r"\b(?:np|numpy)\.\w+\(([^()]*)\)")
 
 
 def read_sndlib_native(text: str, reading: Reading) -> Draft:
-    draft = Draft(reading, axes="probably degrees")
+    draft = Draft(reading, axes="probably degrees", capacity_is_volume=True)
     section, opened, depth = "", "", 0
     for whole, where in _lines(text):
         line = re.split(r"\s#", whole, maxsplit=1)[0].strip()

@@ -13,14 +13,17 @@ from codedpath.topo.errors import InputError, suggestion
 from codedpath.topo.network import Demand, Ends, Network
 from codedpath.topo.readers.draft import (
     MAX_CONNECTIONS,
+    NO_NEEDS,
     Draft,
     DraftLink,
+    Needs,
     Reading,
     columns_of,
     titles_of,
 )
 from codedpath.topo.readers.lengths import measures_length
 from codedpath.topo.readers.names import clean_name, counted, field_key, name_key, quoted, some
+from codedpath.topo.readers.needs import read_needs, states_needs
 from codedpath.topo.readers.quantities import (
     RATE,
     Cell,
@@ -39,7 +42,7 @@ _AMOUNTS = (1e-100, 1e100)  # sums and ratios of these cannot overflow
 # These match a whole `field_key`. The earlier kind is preferred.
 _COUNT = re.compile("(?:numberof|num|n)?(?:units?|connections?|count|lightpaths|wavelengths)")
 _VOLUME = re.compile(
-    rf"(?:volume|(?:offered)?traffic|bandwidth|bw|rate|load)(?:in)?(?:{RATE})?"
+    rf"(?:volume|(?:offered)?traffic|(?:path)?bandwidth|bw|rate|load)(?:in)?(?:{RATE})?"
     rf"|(?:demands?)?(?:in)?(?:{RATE})"
 )
 _EITHER = re.compile("demands?(?:value|units)?|value|amount|weight")
@@ -47,9 +50,6 @@ _DEMAND_KINDS = (_COUNT, _VOLUME, _EITHER)
 _SAYS_DEMAND = re.compile("demand|traffic|^volume|^(?:numberof)?(?:units|connections|lightpaths)$")
 _BANDWIDTH = re.compile(
     rf"bandwidth|capacity|^(?:link)?(?:bw|cap|speed|(?:bit|data)?rate|{RATE})(?:raw|{RATE})?$"
-)
-BANDWIDTH_ADVICE = (
-    "A plan works out each span's capacity itself. To limit a lab's spans to it, give --unit-mbps."
 )
 
 
@@ -59,6 +59,7 @@ class Volume(Record):
     ends: Ends
     amount: float
     where: str
+    needs: Needs = NO_NEEDS
 
 
 class Traffic(Record):
@@ -121,6 +122,10 @@ def is_bandwidth(title: str) -> bool:
     return bool(_BANDWIDTH.search(key)) and not _SAYS_DEMAND.search(key) and "unit" not in key
 
 
+def says_demand(title: str) -> bool:
+    return bool(_SAYS_DEMAND.search(field_key(title)))
+
+
 def note_unused_demands(draft: Draft) -> None:
     """Remember the attributes of a network's links and nodes that look like demands."""
     columns = columns_of(draft.links)
@@ -138,7 +143,8 @@ def has_demand_column(links: Sequence[DraftLink]) -> bool:
 
 def add_demand_rows(draft: Draft, rows: Sequence[DraftLink], where: str = "") -> None:
     """Add pairs of nodes as traffic. One of their attributes must stand out as the demand."""
-    reading, titles, columns = draft.reading, titles_of(rows), columns_of(rows)
+    reading, columns, needs = draft.reading, columns_of(rows), read_needs(draft, rows)
+    titles = {key: title for key, title in titles_of(rows).items() if not states_needs(title)}
     rates = {
         index: unit
         for _, units in unit_columns(rows)
@@ -163,8 +169,8 @@ def add_demand_rows(draft: Draft, rows: Sequence[DraftLink], where: str = "") ->
     if not keys:
         reading.warn("there is no column of units. Assumed one connection a row.", where)
         draft.counts = "connections"
-        for row in rows:
-            draft.add_traffic(row.source, row.target, 1, row.where)
+        for row, asked in zip(rows, needs, strict=True):
+            draft.add_traffic(row.source, row.target, 1, row.where, asked)
         return
     key = keys[0]
     if key and not kind:
@@ -173,6 +179,13 @@ def add_demand_rows(draft: Draft, rows: Sequence[DraftLink], where: str = "") ->
         reading.warn(
             f"the demands come from {titles[key]!r}. To use {some(map(repr, others))}, make it the "
             "only such column.",
+            where,
+        )
+    unused = [other for other in known if other not in (key, *alike, "source", "target")]
+    if filled := [titles[other] for other in unused if any(map(str, columns[other].values()))]:
+        reading.warn(
+            f"ignored the demands' {', '.join(map(repr, filled))}. Beside its ends and its "
+            "traffic, a demand may have protection and max_ms.",
             where,
         )
     says_rate = re.search(
@@ -185,7 +198,7 @@ def add_demand_rows(draft: Draft, rows: Sequence[DraftLink], where: str = "") ->
         if unit and is_number(str(value)):
             text = f"{value} {unit}"
             value = ExactText(text) if isinstance(value, ExactText | float) else text
-        draft.add_traffic(row.source, row.target, value, row.where)
+        draft.add_traffic(row.source, row.target, value, row.where, needs[index])
 
 
 def read_traffic(draft: Draft, find: Callable[[str, str], str]) -> Traffic:
@@ -205,7 +218,7 @@ def read_traffic(draft: Draft, find: Callable[[str, str], str]) -> Traffic:
             fault = "has another unit than those before it. Use one unit throughout"
         else:
             ends = find(entry.source, entry.where), find(entry.target, entry.where)
-            volumes.append(Volume(ends=ends, amount=amount, where=entry.where))
+            volumes.append(Volume(ends=ends, amount=amount, where=entry.where, needs=entry.needs))
             continue
         raise reading.error(f"the demand {quoted(entry.volume)} {fault}.", entry.where)
     whole = all(volume.amount.is_integer() for volume in volumes)
@@ -227,28 +240,30 @@ def to_demands(
         raise reading.error("no demand is above zero. Add one, or give --demands uniform.")
     chosen = unit or (1.0 if traffic.counts_connections else default_unit(list(pairs.values())))
     # The rounding keeps 2.1 / 0.3, which is 7.000000000000001, from becoming 8.
-    needs = {
-        ends: max(1, math.ceil(round(min(volume / chosen, 1e15), 9)))
-        for ends, volume in pairs.items()
+    counts = {
+        key: max(1, math.ceil(round(min(volume / chosen, 1e15), 9)))
+        for key, volume in pairs.items()
     }
-    total = sum(needs.values())
+    total, pair_count = sum(counts.values()), len({ends for ends, _ in pairs})
     if total > MAX_CONNECTIONS:
         cure = "Give a larger --unit" if len(pairs) <= MAX_CONNECTIONS else "List fewer pairs"
         raise InputError(
             f"{reading.origin} needs {total:,} connections at a unit of {chosen:g}, over the "
             f"limit of {MAX_CONNECTIONS:,}. {cure}."
         )
-    if not traffic.counts_connections or needs != pairs:
+    if not traffic.counts_connections or counts != pairs:
         reading.warn(
             f"one connection carries a volume of {chosen:g}, and each pair is rounded up: "
-            f"{counted(total, 'connection')} for {counted(len(pairs), 'pair')}."
+            f"{counted(total, 'connection')} for {counted(pair_count, 'pair')}."
             + (" Change this with --unit." if unit is None else "")
         )
     elif traffic.kind_is_guessed and unit is None and total > _MANY_A_PAIR * len(pairs):
         reading.warn(
             f"read the figures as connections, {total:,} in all. If they are volumes, give --unit."
         )
-    return tuple(Demand(ends=ends, units=count) for ends, count in needs.items())
+    return tuple(
+        Demand(ends=ends, units=count, **needs._asdict()) for (ends, needs), count in counts.items()
+    )
 
 
 def default_unit(volumes: list[float]) -> float:
@@ -262,10 +277,15 @@ def default_unit(volumes: list[float]) -> float:
     return next(step for step in steps if step >= mean * (1 - 1e-12))
 
 
-def _pair_volumes(network: Network, traffic: Traffic, reading: Reading) -> dict[Ends, float]:
-    """A connection runs both ways, so a pair needs the larger of its two directions."""
+def _pair_volumes(
+    network: Network, traffic: Traffic, reading: Reading
+) -> dict[tuple[Ends, Needs], float]:
+    """A connection runs both ways, so a pair needs the larger of its two directions.
+
+    Traffic with other needs stays apart.
+    """
     part_of = {node: index for index, part in enumerate(parts_of(network)) for node in part}
-    directed: dict[Ends, list[Volume]] = defaultdict(list)
+    directed: dict[tuple[Ends, Needs], list[Volume]] = defaultdict(list)
     loops: list[Volume] = []
     for volume in traffic.volumes:
         a, b = volume.ends
@@ -276,7 +296,7 @@ def _pair_volumes(network: Network, traffic: Traffic, reading: Reading) -> dict[
                 f"no path joins {a} and {b}. Add the missing span, or remove the demand.",
                 volume.where,
             )
-        (loops if a == b else directed[a, b]).append(volume)
+        (loops if a == b else directed[volume.ends, volume.needs]).append(volume)
     if loops:
         reading.warn(
             f"dropped traffic from a node to itself: {some(loop.ends[0] for loop in loops)}.",
@@ -288,16 +308,20 @@ def _pair_volumes(network: Network, traffic: Traffic, reading: Reading) -> dict[
             repeats[0].where,
         )
     index = network.node_index
-    pairs: dict[Ends, float] = {}
-    for (a, b), listed in directed.items():
-        ends = (a, b) if index[a] < index[b] else (b, a)
-        pairs[ends] = max(pairs.get(ends, 0), math.fsum(volume.amount for volume in listed))
+    pairs: dict[tuple[Ends, Needs], float] = {}
+    for ((a, b), needs), listed in directed.items():
+        key = (a, b) if index[a] < index[b] else (b, a), needs
+        pairs[key] = max(pairs.get(key, 0), math.fsum(volume.amount for volume in listed))
     if both := len(directed) - len(pairs):
         reading.warn(
             f"traffic is listed in both directions for {counted(both, 'pair')}. "
             "A connection runs both ways, so the larger direction counts."
         )
-    return dict(sorted(pairs.items(), key=lambda item: (index[item[0][0]], index[item[0][1]])))
+    order = sorted(
+        (index[a], index[b], needs.protection, needs.max_ms or math.inf, ((a, b), needs))
+        for (a, b), needs in pairs
+    )
+    return {key: pairs[key] for *_, key in order}
 
 
 def uniform(network: Network) -> tuple[Demand, ...]:

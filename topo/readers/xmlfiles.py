@@ -197,7 +197,7 @@ def _drawn(node: Element) -> dict[str, object]:
 
 
 def read_sndlib_xml(root: Element, reading: Reading) -> Draft:
-    draft = Draft(reading, axes="probably degrees")
+    draft = Draft(reading, axes="probably degrees", capacity_is_volume=True)
     for nodes in root.below("nodes"):
         if nodes.attributes.get("coordinatestype", "").lower() == "pixel":
             draft.axes = "plane"
@@ -222,7 +222,7 @@ def read_sndlib_xml(root: Element, reading: Reading) -> Draft:
 
 def read_net2plan(root: Element, reading: Reading) -> Draft:
     """One layer of a .n2p file. In its first version, the file has no layers and no node ids."""
-    draft = Draft(reading, axes="probably degrees", directed=True)
+    draft = Draft(reading, axes="probably degrees", directed=True, capacity_is_volume=True)
     nodes = [
         node for parent in (root, *root.named("physicaltopology")) for node in parent.named("node")
     ]
