@@ -51,7 +51,7 @@ def test_kathara_s_file_is_refused_by_name(files):
 @pytest.mark.parametrize(
     ("part", "before", "element", "count", "limit"),
     [
-        ("xl/styles.xml", b"</cellXfs>", b"<xf/>", 1_100_000, "in its styles"),
+        ("xl/styles.xml", b"</cellXfs>", b"<xf/>", 210_000, "in its styles"),
         ("xl/worksheets/sheet1.xml", b"</row>", b"<c/>", 300_000, "in a row"),
         ("xl/worksheets/sheet1.xml", b"</row>", b"<c/>", 2_100_000, "cells in a sheet"),
         ("xl/worksheets/sheet1.xml", b"</sheetData>", b"<row/>", 6_100_000, "in its sheets"),

@@ -5,6 +5,7 @@ of each. It holds a sheet one row at a time, and every other part whole.
 """
 
 import re
+from collections import Counter
 from io import BytesIO
 from zipfile import ZipFile
 
@@ -12,11 +13,16 @@ from codedpath.topo.readers.draft import (
     MAX_ROW_TAGS,
     MAX_SHEET_CELLS,
     MAX_SHEET_TAGS,
+    MAX_STYLE_TAGS,
     MAX_WORKBOOK_BYTES,
     MAX_XML_TAGS,
     check_count,
 )
 
+_KINDS = {"sheets": "worksheets/", "texts": "sharedStrings"}
+"""By a word in the part's name. Any other part counts with the styles."""
+_LIMITS = {"sheets": MAX_SHEET_TAGS, "texts": MAX_XML_TAGS, "styles": MAX_STYLE_TAGS}
+_NEVER_PARSED = re.compile(r"^xl/(?:media/|pivotCache/|externalLinks/|calcChain)|\.bin$")
 _ROW = re.compile(rb"<(?:\w+:)?row\b")
 _CELL_STARTS = (b"<c ", b"<c>", b"<c/")
 
@@ -26,16 +32,17 @@ def check_workbook_size(raw: bytes, origin: str) -> None:
         members = archive.infolist()
         size = sum(member.file_size for member in members)
         check_count(size, MAX_WORKBOOK_BYTES, "bytes when unpacked", origin)
-        in_sheets = elsewhere = 0
+        tags: Counter[str] = Counter()
         for member in members:
+            name = member.filename
+            if _NEVER_PARSED.search(name):
+                continue
             content = archive.read(member)
-            if "worksheets/" in member.filename:
-                in_sheets += _tags(content, 0, len(content))
-                check_count(in_sheets, MAX_SHEET_TAGS, "XML tags in its sheets", origin)
+            kind = next((kind for kind, word in _KINDS.items() if word in name), "styles")
+            tags[kind] += _tags(content, 0, len(content))
+            check_count(tags[kind], _LIMITS[kind], f"XML tags in its {kind}", origin)
+            if kind == "sheets":
                 _check_sheet(content, origin)
-            else:
-                elsewhere += _tags(content, 0, len(content))
-                check_count(elsewhere, MAX_XML_TAGS, "XML tags in its styles and texts", origin)
 
 
 def _check_sheet(content: bytes, origin: str) -> None:
