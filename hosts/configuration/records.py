@@ -111,12 +111,15 @@ class EndConfig:
     peer_host_mac: bytes = b""
     """The source of the peer's frames under `host_macs`."""
     max_held: int = MAX_HELD_PACKETS
+    host_addresses: tuple[str, str] | None = None
+    """What a Mininet topology calls this host and the peer's, on their first connection."""
 
     @property
     def address_pairs(self) -> list[tuple[str, str]]:
         """Its own address and its peer's, in IPv4 and in IPv6."""
         pair = self.address, self.peer_address
-        return [pair, (ipv6_of(pair[0]), ipv6_of(pair[1]))]
+        pairs = [pair, (ipv6_of(pair[0]), ipv6_of(pair[1]))]
+        return [*pairs, self.host_addresses] if self.host_addresses else pairs
 
 
 def ipv6_of(address: str) -> str:

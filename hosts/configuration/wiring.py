@@ -5,7 +5,6 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from ipaddress import IPv4Network
 
 from codedpath.hosts.configuration.circuit import (
     block_shape,
@@ -15,6 +14,7 @@ from codedpath.hosts.configuration.circuit import (
     most_packets,
     span_queue_ms,
 )
+from codedpath.hosts.configuration.host_addresses import ADDRESSES, host_addresses
 from codedpath.hosts.configuration.records import (
     HISTORY_MS,
     MARGIN_MS,
@@ -36,10 +36,8 @@ from codedpath.hosts.wire.frames import MAX_GROUPS, MAX_PARTS, MAX_SLOTS
 from codedpath.planning.plan import Connection, Plan
 from codedpath.planning.routes import Routes
 from codedpath.topo.errors import InputError
-from codedpath.topo.network import Route, spans_of
+from codedpath.topo.network import Ends, Route, span_key, spans_of
 
-ADDRESSES = IPv4Network("10.64.0.0/10")
-"""Each connection takes the next /30 of these."""
 RELAY_MS = 0.5
 """The time allowed for an agent to pass on a frame that skips the timetable."""
 
@@ -145,6 +143,7 @@ class _WiringBuilder:
         self._ends: dict[str, list[EndConfig]] = defaultdict(list)
         self._groups: dict[str, list[GroupConfig]] = defaultdict(list)
         self._recovery_ns: dict[tuple[int, str], int] = {}
+        self._first_of_pair: dict[Ends, int] = {}
 
     def build(self) -> Wiring:
         plan, settings, trees = self._plan, self._settings, self._trees
@@ -203,6 +202,8 @@ class _WiringBuilder:
             macs.append([self._mac("primary", primary, connection.id)])
             if backup:
                 macs[-1].append(self._mac("backup", backup[::step], connection.id))
+        is_first = self._first_of_pair.setdefault(span_key(*connection.ends), position) == position
+        own = host_addresses(self._plan.network, connection.ends) if is_first else None
         for side, node in enumerate(connection.ends):
             own_ns = self._recovery_ns.get((connection.id, node), recovery_ns)
             self._ends[node].append(
@@ -215,6 +216,7 @@ class _WiringBuilder:
                     recovery_ns=own_ns,
                     peer_host_mac=self._host_mac(connection.ends[1 - side]),
                     max_held=self._max_held(own_ns),
+                    host_addresses=(own[side], own[1 - side]) if own else None,
                 )
             )
 

@@ -50,14 +50,17 @@ class LabDaemon:
         while owner in callers or self._detached:
             controller = self._runtime.controller if self._runtime else None
             sources: list[Any] = [*callers]
-            if controller:
-                sources.append(self._listener)
+            if self._runtime:
+                sources += [self._listener, self._runtime.ports]
             if controller and controller.news_socket:
                 sources.append(controller.news_socket)
             timeout_s = self._runtime.keep_bookings() if self._runtime else None
             for ready in select.select(sources, (), (), timeout_s)[0]:
                 if ready is self._listener:
                     callers.append(self._accept())
+                elif self._runtime and ready is self._runtime.ports:
+                    with contextlib.suppress(JobError):  # `status` names what has died or gone
+                        self._runtime.follow_ports()
                 elif ready not in callers and controller:
                     controller.read()
                 elif not answer(ready, self):

@@ -4,102 +4,36 @@ Make it in the switches' network namespace. It builds nothing, and closing it le
 """
 
 import itertools
+import socket
 import subprocess
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
-from mininet.link import Intf, Link
 from mininet.log import output
 from mininet.net import Mininet
-from mininet.node import Host, OVSSwitch, RemoteController
 
+from codedpath.hosts.configuration.host_addresses import host_addresses
 from codedpath.scripts.lab.lab import Lab
+from codedpath.scripts.lab.mininet_nodes import (
+    LabController,
+    LabHost,
+    LabInterface,
+    LabLink,
+    LabSwitch,
+)
+from codedpath.scripts.lab.prompt_guard import check_command, host_link_refusal
 from codedpath.topo import switch
 from codedpath.topo.emulation import ports
 from codedpath.topo.emulation.ports import CONTROLLER_PORT
 from codedpath.topo.errors import InputError, JobError
+from codedpath.topo.linux.sockets import network_of
 from codedpath.topo.network import Ends, span_key
 
-
-class LabHost(Host):  # type: ignore[misc]
-    """A shell on the host of one node."""
-
-    def __init__(self, name: str, *, node: str, lab_pid: int, **params: Any) -> None:
-        self.node, self._lab_pid = node, lab_pid
-        self.peers: dict[str, str] = {}
-        """The address of each host that this one can send to, by its name."""
-        super().__init__(name, inNamespace=False, **params)
-
-    def _popen(self, command: list[str], **params: Any) -> Any:
-        return super()._popen(
-            ["nsenter", f"--net=/proc/{self._lab_pid}/ns/net", *command], **params
-        )
-
-    def defaultIntf(self) -> Any:
-        return self.nameToIntf.get(ports.TUN_DEVICE) or super().defaultIntf()
-
-    def address_of(self, other: "LabHost") -> str:
-        if other is self:
-            return "127.0.0.1"
-        if other.name in self.peers:
-            return self.peers[other.name]
-        for host in (self, other):
-            if not host.IP() and ports.TUN_DEVICE not in host.nameToIntf:
-                raise InputError(
-                    f"{host} has no address. Under a built-in scheme only the first host of a "
-                    "switch carries traffic. Under --controller, give it an ip in the topology."
-                )
-        raise InputError(f"The plan has no connection between {self.node} and {other.node}.")
-
-
-class LabSwitch(OVSSwitch):  # type: ignore[misc]
-    """A node's switch. Stopping it fails the node, and starting it restores the node."""
-
-    def __init__(self, name: str, *, lab: Lab, node: str, **params: Any) -> None:
-        self._lab, self._node = lab, node
-        super().__init__(name, **params)
-
-    def stop(self, deleteIntfs: bool = True) -> None:
-        self._lab.fail(self._node)
-
-    def start(self, controllers: Any = None) -> None:
-        self._lab.restore(self._node)
-
-    def dpctl(self, *args: str) -> Any:
-        return self.cmd("ovs-ofctl -O OpenFlow13", args[0], self, *args[1:])
-
-
-class LabController(RemoteController):  # type: ignore[misc]
-    """The lab's controller, which runs already."""
-
-    def checkListening(self) -> None:
-        """The controller may have been stopped on purpose."""
-
-
-class LabInterface(Intf):  # type: ignore[misc]
-    """An interface that the lab has set up. It takes none of the options of Mininet's TCIntf."""
-
-    def config(self, **params: Any) -> Any:
-        if unused := sorted(params.keys() - {"mac", "ip", "ifconfig", "up"}):
-            raise InputError(
-                f"{', '.join(unused)} cannot be set on a lab's interface. A span's delay comes "
-                "from the plan, its rate from `codedpath up --unit-mbps RATE`, and its loss from "
-                "`codedpath run --lossy-span A B`."
-            )
-        return super().config(**params)
-
-
-class LabLink(Link):  # type: ignore[misc]
-    """A span, or a host's link to its switch."""
-
-    span: Ends | None = None
-
-    def is_up(self) -> bool:
-        return bool(self.intf1.isUp() and self.intf2.isUp())
-
-    @classmethod
-    def makeIntfPair(cls, *_: Any, **__: Any) -> None:
-        """The lab has made it."""
+_IPERF_PORT = 5001
+_ANSWER_S = 3.5
+"""Time for TCP to try three times."""
+_TIMED_OUT = 124
+"""The exit status of `timeout`."""
 
 
 class LabView(Mininet):  # type: ignore[misc]
@@ -112,7 +46,7 @@ class LabView(Mininet):  # type: ignore[misc]
         network, places = lab.plan.network, lab.runtime.places()
         numbering, self.ordinary = network.numbering, places.ordinary
         name = "c0" if numbering.node_of("c0") is None else "lab+controller"
-        self.addController(name, LabController, ip="127.0.0.1", port=CONTROLLER_PORT)
+        super().addController(name, LabController, ip="127.0.0.1", port=CONTROLLER_PORT)
         self.switch_at = {node: self._add_switch(node) for node in network.node_index}
         self.hosts_at = {
             node: [
@@ -152,12 +86,14 @@ class LabView(Mininet):  # type: ignore[misc]
         if self.ordinary:
             link.intf2.updateIP()
         elif host == numbering.agent_host(node):
-            LabInterface(ports.TUN_DEVICE, shell, up=None).updateIP()
+            tun = LabInterface(ports.TUN_DEVICE, shell, up=None)
+            has_own = f" {host.ip} " in shell.cmd("ip -4 -brief address")
+            tun.ip = host.ip if has_own else tun.updateIP()
         return shell
 
     def _add_link(self, nodes: Sequence[Any], numbers: Sequence[int], names: Sequence[str]) -> Any:
         untouched = {"addr1": None, "addr2": None, "up": None}
-        options = {"intfName1": names[0], "intfName2": names[1], **untouched}
+        options = {"intfName1": names[0], "intfName2": names[1], "lab": self.lab, **untouched}
         return super().addLink(*nodes, *numbers, **options)
 
     def _introduce_ordinary_hosts(self) -> None:
@@ -168,13 +104,54 @@ class LabView(Mininet):  # type: ignore[misc]
     def _introduce_connections(self) -> None:
         for connection in self.lab.plan.connections:
             hosts = [self.hosts_at[end][0] for end in connection.ends]
-            addresses = self.lab.addresses(connection.id)
+            own = host_addresses(self.lab.plan.network, connection.ends)
+            addresses = own or self.lab.addresses(connection.id)
             for side, host in enumerate(hosts):
                 host.peers.setdefault(hosts[1 - side].name, addresses[1 - side])
 
     def node_of(self, word: str) -> str:
         """The plan's name for a node, which may be given as its switch or its host."""
         return self.lab.plan.network.host_named(word)[0]
+
+    def addLink(self, node1: Any, node2: Any, *_: Any, **options: Any) -> Any:
+        """Only a span that has been cut can be added, which repairs it."""
+        links = self.linksBetween(*(self[str(node)] for node in (node1, node2)))
+        cut = self.lab.damage().spans(self.lab.plan.network)
+        if options or not (links and links[0].span and span_key(*links[0].span) in cut):
+            self._refuse_change()
+        links[0].repair()
+        return links[0]
+
+    def delLink(self, link: LabLink) -> None:
+        link.delete()
+
+    def delLinkBetween(self, node1: Any, node2: Any, *_: Any, **__: Any) -> None:
+        self.lab.cut(*self.span_of(str(node1), str(node2)))
+
+    def _refuse_change(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError(
+            "A lab has the nodes and spans of its plan. To add or remove one, change the network "
+            "and plan again. To take one down and back, use `cut` and `repair`, or `fail`."
+        )
+
+    addHost = addSwitch = addController = addNAT = delNode = _refuse_change
+
+    def check_command(self, line: str) -> None:
+        """Refuse a line that would break the lab's links."""
+        devices = {str(each) for link in self.links for each in (link.intf1, link.intf2)}
+        devices |= {ports.TUN_DEVICE, *map(str, self.switches)}
+        uplinks = [link for link in self.links if not link.span]
+        host_ends = {str(each) for link in uplinks for each in (link.intf1, link.intf2)}
+        check_command(line, devices, {ports.TUN_DEVICE, *host_ends})
+
+    def keep_hosts_linked(self) -> None:
+        """Take back, and refuse, whatever has set a host's link down."""
+        lowered = [link for link in self.links if not link.span and not link.is_up()]
+        for link in lowered:
+            link.intf1.ifconfig("up")
+            link.intf2.ifconfig("up")
+        if lowered:
+            raise host_link_refusal()
 
     def configLinkStatus(self, a: str, b: str, status: str) -> None:
         change = self.lab.repair if status == "up" else self.lab.cut
@@ -236,6 +213,7 @@ class LabView(Mininet):  # type: ignore[misc]
         client, server = hosts or (self.hosts[0], self.hosts[-1])
         if not (isinstance(client, LabHost) and isinstance(server, LabHost)):
             raise InputError("iperf runs between two hosts, such as `iperf h0 h1`.")
+        self._require_path(client, server)
         udp = ["-u", "-b", udpBw] if l4Type == "UDP" else []
         command = ["iperf", "-c", client.address_of(server), "-t", str(seconds), *udp]
         with server.popen(["iperf", "-s", *udp[:1]], stderr=subprocess.STDOUT) as listener:
@@ -246,11 +224,15 @@ class LabView(Mininet):  # type: ignore[misc]
                         cause = " ".join(said.decode(errors="replace").split()) or "no reason given"
                         raise JobError(f"iperf did not start on {server}: {cause}")
                     said += line
-                report = "".join(client.pexec(command)[:2])
+                limit_s = float(seconds) + 10 * self.lab.deployment.settings.factor
+                report, errors, status = client.pexec(["timeout", str(limit_s), *command])
+                if status == _TIMED_OUT:
+                    raise JobError(f"iperf lost its path from {client} to {server}.")
+                report += errors
             finally:
                 listener.kill()
         output(report)
-        return report
+        return str(report)
 
     def stop(self) -> None:
         """End the shells, and what was started from them."""
@@ -258,6 +240,20 @@ class LabView(Mininet):  # type: ignore[misc]
             terminal.kill()
         for node in self.values():
             node.terminate()
+
+    def _require_path(self, client: LabHost, server: LabHost) -> None:
+        """iperf would wait minutes for an answer. A port that is closed gives one at once."""
+        address = client.address_of(server)
+        with network_of(client.pid):
+            sock = socket.socket()
+        with sock:
+            sock.settimeout(_ANSWER_S * self.lab.deployment.settings.factor)
+            try:
+                sock.connect((address, _IPERF_PORT))
+            except ConnectionRefusedError:
+                return
+            except OSError:
+                raise JobError(f"{client} and {server} cannot reach each other.") from None
 
     def _pings(self, hosts: Sequence[LabHost] | None, timeout: str | None) -> Iterator[Any]:
         pairs = itertools.permutations(hosts or self.hosts, 2)

@@ -11,7 +11,8 @@ from mininet.cli import CLI
 from mininet.log import lg, output
 
 from codedpath.scripts.lab.lab import Lab
-from codedpath.scripts.lab.mininet_view import LabHost, LabView
+from codedpath.scripts.lab.mininet_nodes import LabHost
+from codedpath.scripts.lab.mininet_view import LabView
 from codedpath.scripts.lab.rundir import TOKEN_VARIABLE
 from codedpath.topo.emulation.openvswitch import FOLDER_VARIABLES
 from codedpath.topo.errors import InputError, JobError
@@ -54,7 +55,11 @@ class Prompt(CLI):  # type: ignore[misc]
 
     def onecmd(self, line: str) -> Any:
         try:
-            return super().onecmd(line)
+            self.mn.check_command(line)
+            leave = super().onecmd(line)
+            if "down" in line:
+                self.mn.keep_hosts_linked()
+            return leave
         except (InputError, JobError) as error:
             print(f"Error: {error}", file=sys.stderr)
             self.failed = True
@@ -93,8 +98,10 @@ class Prompt(CLI):  # type: ignore[misc]
         """Report on links, and on the connections that cannot be carried now."""
         for link, state in self.mn.link_states():
             output(f"{link} {state}\n")
-        lab = self.mn.lab
-        if lost := [lab.plan.connection_by_id[each] for each in lab.status().unrecoverable]:
+        plan, status = self.mn.lab.plan, self.mn.lab.status()
+        for fault in status.faults:
+            output(f"{fault}\n")
+        if lost := [plan.connection_by_id[each] for each in status.unrecoverable]:
             output(f"Unrecoverable now: {', '.join('-'.join(each.ends) for each in lost)}\n")
 
     def do_fail(self, line: str) -> None:

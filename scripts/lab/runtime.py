@@ -23,11 +23,12 @@ from codedpath.scripts.lab.switch_monitor import SwitchMonitor
 from codedpath.scripts.lab.worker import worker_command
 from codedpath.scripts.measure.backend import Snapshot
 from codedpath.scripts.measure.deployment import Deployment, HostTraffic
-from codedpath.scripts.measure.faults import Damage, NetworkChange
+from codedpath.scripts.measure.faults import Cut, Damage, NetworkChange
 from codedpath.topo.emulation.dataplane.delay_line import DelayLine
 from codedpath.topo.emulation.dataplane.load import Load, SpanCounters
 from codedpath.topo.emulation.netem import Netem
 from codedpath.topo.emulation.openvswitch import OpenVSwitch
+from codedpath.topo.emulation.port_watch import PortWatch
 from codedpath.topo.emulation.spans import Spans
 from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.emulation.taps import TapCarriers
@@ -97,6 +98,7 @@ class Runtime:
         fibres.join(span_ports)
         carriers = TapCarriers(span_ports, self._switches.link_news)
         self._spans = Spans(fibres, carriers)
+        self.ports = PortWatch(span_ports)
         self._monitor_process = self._start(
             "The switches' monitor", "scripts.lab.switch_monitor", os.getpid()
         )
@@ -181,6 +183,8 @@ class Runtime:
     def apply(self, change: NetworkChange, at_ns: int = 0) -> Stamp:
         """Make a change at `at_ns`, or now if that is past. Returns once it has happened."""
         log.info("%s", change)
+        for ends in change.repair:
+            self.ports.set_up(self._index(ends))
         network, later = self._network, self._damage.after(change)
         repairs, cuts = self._damage.span_changes(later, network)
         if change.loss:
@@ -237,7 +241,14 @@ class Runtime:
             raise error
         return self._stamps
 
+    def follow_ports(self) -> None:
+        """Take a span's port that someone has set down for a cut, and up again for its repair."""
+        down, up = ([self._network.spans[i].ends for i in each] for each in self.ports.changes())
+        if down or up:
+            self.apply(NetworkChange(cut=tuple(Cut(ends=ends) for ends in down), repair=tuple(up)))
+
     def damage(self) -> Damage:
+        self.follow_ports()
         return self._damage
 
     def cut_spans(self) -> set[int]:
@@ -330,6 +341,8 @@ class Runtime:
     def status(self) -> Status:
         deployment = self._deployment
         faults = [child.exit_message for child in self._dead()] + self._controller_faults()
+        self.follow_ports()
+        faults += [f"The interface {name} has been deleted." for name in sorted(self.ports.deleted)]
         agents, stalled = self._agents.status()
         try:
             drops = {} if faults or stalled else self.drops()

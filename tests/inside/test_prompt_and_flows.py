@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import select
 import shutil
 import subprocess
@@ -155,3 +156,44 @@ def test_the_prompt_takes_quoted_names_and_refuses_what_it_cannot_do(lab):
     assert (done.returncode, done.stdout.count("(DOWN DOWN)")) == (1, 1)
     hints = ["use `fail h0`", "--unit-mbps", "Usage: link A B down|up"]
     assert all(hint in line for hint, line in zip(hints, done.stderr.splitlines(), strict=True))
+
+
+def test_mininet_s_other_ways_to_cut_are_cuts(lab):
+    lab.reconfigure("spp1")
+    ways = [
+        ("s0 ifconfig s0-eth2 down", "repair s0 s1"),
+        ("sh ip link set s1-eth2 down", "sh ip link set s1-eth2 up"),
+        ("sh ovs-ofctl mod-port s0 2 down", "link s0 s1 up"),
+        ("py net.delLinkBetween(s0, s1)", "px net.addLink(s0, s1)"),
+        ("py s0.detach('s0-eth2')", "py s0.attach('s0-eth2')"),
+    ]
+    script = "".join(f"{cut}\nlinks\n{repair}\nlinks\n" for cut, repair in ways)
+    done = codedpath(lab, "mininet", script=f"{script}s0 ifconfig s0-eth2 down\n")
+    assert (done.returncode, done.stderr) == (0, "")
+    states = re.findall(r"s0-eth2<->s1-eth2 \((\w+)", done.stdout)
+    assert states == ["DOWN", "OK"] * len(ways)
+
+    lab.settle()
+    subprocess.run(lab.command("1", ["ping", "-c1", "-w20", lab.addresses(2)[1]]), check=True)
+    status = lab.status()
+    assert [span.ends for span in status.spans if span.state == "cut"] == [("1", "Bern")]
+    assert not any(status.drops.values())
+    lab.repair("1", "Bern")
+    lab.reconfigure("none")  # which returns only if the span carries its flows again
+
+
+def test_what_no_repair_could_mend_is_refused(lab):
+    refused = {
+        "py net.addLink(s0, s2)": "plan again",
+        "py net.addHost('h9')": "plan again",
+        "py net.delSwitch(s0)": "plan again",
+        "sh ovs-vsctl del-port s0 s0-eth2": "cannot be removed",
+        "s0 ip link del s0-eth2": "cannot be removed",
+        "sh ovs-ofctl mod-port s0 2 no-forward": "--silent",
+        "h0 ifconfig h0-eth0 down": "stays up",
+        "sh ovs-ofctl mod-port s0 1 down": "stays up",
+    }
+    done = codedpath(lab, "mininet", script="\n".join([*refused, "links", "pingall"]))
+    errors = done.stderr.splitlines()
+    assert all(hint in line for hint, line in zip(refused.values(), errors, strict=True))
+    assert done.returncode == 1 and "DOWN" not in done.stdout and "(6/6 received)" in done.stdout

@@ -4,6 +4,7 @@ import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from codedpath.topo.emulation import ports
 from codedpath.topo.linux.children import run
@@ -32,6 +33,16 @@ class RunningHost:
         )
         _set_ipv6(self.pid, ports.TUN_DEVICE, "router_solicitations", 0)
         return _set_ipv6(self.pid, ports.TUN_DEVICE, "disable_ipv6", 0)
+
+    def change_tun_addresses(
+        self, action: Literal["add", "delete"], pairs: Sequence[tuple[str, str]]
+    ) -> None:
+        """Each pair is its own address and a peer's."""
+        script = [
+            f"address {action} {own} peer {peer} dev {ports.TUN_DEVICE}" for own, peer in pairs
+        ]
+        if script:
+            self._ip(*(f"{line} nodad" if ":" in line else line for line in script))
 
     def set_ordinary(self, ordinary: bool) -> None:
         """Give the Ethernet interface its address and default route, or leave it to the agent."""

@@ -100,6 +100,8 @@ class MininetNetwork:
         self._add_spans(fibres)
         self.net.start()
         drop_queueing(taps)
+        self._own_pairs: dict[RunningHost, list[tuple[str, str]]] = {}
+        """Where a host's own address is on its TUN device, while the network is not ordinary."""
         self._has_ipv6 = True
         for first, *others in self.hosts.values():
             self._has_ipv6 &= first.add_tun()
@@ -120,6 +122,8 @@ class MininetNetwork:
         self.ordinary, numbering = ordinary, self._network.numbering
         for host in self._ordinary_hosts():
             host.set_ordinary(ordinary)
+        for host, pairs in self._own_pairs.items():
+            host.change_tun_addresses("delete" if ordinary else "add", pairs)
         words = []
         for node in self._network.nodes:
             switch, port = numbering.switch_name(node.name), numbering.agent_host(node.name).port
@@ -144,12 +148,10 @@ class MininetNetwork:
 
     def add_addresses(self, node: int, pairs: Iterable[tuple[str, str]]) -> None:
         """Give a host the (own, peer) addresses of its connection ends, IPv4 or IPv6."""
-        script = [
-            f"address add {own} peer {peer} dev {ports.TUN_DEVICE}" + " nodad" * (":" in own)
-            for own, peer in pairs
-            if self._has_ipv6 or ":" not in own
-        ]
-        run(["ip", "-batch", "-"], pid=self.host_pids[node], script=script)
+        host = list(self.hosts.values())[node][0]
+        pairs = [(own, peer) for own, peer in pairs if self._has_ipv6 or ":" not in own]
+        self._own_pairs[host] = [(own, peer) for own, peer in pairs if own == host.host.ip]
+        host.change_tun_addresses("add", pairs)
 
     def _ordinary_hosts(self) -> list[RunningHost]:
         ordinary = self._network.numbering.ordinary_hosts

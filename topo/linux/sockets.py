@@ -25,7 +25,7 @@ _SO_RCVBUFFORCE = 33
 _SO_TIMESTAMPNS = 35
 _SO_MEMINFO = 55
 _PACKET_IGNORE_OUTGOING = 23
-_SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
+_SIOCGIFFLAGS, _SIOCSIFFLAGS, IFF_UP = 0x8913, 0x8914, 1
 _INTERFACE_FLAGS = struct.Struct("16sH22x")
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
 
@@ -127,7 +127,7 @@ def interface_flags(sock: socket.socket, name: str) -> int:
 def set_interface_up(sock: socket.socket, name: str, up: bool) -> None:
     """Raise or lower an interface in the namespace of `sock`."""
     flags = interface_flags(sock, name)
-    flags = flags | _IFF_UP if up else flags & ~_IFF_UP
+    flags = flags | IFF_UP if up else flags & ~IFF_UP
     fcntl.ioctl(sock, _SIOCSIFFLAGS, _INTERFACE_FLAGS.pack(name.encode(), flags))
 
 

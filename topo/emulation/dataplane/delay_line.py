@@ -4,6 +4,7 @@ Frames arrive through a packet ring with the kernel's stamp on them, so the proc
 for an arrival, only when a frame is due. A frame is never released early.
 """
 
+import errno
 import math
 import mmap
 import random
@@ -13,6 +14,7 @@ import struct
 import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Final
 
@@ -256,8 +258,13 @@ class DelayLine:
     def _send(self, queue: _Queue, frame: bytes) -> None:
         try:
             queue.send(frame)
-        except OSError:
-            self._tally.drops += 1  # the switch's queue is full
+        except OSError as error:
+            if error.errno != errno.ENETDOWN:
+                self._tally.drops += 1  # the switch's queue is full
+                return
+            # The port was set down. If it is up again, the socket has only said so late.
+            with suppress(OSError):
+                queue.send(frame)
 
 
 def main() -> None:

@@ -1,0 +1,45 @@
+"""A lab of a Mininet topology answers to that topology's names and addresses."""
+
+import pytest
+
+from codedpath import load_network, make_plan
+from tests.inside.test_prompt_and_flows import codedpath
+from tests.live.labs import lab_of
+from tests.readers.test_mininet_names import TOPOLOGIES
+
+pytestmark = pytest.mark.live
+
+
+@pytest.fixture(scope="module")
+def lab():
+    plan = make_plan(load_network(f"{TOPOLOGIES}:Square"), time_limit_s=1)
+    with lab_of(plan, "none") as running:
+        yield running
+
+
+def test_exec_takes_a_host_s_name_and_its_address_works(lab):
+    done = codedpath(lab, "exec", "h1", "ping", "-n", "-c1", "-w20", "10.0.0.2")
+    assert done.returncode == 0 and "bytes from 10.0.0.2" in done.stdout
+
+
+def test_the_prompt_has_the_topology_s_names(lab):
+    script = """
+        plan
+        sh ovs-ofctl dump-flows s2
+        sh ovs-ofctl show s4
+        py h2.IP()
+        link s1 s3 down
+        links
+        h1 ping -c1 -w20 h2
+        link s2 s4 down
+        link s3 s4 down
+        h1 ping -c2 -i0.2 -W0.3 h2
+        iperf h1 h2
+    """
+    done = codedpath(lab, "mininet", script=script)
+    lines = done.stdout.splitlines()
+    assert "h2   s4  s4" in lines and "10.0.0.2" in lines
+    assert done.stdout.count("actions=output") == 2 and "dpid:0000000000000004" in done.stdout
+    assert [line for line in lines if "DOWN)" in line] == ["s1-eth3<->s3-eth1 (DOWN DOWN)"]
+    assert "1 received" in done.stdout and "2 packets transmitted, 0 received" in done.stdout
+    assert (done.returncode, done.stderr) == (1, "Error: h1 and h2 cannot reach each other.\n")
