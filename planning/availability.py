@@ -28,6 +28,7 @@ class Recovering(Protocol):
     def sends_ahead(self) -> bool: ...
     def routes_for(self, plan: Plan) -> Routes: ...
     def unrecoverable(self, plan: Plan, spans: Collection[Ends]) -> Collection[int]: ...
+    def out_of_reach(self, plan: Plan) -> Collection[int]: ...
     def spare_units(self, plan: Plan) -> Counter[Ends]: ...
     def recovery_route(
         self, plan: Plan, connection: Connection, primary: Route, span: Ends
@@ -43,6 +44,7 @@ class Outages:
 
     def __init__(self, plan: Plan, scheme: Recovering) -> None:
         self._plan, self._scheme, self._routes = plan, scheme, scheme.routes_for(plan)
+        self._out_of_reach = frozenset(scheme.out_of_reach(plan))
         self._spare: Counter[Ends] = Counter()
         self._needs: dict[Ends, dict[int, Counter[Ends]]] = {}
         """By cut span and connection, the spare units that its two flows take."""
@@ -61,6 +63,7 @@ class Outages:
         for span in down:
             for number, need in self._needs.get(span, {}).items():
                 needs[number] = needs[number] | need if number in needs else need
+        lost |= needs.keys() & self._out_of_reach
         free = dict(self._spare)
         for number in sorted(needs.keys() - lost):
             if any(free.get(hop, 0) < units for hop, units in needs[number].items()):

@@ -22,9 +22,12 @@ RepairPaths = Mapping[tuple[int, Ends], Route]
 def repair_paths(plan: Plan) -> RepairPaths:
     """A router cannot tell which failure took a span, so it avoids every risk that the span is in.
 
-    That is the RFC's node and SRLG protection. Where no such path exists, it avoids the span alone.
+    That is the RFC's node and SRLG protection. Where no path avoids them all, it avoids as many as
+    it can: first the next node, and then each duct in the plan's order.
     """
     graph = plan.network.graph()
+    nodes_first = sorted(plan.risks, key=lambda risk: risk.node is None)
+    risks = [(risk, frozenset(span_key(*span) for span in risk.spans)) for risk in nodes_first]
 
     @cache
     def paths_from(start: str, avoided: frozenset[Ends]) -> dict[str, list[str]]:
@@ -36,12 +39,14 @@ def repair_paths(plan: Plan) -> RepairPaths:
     @cache
     def repair_path(hop: Ends, target: str) -> Route:
         span = span_key(*hop)
-        risks = [r for r in plan.risks if r.node not in (hop[0], target)]
-        together = [keys for r in risks if span in (keys := {span_key(*s) for s in r.spans})]
-        for avoided in (frozenset([span]).union(*together), frozenset([span])):
-            if path := paths_from(hop[0], avoided).get(target):
-                return tuple(path)
-        return ()
+        avoided = frozenset([span])
+        path = paths_from(hop[0], avoided).get(target, [])
+        for risk, keys in risks:
+            if span not in keys or risk.node in (hop[0], target):
+                continue
+            if safer := paths_from(hop[0], avoided | keys).get(target):
+                avoided, path = avoided | keys, safer
+        return tuple(path)
 
     return {
         (connection.id, hop): path

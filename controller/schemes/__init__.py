@@ -9,8 +9,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from codedpath.controller.reach import controller_node
 from codedpath.controller.schemes.base import Outage, Scheme, Units
-from codedpath.controller.schemes.compiler import ControlSettings, compile_program, controller_node
+from codedpath.controller.schemes.compiler import ControlSettings, compile_program
 from codedpath.controller.schemes.cpp import Cpp
 from codedpath.controller.schemes.fast_failover import FastFailover
 from codedpath.controller.schemes.one_plus_one import OnePlusOne

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeVar, cast
 
-from codedpath.controller import rules
+from codedpath.controller import reach, rules
 from codedpath.controller.program import Detour, Program, Rule
 from codedpath.hosts.configuration.records import Lane, Protection
 from codedpath.planning.part import PlanPart
@@ -237,6 +237,12 @@ class Scheme:
     def survives(self, plan: Plan, connection: Connection, down: frozenset[Ends]) -> bool:
         """Whether a connection whose primary is cut recovers, given the keys of the spans down."""
         return is_whole(self.backup(plan, connection), down)
+
+    def out_of_reach(
+        self, plan: Plan, controller_at: str | None = None, down: Collection[Ends] = ()
+    ) -> set[int]:
+        """The connections that recover from no cut, since the controller has no path to them."""
+        return reach.out_of_reach(plan, controller_at, down) if self.uses_controller else set()
 
     def once(self, plan: Plan, work_out: Callable[[Plan], T]) -> T:
         """`work_out(plan)`, remembered for as long as the scheme is asked about the same plan."""

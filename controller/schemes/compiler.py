@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Protocol
 
-from codedpath.controller.program import ControlPlane, Fibre, Program
+from codedpath.controller.program import ControlPlane, Program
+from codedpath.controller.reach import controller_node, fibres_of
 from codedpath.controller.schemes.base import Scheme
 from codedpath.hosts.configuration.records import Lane
 from codedpath.planning.plan import Plan
@@ -39,11 +39,7 @@ def compile_program(
     return Program(
         datapath_ids=tuple(map(numbering.datapath_id, index)),
         host_ports=tuple(numbering.agent_host(node).port for node in index),
-        fibres=tuple(
-            Fibre((index[a], index[b]), (numbering.port(a, b), numbering.port(b, a)), span.delay_ms)
-            for span in network.spans
-            for a, b in pairwise(span.ends)
-        ),
+        fibres=fibres_of(network),
         control=ControlPlane(
             at=network.node_index[controller_node(plan, settings.controller_at)],
             x_ms=settings.x_ms,
@@ -56,13 +52,3 @@ def compile_program(
         app=scheme.app,
         remote=scheme.remote,
     )
-
-
-def controller_node(plan: Plan, wanted: str | None) -> str:
-    """The node that the user named, or else the one with the least total delay to the others."""
-    if wanted is not None:
-        return plan.network.node_named(wanted)
-    import networkx as nx  # slow to import
-
-    reach = dict(nx.all_pairs_dijkstra_path_length(plan.network.graph(), weight="km"))
-    return str(min(reach, key=lambda node: (-len(reach[node]), sum(reach[node].values()))))

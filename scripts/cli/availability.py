@@ -53,6 +53,14 @@ def availability(
         f"repaired in {repair_hours:g} h"
     )
     _print_summary(minutes)
+    for scheme in chosen:
+        if alone := scheme.out_of_reach(plan):
+            say(
+                f"Under {scheme.name}, {len(alone):,} connections count as unprotected: the "
+                "controller is out of reach of their part of the network."
+            )
+    if "ti-lfa" in minutes:
+        say("ti-lfa counts its first repair only. Real routers converge again, and do better.")
     if "cpp" in minutes and plan.groups:
         _print_by_group_size(plan, minutes)
     if each:

@@ -53,6 +53,9 @@ def unrecoverable(deployment: Deployment, scheme: Scheme, damage: Damage) -> set
     plan = deployment.plan
     down = damage.spans(plan.network)
     lost = scheme.unrecoverable(plan, down.keys(), damage.nodes)
+    if down and deployment.settings.control_delay:
+        alone = scheme.out_of_reach(plan, deployment.settings.controller_at, down.keys())
+        lost |= {n for n in alone if down.keys() & spans_of(plan.connection_by_id[n].primary)}
     if scheme.needs_detection and not deployment.settings.bfd_ms:
         unnoticed = {key for key, cut in down.items() if not cut.drops_carrier}
         lost |= {c.id for c in plan.connections if unnoticed & {*spans_of(c.primary)}}

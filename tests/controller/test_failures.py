@@ -177,3 +177,17 @@ def test_ti_lfa_protects_the_span_or_with_risks_the_next_node():
     paths = repair_paths(plan.with_parts({}, risks=(risk,)))
     assert paths[number, ("S", "F")] == ("S", "N", "D")
     assert paths[number, ("F", "D")] == ("F", "N", "D")
+
+
+def test_ti_lfa_avoids_the_node_even_where_it_cannot_avoid_the_duct():
+    graph = nx.Graph()
+    for ends, km in {"SF": 100, "FD": 100, "SN": 100, "NF": 100, "ND": 500}.items():
+        graph.add_edge(*ends, km=km)
+    plan = make_plan(graph, time_limit_s=1)
+    number = next(c.id for c in plan.connections if set(c.ends) == {"S", "D"})
+    duct = Risk(name="duct", spans=(("S", "F"), ("S", "N")))
+    node = Risk(name="F", node="F", spans=(("S", "F"), ("F", "D"), ("N", "F")))
+    other_duct = Risk(name="other", spans=(("S", "F"), ("N", "F")))
+    for risks in ((duct, node), (node, duct), (duct, other_duct)):
+        paths = repair_paths(plan.with_parts({}, risks=risks))
+        assert paths[number, ("S", "F")] == ("S", "N", "D")

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from codedpath import load_result
-from tests.live.labs import OPTIONS, assert_perfect, codedpath
+from codedpath import load_plan
+from tests.live.labs import SHORT, assert_perfect, codedpath, lab_of
 
 pytest.importorskip("mininet.topo")
 
@@ -87,11 +87,14 @@ def test_a_bad_file_gets_one_message(files, content, name, cause):
 
 
 @pytest.mark.live
-def test_a_topo_plans_and_runs(tmp_path):
-    plan, stored = tmp_path / "plan.json", tmp_path / "result.json"
-    codedpath("plan", f"{Path(__file__).with_name('ring_topo.py')}:ring", "-o", plan)
-    codedpath("run", plan, "--cut", "s1", "s3", "--rate", "200", "-o", stored, *OPTIONS)
-    result = load_result(stored)
-    assert result.plan.network.delay_ms(["s1", "s3"]) == 1.5
-    assert any(flow.affected for flow in result.flows)
-    assert_perfect(result)
+def test_a_topo_plans_and_runs_on_its_own_ids_and_ports(tmp_path):
+    codedpath(
+        "plan", f"{Path(__file__).with_name('topologies.py')}:Ring", "-o", tmp_path / "p.json"
+    )
+    with lab_of(load_plan(tmp_path / "p.json")) as lab:
+        coded = lab.measure(cut=("s2", "s10"), **SHORT)
+        lab.reconfigure("spp1")
+        rerouted = lab.measure(cut=("s2", "s10"), **SHORT)
+    assert len(coded.affected) == 2
+    assert_perfect(coded)
+    assert [flow.gap_ms is not None for flow in rerouted.affected] == [True, True]
