@@ -73,7 +73,7 @@ def test_capacities_alone_are_no_lengths(files):
 
 
 def test_parallel_links_add_up_and_the_smaller_direction_counts(files):
-    rows = "A,B,1,4\nA,B,1,5\nB,C,1,7\nC,B,1,6\nC,A,1,\n"
+    rows = "A,B,1,4\nA,B,1,5\nB,C,1,7\nC,B,1,6\nC,A,1,inf\n"
     read = files.network(f"source,target,km,capacity\n{rows}")
     assert capacities(read) == {"AB": 9, "AC": None, "BC": 6}
 

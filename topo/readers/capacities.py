@@ -12,6 +12,7 @@ from codedpath.topo.readers.quantities import RATE, Cell, is_number, read_column
 from codedpath.topo.readers.traffic import is_bandwidth
 
 _CAPACITY = re.compile("(?:link|span)?capacity(?:in)?(?:units|connections|wavelengths|channels)?")
+_NO_LIMIT = ("", "-", "inf", "unlimited")
 
 
 def is_capacity(title: str) -> bool:
@@ -45,8 +46,9 @@ def span_capacities(draft: Draft, links: Sequence[DraftLink]) -> dict[Ends, int]
 
 def _connections(draft: Draft, links: Sequence[DraftLink], key: str) -> dict[int, int]:
     """The column by link, if it holds whole numbers with no unit, and not only zeros."""
-    values = {i: value for i, value in columns_of(links)[key].items() if str(value).strip()}
-    units = (unit for _, column in unit_columns(links) for unit in column.values())
+    column = columns_of(links)[key]
+    values = {i: cell for i, cell in column.items() if str(cell).strip().lower() not in _NO_LIMIT}
+    units = (unit for _, cells in unit_columns(links) for unit in cells.values())
     has_volumes = draft.capacity_is_volume or (draft.traffic and draft.counts == "volumes")
     if has_volumes or any(re.fullmatch(RATE, unit) for unit in units):
         return {}
