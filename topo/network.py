@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, model_validator
 
 from codedpath.topo.errors import InputError, suggestion
-from codedpath.topo.numbering import Numbering
+from codedpath.topo.numbering import DeviceNumbering
 from codedpath.topo.storage import Record, SparseRecord
 from codedpath.topo.switch import Host, Port, Switch
 
@@ -99,13 +99,13 @@ class Network(Record):
         if len(self.span_index) < len(self.spans):
             raise ValueError("a span is listed twice")
         if any(node.switch for node in self.nodes) or any(span.ports for span in self.spans):
-            Numbering(self)  # refuses a name or a number that is used twice
+            DeviceNumbering(self)  # refuses a name or a number that is used twice
         return self
 
     @cached_property
-    def numbering(self) -> Numbering:
+    def numbering(self) -> DeviceNumbering:
         """The names and numbers of its switches, ports and hosts in a lab."""
-        return Numbering(self)
+        return DeviceNumbering(self)
 
     @cached_property
     def node_index(self) -> dict[str, int]:

@@ -40,7 +40,7 @@ class _Pool(Generic[T]):
         return value
 
 
-class Numbering:
+class DeviceNumbering:
     """Reach it as `network.numbering`. A node is given by its name in the network."""
 
     def __init__(self, network: "Network") -> None:

@@ -41,7 +41,7 @@ class Host(SparseRecord):
 
 
 class Switch(SparseRecord):
-    """A node's switch. `Numbering` chooses a name and a datapath id where it has none."""
+    """A node's switch. `DeviceNumbering` chooses a name and a datapath id where it has none."""
 
     name: DeviceName | None = None
     datapath_id: int | None = Field(default=None, ge=1, le=MAX_DATAPATH_ID)

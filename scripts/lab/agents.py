@@ -14,7 +14,7 @@ from codedpath.scripts.lab.worker import worker_command
 from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.linux.children import KEEP_HEAP, Child, memory_kb
 from codedpath.topo.linux.rpc import NoAnswer
-from codedpath.topo.numbering import Numbering
+from codedpath.topo.numbering import DeviceNumbering
 
 logger = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ class Agents:
         self,
         folder: Path,
         host_pids: dict[str, int],
-        numbering: Numbering,
+        numbering: DeviceNumbering,
         wiring: Wiring,
         count: int,
         patience_s: float,

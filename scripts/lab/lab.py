@@ -57,7 +57,7 @@ from codedpath.topo.network import Ends, spans_of
 
 log = logging.getLogger(__name__)
 
-MAX_NODES, MAX_SPANS = 100, 250
+MAX_NODES, MAX_SPANS, MAX_HOSTS = 100, 250, 250
 """Beyond these, Mininet runs out of the descriptors that select() can watch."""
 _FIXED = ("datapath", "agent_processes", "ryu_manager", "app", "controller")
 _SAFE_BFD_MS, _BOLD_BFD_MS = (20, 30, 50, 100, 300, 1000), (15, 10, 7, 5, 3, 2, 1)
@@ -97,6 +97,12 @@ class Lab:
             raise InputError(
                 f"A lab holds up to {MAX_NODES} nodes and {MAX_SPANS} spans, and {network.name} "
                 f"has {len(network.nodes)} and {len(network.spans)}. Use `codedpath simulate`."
+            )
+        hosts = sum(len(network.numbering.hosts(node)) for node in network.node_index)
+        if hosts > MAX_HOSTS:
+            raise InputError(
+                f"A lab holds up to {MAX_HOSTS} hosts, and {network.name} has {hosts}. "
+                "Give the topology fewer, or use `codedpath simulate`."
             )
         self.home = RunDir(f"run-{secrets.token_hex(4)}" if name is None else name)
         if own := own_schemes(settings):

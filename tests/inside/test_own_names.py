@@ -2,7 +2,8 @@
 
 import pytest
 
-from codedpath import load_network, make_plan
+from codedpath import InputError, load_network, make_plan
+from tests.controller.apps import EXAMPLE
 from tests.inside.test_prompt_and_flows import codedpath
 from tests.live.labs import lab_of
 from tests.readers.test_mininet_names import TOPOLOGIES
@@ -43,3 +44,24 @@ def test_the_prompt_has_the_topology_s_names(lab):
     assert [line for line in lines if "DOWN)" in line] == ["s1-eth3<->s3-eth1 (DOWN DOWN)"]
     assert "1 received" in done.stdout and "2 packets transmitted, 0 received" in done.stdout
     assert (done.returncode, done.stderr) == (1, "Error: h1 and h2 cannot reach each other.\n")
+
+
+def test_under_a_user_s_app_there_are_only_the_topology_s_hosts(lab):
+    for span in lab.plan.network.spans:
+        lab.repair(*span.ends)
+    lab.reconfigure(f"app:{EXAMPLE}")
+    script = (
+        "plan\npingall 20\npx net.iperf(seconds=0.2)\nh1 ip neighbour\nsh ovs-vsctl list-ports s2"
+    )
+    done = codedpath(lab, "mininet", script=script)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "-   s2  s2" in done.stdout and done.stdout.split()[-2:] == ["s2-eth1", "s2-eth2"]
+    assert "(2/2 received)" in done.stdout and "bits/sec" in done.stdout
+    assert "10.0.0.2 dev h1-eth0 lladdr 00:00:00:00:00:02" in done.stdout
+
+
+def test_too_many_hosts_are_refused(tmp_path):
+    (tmp_path / "t.py").write_text("from mininet.topo import LinearTopo")
+    topology = load_network(f"{tmp_path}/t.py:LinearTopo,2,126", warn=print)
+    with pytest.raises(InputError, match="up to 250 hosts"):
+        lab_of(make_plan(topology, time_limit_s=1, warn=print), "none")
