@@ -35,18 +35,6 @@ def show(results: "list[Result]") -> None:
             warn(f"The {result.scheme} run is invalid: the lab did not keep up. {result.advice}")
 
 
-def _out_of_reach(result: "Result") -> int:
-    """How many of the affected flows the controller had no path to."""
-    from codedpath.controller.schemes import scheme_named, scheme_names
-
-    plan, faults, settings = result.plan, result.faults, result.settings
-    if not (plan and faults and settings.control_delay and result.scheme in scheme_names()):
-        return 0
-    down = [cut.key for cut in faults.strike().cut]
-    alone = scheme_named(result.scheme).out_of_reach(plan, settings.controller_at, down)
-    return sum(flow.connection in alone for flow in result.affected)
-
-
 def _notes(result: "Result") -> list[str]:
     notes, settings = list(result.remarks), result.settings
     if settings.slow != 1:
@@ -57,11 +45,6 @@ def _notes(result: "Result") -> list[str]:
         notes.append(
             f"{len(ending)} flows end at the failed node, and nothing can protect them. They lost "
             f"{sum(flow.lost for flow in ending):,} of the {result.lost:,} lost packets."
-        )
-    if alone := _out_of_reach(result):
-        notes.append(
-            f"Under {result.scheme}, {alone} flows cannot recover: the controller is out of reach "
-            "of their part of the network. Move it with --controller-at, or plan each part alone."
         )
     if result.measured_spare is not None:
         notes.append(

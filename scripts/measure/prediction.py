@@ -1,7 +1,7 @@
 """The modelled gap of each flow, and the windows that a trial needs in order to see it."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Sequence, Set
 from dataclasses import replace
 
 from codedpath.controller.schemes import Outage, Scheme
@@ -10,7 +10,7 @@ from codedpath.scripts.measure.deployment import Deployment
 from codedpath.scripts.measure.faults import Cut, Damage, Faults
 from codedpath.scripts.measure.flows import Flow
 from codedpath.scripts.measure.settings import Trial
-from codedpath.topo.network import spans_of
+from codedpath.topo.network import Ends, spans_of
 
 BFD_INTERVALS = 2.5
 """BFD gives up three intervals after the last message, which is half an interval old on average."""
@@ -53,13 +53,32 @@ def unrecoverable(deployment: Deployment, scheme: Scheme, damage: Damage) -> set
     plan = deployment.plan
     down = damage.spans(plan.network)
     lost = scheme.unrecoverable(plan, down.keys(), damage.nodes)
-    if down and deployment.settings.control_delay:
-        alone = scheme.out_of_reach(plan, deployment.settings.controller_at, down.keys())
-        lost |= {n for n in alone if down.keys() & spans_of(plan.connection_by_id[n].primary)}
+    lost |= _out_of_reach(deployment, scheme, down.keys())
     if scheme.needs_detection and not deployment.settings.bfd_ms:
         unnoticed = {key for key, cut in down.items() if not cut.drops_carrier}
         lost |= {c.id for c in plan.connections if unnoticed & {*spans_of(c.primary)}}
     return lost
+
+
+def reach_remarks(deployment: Deployment, scheme: Scheme, damage: Damage) -> tuple[str, ...]:
+    """Why some connections do not recover, if the reason is where the controller stands."""
+    alone = _out_of_reach(deployment, scheme, damage.spans(deployment.plan.network).keys())
+    if not alone:
+        return ()
+    return (
+        f"Under {scheme.name}, the controller is out of reach of {len(alone):,} of the cut "
+        "connections: no path joins it to their part of the network. Move it with "
+        "--controller-at, or plan each part alone.",
+    )
+
+
+def _out_of_reach(deployment: Deployment, scheme: Scheme, down: Set[Ends]) -> set[int]:
+    """The connections that are cut, and that the controller has no path to."""
+    plan, settings = deployment.plan, deployment.settings
+    if not (down and settings.control_delay):
+        return set()
+    alone = scheme.out_of_reach(plan, settings.controller_at, down)
+    return {n for n in alone if not down.isdisjoint(spans_of(plan.connection_by_id[n].primary))}
 
 
 def slowest_recovery_ms(

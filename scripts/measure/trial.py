@@ -25,7 +25,7 @@ from codedpath.scripts.measure.flows import (
     with_rates,
 )
 from codedpath.scripts.measure.observation import Observation
-from codedpath.scripts.measure.prediction import slowest_recovery_ms, with_windows
+from codedpath.scripts.measure.prediction import reach_remarks, slowest_recovery_ms, with_windows
 from codedpath.scripts.measure.probing import drain, packets_of, streams_of
 from codedpath.scripts.measure.result import Attempt, Result
 from codedpath.scripts.measure.settings import Datapath, LabSettings, Settings, Trial, checked
@@ -305,7 +305,7 @@ def _result(
     deployment, settings = seen.deployment, seen.settings
     health = None if backend.simulated else seen.health()
     reasons = validity.faults(health, tolerance_ms) if health else ()
-    uses = seen.spans()
+    uses, damage = seen.spans(), seen.earlier.after(seen.faults.strike())
     machine, versions = backend.provenance()
     advice = (
         validity.advice(health, settings, cores / settings.slow) if health and reasons else None
@@ -316,7 +316,7 @@ def _result(
         valid=not reasons,
         invalid_because=reasons,
         advice=advice,
-        remarks=backend.remarks(),
+        remarks=backend.remarks() + reach_remarks(deployment, seen.scheme, damage),
         slow_auto=backend.slow_auto,
         cut=next(iter(seen.cuts.values()), None),
         faults=seen.faults,

@@ -35,7 +35,7 @@ def test_the_simulator_and_the_status_agree(plan, settings, lost_spans):
         never = {flow.connection for flow in result.affected if flow.gap_ms is None}
         damage = Damage(cuts=(Cut(ends=tuple(span)),))
         assert never == unrecoverable(simulator.deployment, simulator.scheme, damage)
-        assert bool(never) == (span in lost_spans)
+        assert bool(never) == bool(result.remarks) == (span in lost_spans)
 
 
 def test_those_out_of_reach_are_down_as_long_as_with_no_protection(plan):
