@@ -1,28 +1,31 @@
 """`demo`: two cuts of COST 239 under cpp and spp1, and what they show."""
 
 import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option, Typer
 
-from codedpath.scripts.cli.console import out, progress, say
+from codedpath.scripts.cli.console import err, out, progress, say
+from codedpath.scripts.cli.demo_inputs import ClipFile, fastest_cost239, load_clip
 from codedpath.scripts.cli.experiments import PANEL
 from codedpath.scripts.cli.labsettings import started_lab, with_lab_options
 from codedpath.scripts.cli.options import with_options
 from codedpath.scripts.cli.resultview import show
 from codedpath.scripts.measure.settings import LabSettings, Trial, checked
+from codedpath.topo.errors import JobError
 
 if TYPE_CHECKING:
-    from codedpath.planning.plan import Plan
+    from codedpath.scripts.lab.lab import Lab
     from codedpath.scripts.measure.result import Result
 
 app = Typer()
-DEMO_PLANNING_S = 12
 SCHEMES = ("cpp", "spp1")
 _NOT_OPTIONS = Trial.model_fields.keys() - {"rate_pps", "background_rate_pps"}
 _NEXT = """Try next:
-  sudo codedpath serve                        cut spans yourself, and watch the XOR at work
+  sudo codedpath serve --video                cut spans yourself, and watch the XOR at work
   sudo codedpath compare cost239 -o compared  every scheme and span, on cheap plans and fast ones"""
 
 
@@ -35,6 +38,10 @@ def demo(
         Option("--output", "-o", metavar="DIR", show_default="a new codedpath-demo folder"),
     ] = None,
     *,
+    video: Annotated[
+        bool, Option("--video", help="Also send a video across the cuts, and save video.mp4.")
+    ] = False,
+    clip: ClipFile = None,
     trial: dict[str, Any],
     settings: dict[str, Any],
 ) -> None:
@@ -44,60 +51,61 @@ def demo(
     require_lab()
     from codedpath.planning.planfile import save_plan
     from codedpath.scripts.cli.demo_summary import closing_sentences
-    from codedpath.scripts.measure.result import save_result
     from codedpath.scripts.report.figures import save_delay_picture
-    from codedpath.topo.storage import check_writable
 
     load = checked(Trial, **trial)
     checked(LabSettings, **settings)
-    folder = output or _new_demo_folder()
-    check_writable(folder / "plan.json")
-    plan = fastest_cost239(DEMO_PLANNING_S)
+    sent = load_clip(clip) if video or clip else None
+    folder, plan = output or _new_demo_folder(), fastest_cost239()
     save_plan(plan, folder / "plan.json")
-    carrier, silent = _measure(plan, load, settings)
-    for results, suffix in (carrier, ""), (silent, "-silent"):
-        for result in results:
-            save_result(result, folder / f"{result.scheme}{suffix}.json")
-        show(results)
-        say("")
-    save_delay_picture(carrier, folder / "delay.png")
-    for sentence in closing_sentences(carrier, silent):
-        out.print(sentence)
-    out.print("That is one span, with each scheme on its fastest plan. Slower plans cost less.")
-    say(f"\nSaved the plan, the results and delay.png in {folder}\n\n{_NEXT}")
+    with _saying_what_is_kept(folder) as kept, started_lab(plan, SCHEMES[0], settings) as lab:
+        carrier, silent = _measure(lab, load, folder, kept)
+        for results in carrier, silent:
+            show(results)
+            say("")
+        save_delay_picture(carrier, folder / "delay.png")
+        for sentence in closing_sentences(carrier, silent):
+            out.print(sentence)
+        out.print("That is one span, with each scheme on its fastest plan. Slower plans cost less.")
+        if sent:
+            from codedpath.scripts.cli.demo_video import film_cuts
+
+            film_cuts(lab, SCHEMES, sent, settings.get("bfd_ms"), folder / "video.mp4")
+    pictures = ", delay.png and video.mp4" if sent else " and delay.png"
+    say(f"\nSaved the plan, the results{pictures} in {folder}\n\n{_NEXT}")
 
 
-def fastest_cost239(time_limit_s: float, with_schemes: tuple[str, ...] = ()) -> "Plan":
-    """COST 239 with uniform traffic, and every scheme's protection as short as it can be."""
-    from codedpath.planning.planner import make_plan
-
-    with progress("Planning COST 239, with each scheme at its fastest"):
-        return make_plan(
-            "cost239",
-            max_decode_ms="least",
-            max_backup_ms="least",
-            with_schemes=with_schemes,
-            time_limit_s=time_limit_s,
-            interruptible=False,
-        )
+@contextmanager
+def _saying_what_is_kept(folder: Path) -> Iterator[list[str]]:
+    """Yields a list for the names of the results that have been saved."""
+    names: list[str] = []
+    try:
+        yield names
+    except (JobError, KeyboardInterrupt):
+        if names:
+            err.print(f"The finished results are kept in {folder}: {', '.join(names)}.")
+        raise
 
 
 def _measure(
-    plan: "Plan", trial: Trial, settings: dict[str, Any]
+    lab: "Lab", trial: Trial, folder: Path, kept: list[str]
 ) -> "tuple[list[Result], list[Result]]":
     """Each scheme's result for a cut that drops the carrier, and for a silent one."""
     from codedpath.scripts.measure.faults import Cut, Faults
+    from codedpath.scripts.measure.result import save_result
     from codedpath.scripts.measure.trial import run_trial
 
-    span = plan.busiest_span()
+    span = lab.plan.busiest_span()
     results: dict[bool, list[Result]] = {False: [], True: []}
-    with started_lab(plan, SCHEMES[0], settings) as lab:
-        for scheme, silent in itertools.product(SCHEMES, results):
-            with progress(f"Cutting {'-'.join(span)}{' silently' * silent} under {scheme}"):
-                lab.reconfigure(scheme)
-                lab.check()
-                faults = Faults(cuts=(Cut(ends=span, silent=silent),))
-                results[silent].append(run_trial(lab, trial, faults))
+    for scheme, silent in itertools.product(SCHEMES, results):
+        manner, name = (" silently", f"{scheme}-silent.json") if silent else ("", f"{scheme}.json")
+        with progress(f"Cutting {'-'.join(span)}{manner} under {scheme}"):
+            lab.reconfigure(scheme)
+            lab.check()
+            result = run_trial(lab, trial, Faults(cuts=(Cut(ends=span, silent=silent),)))
+        save_result(result, folder / name)
+        kept.append(name)
+        results[silent].append(result)
     return results[False], results[True]
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 app = Typer()
 PANEL = "A lab that stays up"
+_LONGEST_WAIT_S = 86_400
 
 NodeName = Annotated[str, Argument(metavar="NODE")]
 NodeA = Annotated[str, Argument(metavar="A", help="One end of the span.")]
@@ -127,22 +128,63 @@ def _warn_of_drops(drops: dict[str, int]) -> None:
 
 @app.command(rich_help_panel=PANEL)
 def cut(
-    a: NodeA, b: NodeB, silent: Silent = False, one_way: OneWay = False, lab: LabName = "default"
+    a: NodeA,
+    b: NodeB,
+    silent: Silent = False,
+    one_way: OneWay = False,
+    after_s: Annotated[float, Option(metavar="S", help="Wait this long before the cut.")] = 0,
+    for_s: Annotated[
+        float | None, Option(metavar="S", help="Repair it after this long, or at Ctrl-C.")
+    ] = None,
+    lab: LabName = "default",
 ) -> None:
     """Cut a span. Whatever is in flight on it is lost."""
+    if not 0 <= after_s <= _LONGEST_WAIT_S or not (for_s is None or 0 < for_s <= _LONGEST_WAIT_S):
+        raise InputError(
+            f"--after-s must be 0 or more, --for-s above 0, and each at most {_LONGEST_WAIT_S:,}."
+        )
     running = attached(lab)
     a, b = running.plan.network.span_named(a, b)
+    running.wait(running.now_ns() + round(after_s * 1e9))
     stamp = running.cut(a, b, silent=silent, one_way=one_way)
-    what = f"{a} to {b}, one way," if one_way else f"{a}-{b}{' silently' * silent}"
-    say(f"Cut {what} at {stamp.at_ns / 1e9:.6f} s on the monotonic clock.")
+    try:
+        what = f"{a} to {b}, one way," if one_way else f"{a}-{b}{' silently' if silent else ''}"
+        say(f"Cut {what} at {stamp.at_ns / 1e9:.6f} s on the monotonic clock.")
+        running.wait(stamp.at_ns + round((for_s or 0) * 1e9))
+    finally:
+        if for_s:
+            _repair(running, a, b)
 
 
 @app.command(rich_help_panel=PANEL)
 def repair(a: NodeA, b: NodeB, lab: LabName = "default") -> None:
     """Repair a span, in both directions."""
     running = attached(lab)
-    a, b = running.plan.network.span_named(a, b)
+    _repair(running, *running.plan.network.span_named(a, b))
+
+
+def _repair(running: "Lab", a: str, b: str) -> None:
     say(f"Repaired {a}-{b} at {running.repair(a, b).at_ns / 1e9:.6f} s on the monotonic clock.")
+
+
+@app.command(rich_help_panel=PANEL)
+def forward(
+    node: NodeName,
+    port: Annotated[int, Argument(metavar="PORT", min=1, max=65535)],
+    local_port: Annotated[
+        int | None, Option(min=0, max=65535, help="0 takes any free port.", show_default="PORT")
+    ] = None,
+    lab: LabName = "default",
+) -> None:
+    """Reach a TCP port of a node's host from this machine's loopback, until Ctrl-C."""
+    running = attached(lab)
+    from codedpath.scripts.lab.forwarding import LOOPBACK, PortForward
+
+    forwarding = PortForward(running, node, port, port if local_port is None else local_port, warn)
+    with suppress(KeyboardInterrupt):
+        say(f"{LOOPBACK}:{forwarding.local_port} leads to port {port} of {node}. Ctrl-C ends that.")
+        forwarding.run()
+        say(f"The lab {lab!r} is down.")
 
 
 @app.command(rich_help_panel=PANEL)

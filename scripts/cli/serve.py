@@ -2,13 +2,14 @@
 
 import sys
 from contextlib import ExitStack, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from codedpath.scripts.cli.console import err, progress, say, warn
-from codedpath.scripts.cli.demo import fastest_cost239
+from codedpath.scripts.cli.demo_inputs import ClipFile, fastest_cost239, load_clip
 from codedpath.scripts.cli.experiments import PANEL
 from codedpath.scripts.cli.labsettings import with_lab_options
 from codedpath.scripts.measure.settings import LIVE_ONLY, LabSettings, checked
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from codedpath.scripts.web.session import BackendOpener
 
 app = Typer()
-PLANNING_S = 12
 
 
 @app.command(rich_help_panel=PANEL)
@@ -37,6 +37,10 @@ def serve(
     simulate: Annotated[
         bool, Option("--simulate", help="Use the simulator, even where labs could run.")
     ] = False,
+    video: Annotated[
+        bool, Option("--video", help="Start with a video playing through both labs.")
+    ] = False,
+    clip: ClipFile = None,
     *,
     settings: dict[str, Any],
 ) -> None:
@@ -52,22 +56,28 @@ def serve(
     checked(LabSettings, **settings)
     schemes = scheme_named(first_scheme), scheme_named(scheme)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        loaded = load_plan(plan) if plan else None
+        loaded = load_plan(plan) if plan else fastest_cost239()
         server = stack.enter_context(Server(host, port))
         open_backend, simulated_because = _backend_opener(simulate)
         if simulated_because and (unused := [name for name in LIVE_ONLY if name in settings]):
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
             warn(f"The simulator has no use for {flags}.")
-        loaded = loaded or fastest_cost239(PLANNING_S, ("diversity", "p-cycle"))
-        session = Session(loaded, schemes, settings, open_backend, simulated_because)
+        if simulated_because and (video or clip):
+            raise InputError(f"The video needs real labs. {simulated_because}")
+        sent = load_clip(clip) if video or clip else None
+        session = Session(loaded, schemes, settings, open_backend, simulated_because, sent)
+        server.prepare(session)
         with progress(f"Starting two {'simulators' if simulated_because else 'labs'}"):
             stack.enter_context(session)
         if not server.loopback_only:
             warn("Other machines can reach this page, unencrypted. Its URL gives control of it.")
-        err.print("Open this URL. Ctrl-C removes everything.")
-        say(server.url)
-        sys.stdout.flush()
-        server.run(session)
+        server.run(session, partial(_announce, server.url))
+
+
+def _announce(url: str) -> None:
+    err.print("Open this URL. Ctrl-C removes everything.")
+    say(url)
+    sys.stdout.flush()
 
 
 def _backend_opener(simulate: bool) -> "tuple[BackendOpener, str | None]":

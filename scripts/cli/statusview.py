@@ -5,7 +5,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from codedpath.scripts.lab.status import AgentStatus, SpanStatus, Status
+from codedpath.scripts.lab.status import AgentStatus, ConnectionStatus, SpanStatus, Status
 from codedpath.scripts.report.wording import printable
 
 _COUNTERS = {"decoded_packets": "Decoded", "lost_packets": "Lost", "late_frames": "Late\nframes"}
@@ -28,10 +28,10 @@ def status_view(status: Status) -> RenderableType:
         lines.append(f"Unrecoverable now, by the plan: {', '.join(lost)}.")
     if status.rates:
         lines.append(f"Each connection is a circuit of {settings.unit_mbps:g} Mbit/s.")
-    connections = _table("Connection", "End", "Address", "End", "Address")
+    connections = _table("Connection", "End", "Address", "End", "Address", "Primary")
     for each in status.connections:
         cells = (each.id, each.ends[0], each.addresses[0], each.ends[1], each.addresses[1])
-        connections.add_row(*(Text(printable(str(cell))) for cell in cells))
+        connections.add_row(*(Text(printable(str(cell))) for cell in cells), _primaries(each))
     marks = list(status.agents[0].predicted) if status.agents else []
     titles = [mark.removesuffix("_high_water").replace("_", "\n").capitalize() for mark in marks]
     agents = _table("Agent", *_COUNTERS.values(), *titles)
@@ -53,6 +53,15 @@ def _table(*headers: str) -> Table:
     for header in headers:
         table.add_column(header, overflow="fold")
     return table
+
+
+def _primaries(connection: ConnectionStatus) -> Text:
+    """One line, or two if the way back is another."""
+    routes = connection.primaries
+    if routes and routes[0] == routes[1][::-1]:
+        routes = routes[:1]
+    lines = [" > ".join(map(printable, route)) for route in routes]
+    return Text("\n".join(lines) or "the controller's choice")
 
 
 def _cells(agent: AgentStatus, marks: list[str]) -> list[str]:

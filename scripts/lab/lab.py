@@ -30,6 +30,7 @@ from codedpath.hosts.protocol.trace import RoundTrace
 from codedpath.planning.plan import Plan
 from codedpath.planning.verifier import verify_plan
 from codedpath.scripts.lab.app_routes import await_routes, look_for_routes, note_exceptions
+from codedpath.scripts.lab.host_names import with_host_names
 from codedpath.scripts.lab.launch import connect, launch
 from codedpath.scripts.lab.requirements import require_lab, require_root
 from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, RunDir
@@ -45,6 +46,7 @@ from codedpath.scripts.measure.prediction import unrecoverable
 from codedpath.scripts.measure.probing import drain, streams_of
 from codedpath.scripts.measure.result import Result, software_versions, this_machine
 from codedpath.scripts.measure.settings import SILENT_BFD_MS, LabSettings, Trial, checked
+from codedpath.scripts.measure.stopped_controller import controller_kept_stopped
 from codedpath.scripts.measure.trial import Cuts, measure
 from codedpath.scripts.measure.validity import DELAY_ERROR_LIMIT_MS
 from codedpath.topo.emulation import datapath
@@ -252,7 +254,11 @@ class Lab:
 
     def status(self) -> Status:
         found = self.runtime.status()
-        known: dict[str, Any] = {}
+        primaries = self.deployment.primaries()
+        connections = [
+            c.model_copy(update={"primaries": primaries[c.id]}) for c in found.connections
+        ]
+        known: dict[str, Any] = {"connections": tuple(connections)}
         if self._scheme:
             lost = unrecoverable(self.deployment, self._scheme, self.damage())
             known["unrecoverable"] = tuple(sorted(lost))
@@ -282,10 +288,12 @@ class Lab:
 
     def command(self, node: str, command: Sequence[str]) -> list[str]:
         """`command`, made to run on a host or a node's host, and to end with the lab."""
-        pid = self.runtime.places().pids_by_host[self.plan.network.host_named(node)[1].name]
+        node, host = self.plan.network.host_named(node)
+        pid = self.runtime.places().pids_by_host[host.name]
         self._real_time()
         token = f"{TOKEN_VARIABLE}={self.home.token}"
-        return ["env", token, "nsenter", f"--net=/proc/{pid}/ns/net", "--", *command]
+        names = with_host_names(self.deployment, node, self.home.folder)
+        return ["env", token, "nsenter", f"--net=/proc/{pid}/ns/net", "--", *names, *command]
 
     def measure(
         self, cut: Cuts = None, *, silent: bool = False, one_way: bool = False, **trial: Any
@@ -440,10 +448,8 @@ class Lab:
         """Deploy again, if this use or factor changes an automatic setting."""
         asked = self._paced(self.scheme, LabSettings(**self._asked), use, factor)
         if resolve(asked, self.plan, self.scheme, use) != self.deployment.settings:
-            stopped = self.damage().controller_stopped
-            self._deploy(self.scheme, asked, use, factor)
-            if stopped:
-                self.apply(NetworkChange(controller=False))
+            with controller_kept_stopped(self):
+                self._deploy(self.scheme, asked, use, factor)
 
     def _deploy(self, scheme: Scheme, asked: LabSettings, use: Use, factor: float) -> None:
         deployment = deploy(self.plan, scheme, self._paced(scheme, asked, use, factor), use)

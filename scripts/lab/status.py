@@ -6,7 +6,7 @@ from pydantic import Field
 
 from codedpath.scripts.measure.result import SpanUse
 from codedpath.scripts.measure.settings import LabSettings
-from codedpath.topo.network import Ends
+from codedpath.topo.network import Ends, Route
 from codedpath.topo.storage import Record
 
 
@@ -16,6 +16,8 @@ class ConnectionStatus(Record):
     id: int
     ends: Ends
     addresses: Ends
+    primaries: tuple[Route, ...] = ()
+    """From its first end, and from its second. Empty where a user's controller chooses them."""
 
 
 class SpanStatus(Record):

@@ -13,6 +13,8 @@ FACTORS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 150, 200, 300, 500, 7
 """There are few, so that a lab can keep its slow factor from one trial to the next."""
 BFD_WALL_MS = 30
 """The shortest BFD interval that a userspace switch holds under load, in real time."""
+REAL_TIME_BFD_MS = 50
+"""An interval that holds in real time, under traffic that nobody has sized."""
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,8 @@ class Use:
 MEASURING = Use(round_ms=settings.ROUND_MS)
 SERVING = Use(round_ms=1.0)
 """The page's two labs share a machine."""
-STAYING_UP = Use(round_ms=5.0, bfd_ms=50, needs_routes=False)
-"""A lab that stays up runs in real time, under traffic that nobody has sized."""
+STAYING_UP = Use(round_ms=5.0, bfd_ms=REAL_TIME_BFD_MS, needs_routes=False)
+"""A lab that stays up runs in real time."""
 
 
 def resolve(

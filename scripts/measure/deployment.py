@@ -14,7 +14,7 @@ from codedpath.scripts.measure.automatic import MEASURING, Use, resolve
 from codedpath.scripts.measure.settings import LabSettings, ResolvedSettings
 from codedpath.topo.emulation.dataplane.shaper import SpanLimit
 from codedpath.topo.errors import InputError
-from codedpath.topo.network import Ends
+from codedpath.topo.network import Ends, Route
 
 HostTraffic = Literal["agents", "arp", "static-arp"]
 """What hosts send: their agents' frames, or their own IPv4, with ARP or with neighbours given."""
@@ -55,6 +55,14 @@ class Deployment:
             return str(a.ip), str(b.ip)
         end = self.wiring.end(connection.id, connection.ends[0])
         return end.address, end.peer_address
+
+    def primaries(self) -> dict[int, tuple[Route, ...]]:
+        """Each connection's, from each of its ends. A user's controller chooses its own."""
+        if self.traffic != "agents":
+            return {connection.id: () for connection in self.plan.connections}
+        lanes = [lane for lane in self.wiring.lanes if lane.kind == "primary"]
+        routes = {(lane.connection, lane.route[0]): lane.route for lane in lanes}
+        return {c.id: tuple(routes[c.id, end] for end in c.ends) for c in self.plan.connections}
 
 
 def deploy(

@@ -1,6 +1,6 @@
 """What can be done to a network, in a lab and in the simulator alike."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
 
@@ -58,6 +58,8 @@ class Damage:
     cuts: tuple[Cut, ...] = ()
     nodes: tuple[str, ...] = ()
     controller_stopped: bool = False
+    at_stop: "Damage | None" = field(default=None, compare=False, repr=False)
+    """While the controller is stopped: the faults that it knew of."""
 
     def after(self, change: NetworkChange) -> Self:
         cuts = {cut.key: cut for cut in self.cuts}
@@ -66,13 +68,13 @@ class Damage:
         for cut in change.cut:
             cuts[cut.key] = _both(cuts.get(cut.key, cut), cut)
         nodes = dict.fromkeys((*self.nodes, change.fail))
+        stopped = self.controller_stopped if change.controller is None else not change.controller
         return replace(
             self,
             cuts=tuple(cuts.values()),
             nodes=tuple(node for node in nodes if node is not None and node != change.restore),
-            controller_stopped=(
-                self.controller_stopped if change.controller is None else not change.controller
-            ),
+            controller_stopped=stopped,
+            at_stop=(self.at_stop or self) if stopped else None,
         )
 
     @property

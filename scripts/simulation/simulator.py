@@ -23,6 +23,7 @@ from codedpath.scripts.measure.deployment import deploy
 from codedpath.scripts.measure.faults import Cut, Damage, NetworkChange
 from codedpath.scripts.measure.result import Result, software_versions
 from codedpath.scripts.measure.settings import LabSettings, checked
+from codedpath.scripts.measure.stopped_controller import controller_kept_stopped
 from codedpath.scripts.measure.trial import Cuts, measure
 from codedpath.scripts.simulation.agent import SimulatedAgent, merged
 from codedpath.scripts.simulation.clock import Clock, ns
@@ -230,9 +231,8 @@ class Simulator:
     def prepare(self, silent: bool) -> None:
         asked, use = self.deployment.asked, replace(self.deployment.use, silent=silent)
         if resolve(asked, self.plan, self.scheme, use) != self.settings:
-            stopped = self._damage.controller_stopped
-            self._rebuild(self.scheme, asked, use)
-            self.apply(NetworkChange(controller=not stopped))
+            with controller_kept_stopped(self):
+                self._rebuild(self.scheme, asked, use)
 
     def set_slow(self, factor: float) -> None:
         """A virtual clock needs none."""

@@ -8,6 +8,7 @@ import random
 from collections import defaultdict, deque
 from collections.abc import Collection, Sequence
 
+from codedpath.hosts.configuration.records import HISTORY_MS
 from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.flows import flows_of
 from codedpath.scripts.measure.probing import streams_of
@@ -35,11 +36,15 @@ class BackgroundProbes:
     def __init__(self, backend: Backend) -> None:
         self.counts = PacketCounts()
         self.selected = backend.deployment.plan.connections[0].id
+        self.slowness = 1.0
+        """The load is divided by this, so that a slow machine has time left for the page."""
         self._backend = backend
         self._flows = flows_of(backend.deployment.plan, Trial(), None, backend.scheme)
         self._histories: list[FlowHistory] = []
         self._earlier: list[deque[tuple[int, int | None]]] = [deque() for _ in self._flows]
         """For each flow, the departures and arrivals from before the probes last started."""
+        self._down: set[int] = set()
+        """The flows that were down by then."""
 
     @property
     def flows_down(self) -> int:
@@ -52,19 +57,24 @@ class BackgroundProbes:
         return max(end.recovery_ns for node in nodes for end in node.ends)
 
     def start(self) -> None:
-        """Take over the probes, at first and after each trial. The counts go on."""
+        """Take over the probes, at first and after each `stop`. The counts go on."""
         backend, rng = self._backend, random.Random(0)
         flows = [f.model_copy(update={"rate_pps": self._least_pps}) for f in self._flows]
         backend.probes.start(streams_of(backend.deployment, flows, Trial(), backend.now_ns(), rng))
         # Long rounds or long fibres must not make a packet on its way look lost.
         patience_ns = max(round(PATIENCE_S * 1e9), 2 * self.recovery_ns)
+        if self.recovery_ns:  # after a loss or a restart, an agent holds the packets that follow
+            patience_ns += round(HISTORY_MS * 1e6 * backend.deployment.settings.factor)
         self._histories = [FlowHistory(self.counts, patience_ns) for _ in flows]
+        for index in self._down:
+            self._histories[index].down = True
         self.pace()
 
     def stop(self) -> None:
-        """Leave the probes to a trial."""
+        """Leave the probes to a trial, or pause them while the agents start afresh."""
         self._send([0] * len(self._flows), 0)
         self.collect()
+        self._down = {index for index, history in enumerate(self._histories) if history.down}
         for earlier, history in zip(self._earlier, self._histories, strict=True):
             earlier += history.judged(0)
 
@@ -74,11 +84,21 @@ class BackgroundProbes:
         self.counts.lost += result.lost
         self.counts.wrong += result.wrong
         us_ns = 1000 * result.settings.slow
+        self._down |= {
+            index
+            for index, flow in enumerate(result.flows)
+            if flow.affected and flow.restoration_ms is None
+        }
         for earlier, flow in zip(self._earlier, result.flows, strict=True):
             arrivals = flow.packets.first_arrivals()
             arrived_ns = {n: zero_ns + round(at_us * us_ns) for n, at_us in arrivals.items()}
             for number, sent_us in enumerate(flow.packets.sent_us):
                 earlier.append((zero_ns + round(sent_us * us_ns), arrived_ns.get(number)))
+
+    def forget(self) -> None:
+        """Drop from the chart what was sent before the probes last started."""
+        for earlier in self._earlier:
+            earlier.clear()
 
     def collect(self) -> None:
         now_ns = self._backend.now_ns()
@@ -92,12 +112,13 @@ class BackgroundProbes:
         watched = {
             flow.connection.id
             for flow, history in zip(self._flows, self._histories, strict=True)
-            if history.down or any(cut.takes(flow.primary) for cut in down.values())
+            if history.in_doubt or any(cut.takes(flow.primary) for cut in down.values())
         }
         watched_pps = min(SELECTED_PPS, ALL_WATCHED_PPS / 2 / max(1, len(watched)))
         rates = dict.fromkeys(watched, watched_pps) | {self.selected: SELECTED_PPS}
         least_pps = self._least_pps
-        self._send([max(rates.get(f.connection.id, 0), least_pps) for f in self._flows], LEASE_S)
+        wanted_pps = [max(rates.get(f.connection.id, 0), least_pps) for f in self._flows]
+        self._send([rate_pps / self.slowness for rate_pps in wanted_pps], LEASE_S)
         start_ns = self._backend.now_ns() - CHART_S * 10**9
         for earlier, history in zip(self._earlier, self._histories, strict=True):
             history.forget(start_ns)
@@ -106,7 +127,7 @@ class BackgroundProbes:
 
     def send_only(self, connections: Collection[int], rate_pps: float, for_s: float) -> None:
         """The probes end this load themselves, since it may starve the server of CPU."""
-        rate_pps = min(rate_pps, ALL_TRACED_PPS / 2 / len(connections))
+        rate_pps = min(rate_pps, ALL_TRACED_PPS / 2 / len(connections) / self.slowness)
         self._send([rate_pps * (f.connection.id in connections) for f in self._flows], for_s)
 
     def delays(self, now_ns: int) -> list[DelayBin]:

@@ -1,7 +1,6 @@
 """From the result of one cut to what the page draws of it. Nothing is measured here."""
 
 from codedpath.controller.schemes import Scheme
-from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.faults import Damage
 from codedpath.scripts.measure.result import FlowResult, Result
 from codedpath.scripts.web.views import CutSummary, FlowStrip, LastCut, ReplayEvent
@@ -28,7 +27,8 @@ def cut_view(number: int, result: Result, scheme: Scheme, before: Damage) -> Las
         affected=len(result.affected),
         timed=len(flows),
         unrecovered=len(flows) - len(restored),
-        lost=sum(flow.lost for flow in result.flows if not flow.end_failed),
+        lost=result.lost,
+        lost_at_failed_nodes=sum(flow.lost for flow in result.flows if flow.end_failed),
         gap_ms=max((flow.gap_ms for flow in flows if flow.gap_ms is not None), default=None),
         restoration_ms=max(restored, default=None),
         delay_ms=max((f.delay_during_ms for f in flows if f.delay_during_ms), default=None),
@@ -46,11 +46,14 @@ def cut_view(number: int, result: Result, scheme: Scheme, before: Damage) -> Las
         dead_spans=[plan.network.span_index[key] for key in dead],
         earlier_spans=[plan.network.span_index[key] for key in before.spans(plan.network)],
         events=[ReplayEvent(kind=e.kind, at_ms=e.ms, node=e.node) for e in events],
-        strips=[_strip(plan, scheme, flow, set(dead)) for flow in flows],
+        strips=[_strip(result, scheme, flow, set(dead)) for flow in flows],
+        end_ms=1000 * result.settings.cut_s,
     )
 
 
-def _strip(plan: Plan, scheme: Scheme, flow: FlowResult, dead: set[Ends]) -> FlowStrip:
+def _strip(result: Result, scheme: Scheme, flow: FlowResult, dead: set[Ends]) -> FlowStrip:
+    plan = result.plan
+    assert plan
     connection = plan.connection_by_id[flow.connection]
     primary = scheme.primary(plan, connection, flow.source)
     span = next((key for key in spans_of(primary) if key in dead), None)
@@ -65,15 +68,18 @@ def _strip(plan: Plan, scheme: Scheme, flow: FlowResult, dead: set[Ends]) -> Flo
         late_ms = [
             due_ms[n] for n, at in arrived_ms.items() if at >= end_ms and due_ms[n] < missed_ms
         ]
+    recovery = span and scheme.recovery_route(plan, connection, primary, span)
+    installs = [e for e in result.events if e.kind == "installed" and e.node in (recovery or ())]
     return FlowStrip(
         connection=flow.connection,
         ends=(flow.source, flow.target),
         primary=primary,
-        recovery_route=span and scheme.recovery_route(plan, connection, primary, span),
+        recovery_route=recovery,
         sent_ms=sent_ms,
         arrivals_ms=[arrived_ms.get(number) for number in range(len(sent_ms))],
         arrived_ms=list(arrived_ms.values()),
         lost_ms=[at for number, at in enumerate(due_ms) if number not in arrived_ms],
         late_ms=late_ms,
         pause_ms=pause_ms,
+        set_ms={event.node: event.ms for event in installs if event.node},
     )

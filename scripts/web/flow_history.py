@@ -35,6 +35,11 @@ class FlowHistory:
         self._arrived_ns: list[int | None] = []
         self._last_arrived = -1
 
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the flow is down, or a packet that was sent has not been judged."""
+        return self.down or self._judged < self._first + len(self._sent_ns)
+
     def add(self, news: Events, now_ns: int) -> None:
         """`now_ns` is a time before the news was taken."""
         counts, first, arrived_ns = self._counts, self._first, self._arrived_ns

@@ -4,23 +4,33 @@ import threading
 import time
 import zlib
 from collections import deque
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
 
 from codedpath.controller.schemes import Scheme
 from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.faults import Faults, NetworkChange
 from codedpath.scripts.measure.prediction import unrecoverable
 from codedpath.scripts.measure.settings import Trial
+from codedpath.scripts.measure.stopped_controller import controller_kept_stopped
 from codedpath.scripts.measure.trial import run_trial
 from codedpath.scripts.web.background import CHART_S, LEASE_S, SELECTED_PPS, BackgroundProbes
 from codedpath.scripts.web.cut_view import cut_view
+from codedpath.scripts.web.pictures import PictureFeed
 from codedpath.scripts.web.refusal import Refusal
 from codedpath.scripts.web.rounds import explain
+from codedpath.scripts.web.route_view import route_view
 from codedpath.scripts.web.topics import Topics
 from codedpath.scripts.web.views import CutHistory, CutSummary, LiveView
 from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.storage import Record
+
+if TYPE_CHECKING:
+    from codedpath.scripts.lab.lab import Lab
+    from codedpath.scripts.video.clip import Clip
+    from codedpath.scripts.web.lab_video import LabVideo
 
 MAX_RESULTS = 200
 """Older results are dropped, so that memory stays bounded."""
@@ -30,6 +40,8 @@ _ROUND_TRIES = 3
 _POST_NS = 390_000_000
 """Reading every counter and painting the page are costly, and the labs need the CPU."""
 _RENEW_NS = 500_000_000
+_PROMPT_NS = 200_000_000
+"""A lab that takes longer than this to read its counters is asked less often, and loaded less."""
 _LONGEST_STEP_NS = 150_000_000
 """A simulator's clock follows the wall's. One that falls behind runs slower, and owes no time."""
 
@@ -47,15 +59,24 @@ class Panel:
         self._marks: deque[tuple[int, str]] = deque(maxlen=100)
         self._renew_ns = self._decoded = 0
         self._decoded_at: dict[str, int] = {}
+        self._video: LabVideo | None = None
 
     def start(self) -> None:
-        self.backend = self._stack.enter_context(self._opener())
+        backend = self._stack.enter_context(self._opener())
+        self._token = "" if backend.simulated else cast("Lab", backend).home.token
+        self.backend = backend
         self._ticked_ns = time.monotonic_ns()
-        self._start_afresh()
+        self._start_afresh(self.backend.deployment.plan.connections[0].id)
         self._post("history", CutHistory(cuts=[]))
 
     def stop(self) -> None:
+        self.stop_video()
         self._stack.close()
+
+    def abort(self) -> None:
+        """End a lab's processes, so that no trial is waited for. Any thread may call this."""
+        if hasattr(self, "backend") and not self.backend.simulated:
+            self._lab.home.remove(self._token)
 
     def report_death(self, why: str) -> None:
         self._post("live", self._live.model_copy(update={"dead_because": why}))
@@ -69,31 +90,51 @@ class Panel:
         if (now_ns := backend.now_ns()) >= self._renew_ns:
             self._probes.pace()
             self._renew_ns = now_ns + _RENEW_NS
-        if now_ns >= self._posted_ns + _POST_NS:
+        if now_ns >= self._posted_ns + _POST_NS * self._probes.slowness:
             self._post_live()
 
     def select(self, connection: int) -> None:
         self._probes.selected = connection
         self._probes.pace()
+        backend = self.backend
+        self._post("routes", route_view(backend.deployment.plan, backend.scheme, connection))
+
+    def keep_real_time(self) -> None:
+        """Undo the slow factor that the last trial chose."""
+        if self.backend.slow_auto and self.backend.deployment.settings.factor > 1:
+            with self._probes_paused():
+                self.backend.set_slow(1)
+                self.backend.settle()
+
+    def play_video(self, clip: "Clip", start_ns: int, feed: PictureFeed) -> None:
+        from codedpath.scripts.web.lab_video import LabVideo  # it needs Linux
+
+        selected = self._probes.selected
+        self._video = LabVideo(self._lab, selected, clip, start_ns, partial(feed.post, self._index))
+        self._post_live()
+
+    def stop_video(self) -> None:
+        if self._video:
+            self._video.stop()
+        self._video = None
 
     def reset_counts(self) -> None:
         counts = self._probes.counts
         counts.delivered = counts.lost = counts.wrong = 0
         self._count_decoded(self.backend.snapshot().counters)
         self._decoded = 0
+        if self._video:
+            self._video.reset_counts()
         self._post_live()
 
     def measure(self, number: int, trial: Trial, faults: Faults) -> None:
         """Run a trial, and leave its faults in force."""
         backend, before = self.backend, self.backend.damage()
-        self._probes.stop()
-        result = run_trial(backend, trial, faults, repair=False)
-        zero_ns = backend.stamps()[0].at_ns
-        self._probes.add(result, zero_ns)
-        decoded = self._decoded + result.agents.get("decoded_packets", 0)
-        self._count_decoded(backend.snapshot().counters)
-        self._decoded = decoded  # the trial may have restarted the agents, and their counters
-        self._probes.start()
+        with self._probes_paused():
+            result = run_trial(backend, trial, faults, repair=False)
+            zero_ns = backend.stamps()[0].at_ns
+            self._probes.add(result, zero_ns)
+        self._decoded += result.agents.get("decoded_packets", 0)
         self._marks.append((zero_ns, "cut"))
         view = cut_view(number, result, backend.scheme, before)
         content = result.model_dump_json(by_alias=True).encode() + b"\n"
@@ -109,28 +150,35 @@ class Panel:
         self._renew_ns = 0
 
     def apply(self, change: NetworkChange) -> None:
-        """Make a change that is not measured: a repair, or a stop or start of the controller."""
+        """Make a change that is not timed: a repair, a controller's, or a cut under the video."""
+        strikes = change.cut or change.fail
+        if strikes or change.controller is False:
+            self.backend.settle()  # flows may still be on their way back from the last repair
+        if strikes and self._video:
+            self._video.note(change)
+        if change.restore:
+            self.keep_real_time()  # a slowed clock stretches the wait of an agent that starts
         stamp = self.backend.apply(change)
-        if change.repair or change.restore:
-            self._marks.append((stamp.at_ns, "repair"))
+        if strikes or change.repair or change.restore:
+            self._marks.append((stamp.at_ns, "cut" if strikes else "repair"))
         self._post_live()
 
-    def reconfigure(self, scheme: Scheme, bfd_ms: int | None) -> None:
+    def reconfigure(self, scheme: Scheme, **settings: Any) -> None:
+        """The counts and the last cut's result stay, unless the scheme is another."""
         backend, failure = self.backend, None
-        stopped = backend.damage().controller_stopped
-        old_scheme, old_bfd_ms = backend.scheme, backend.deployment.settings.bfd_ms
-        try:
-            backend.reconfigure(scheme, bfd_ms=bfd_ms)
-            backend.check()
-        except (InputError, JobError) as error:
-            failure = error
-            backend.reconfigure(old_scheme, bfd_ms=old_bfd_ms or 0)
-            backend.check()
-        if stopped:
-            backend.apply(NetworkChange(controller=False))
-        selected = self._probes.selected
-        self._start_afresh()
-        self.select(selected)
+        old_scheme, old = backend.scheme, dict(backend.deployment.settings)
+        with self._probes_paused(), controller_kept_stopped(backend):
+            try:
+                backend.reconfigure(scheme, **settings)
+                backend.check()
+            except (InputError, JobError) as error:
+                failure = error
+                backend.reconfigure(old_scheme, **{name: old[name] or 0 for name in settings})
+                backend.check()
+        if backend.scheme.name != old_scheme.name:
+            self._start_afresh(self._probes.selected)
+        self._clear_chart()
+        self._post_live()
         if failure:
             raise Refusal(409, f"The lab is back as it was. {failure}")
 
@@ -140,7 +188,8 @@ class Panel:
         Both labs send these packets, so that their counts compare. One of them shows a round.
         """
         backend, selected = self.backend, self._probes.selected
-        plan, settings = backend.deployment.plan, backend.deployment.settings
+        settings = backend.deployment.settings
+        plan = backend.scheme.routes_for(backend.deployment.plan).plan
         round_ns, group = (
             round(settings.round_ms * settings.factor * 1e6),
             plan.group_of.get(selected),
@@ -161,21 +210,43 @@ class Panel:
                 break
         self._topics.post("round", view)
 
-    def _start_afresh(self) -> None:
+    @property
+    def _lab(self) -> "Lab":
+        return cast("Lab", self.backend)
+
+    @contextmanager
+    def _probes_paused(self) -> Iterator[None]:
+        """For work that may restart the agents, and so their counters."""
+        self._probes.stop()
+        yield
+        decoded = self._decoded
+        self._count_decoded(self.backend.snapshot().counters)
+        self._decoded = decoded
+        self._probes.start()
+
+    def _start_afresh(self, selected: int) -> None:
         self._probes = BackgroundProbes(self.backend)
         self._probes.start()
-        self._marks.clear()
-        self._renew_ns = 0
+        self.select(selected)
         self._post("cut", None)
         self.reset_counts()
+
+    def _clear_chart(self) -> None:
+        """A simulator's clock starts again with it."""
+        self._probes.forget()
+        self._marks.clear()
+        self._renew_ns = 0
 
     def _post(self, topic: str, view: Record | None) -> None:
         self._topics.post(f"{topic}{self._index}", view)
 
     def _post_live(self) -> None:
         backend, counts = self.backend, self._probes.counts
+        asked_ns = backend.now_ns()
         plan, damage, totals = backend.deployment.plan, backend.damage(), backend.snapshot()
         now_ns = self._posted_ns = backend.now_ns()
+        slowness = (now_ns - asked_ns) / _PROMPT_NS
+        self._probes.slowness = max(1, slowness, 0.8 * self._probes.slowness)
         self._count_decoded(totals.counters)
         marks = [(round((now_ns - at_ns) / 1e9, 2), kind) for at_ns, kind in self._marks]
         self._live = LiveView(
@@ -192,6 +263,7 @@ class Panel:
             ],
             delays=self._probes.delays(now_ns),
             marks=[mark for mark in marks if mark[0] <= CHART_S],
+            video=self._video.view() if self._video else None,
         )
         self._post("live", self._live)
 

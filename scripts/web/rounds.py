@@ -21,8 +21,11 @@ Tracer = Callable[[str, int, int], RoundTrace | None]
 def explain(plan: Plan, connection: int, trace: Tracer, rounds: range) -> RoundView:
     """Follow the fullest of these finished rounds along the tree to the connection's second end."""
     group, root = plan.group_of.get(connection), plan.connection_by_id[connection].ends[1]
-    if group is None or not (kept := [t for each in rounds if (t := trace(root, group, each))]):
+    if group is None:
         return RoundView(connection=connection, round=None)
+    members = plan.groups[group].connections
+    if not (kept := [found for each in rounds if (found := trace(root, group, each))]):
+        return RoundView(connection=connection, round=None, members=members)
     at_root = max(kept, key=_fullness)
     tree = Tree(plan, group)
     slots = len(tree.slot_nodes)
@@ -68,7 +71,7 @@ def explain(plan: Plan, connection: int, trace: Tracer, rounds: range) -> RoundV
     came = [part for link in inward for part in sums(root, link[0], sent=False)]
     arriving = mixed(came)
     known = [block for block in blocks(root, "sent", "received") if block.slot in arriving]
-    wanted = 2 * plan.groups[group].connections.index(connection)
+    wanted = 2 * members.index(connection)
     decoded = blocks(root, "decoded")
     left = sorted(set(arriving).difference(block.slot for block in known))
     steps = [step for link in inward for step in steps_to(link)]
@@ -105,6 +108,7 @@ def explain(plan: Plan, connection: int, trace: Tracer, rounds: range) -> RoundV
     return RoundView(
         connection=connection,
         round=at_root.round,
+        members=members,
         wanted=wanted,
         outcome="decoded" if rebuilt else "primary" if wanted in heard else "missing",
         steps=steps,

@@ -4,7 +4,9 @@ import asyncio
 import base64
 import hashlib
 import json
+from collections import Counter
 from collections.abc import AsyncIterator, Callable
+from functools import partial
 from importlib import resources
 from pathlib import PurePath
 from string import Template
@@ -20,6 +22,7 @@ from codedpath.scripts.web.session import Session
 
 MAX_STREAMS = 64
 _PUSH_EVERY_S = 0.04
+_PICTURES_EVERY_S = 0.015
 _MEDIA = {".js": "text/javascript", ".css": "text/css"}
 
 
@@ -72,6 +75,12 @@ class BfdBody(_Body):
     bfd_ms: int
 
 
+class SwitchTimeBody(_Body):
+    """The time that a switch takes to configure."""
+
+    x_ms: float
+
+
 class RivalBody(_Body):
     """The second lab's scheme, and the BFD interval. 0 turns BFD off."""
 
@@ -85,26 +94,38 @@ def make_app(session: Session, token: str, host: str, closing: Callable[[], bool
     app.add_middleware(Guard, token=token, host=host)
     _add_page(app, token)
     _add_actions(app, session)
-    streams = 0
+    streams: Counter[str] = Counter()
 
-    async def updates() -> AsyncIterator[str]:
-        nonlocal streams
-        streams += 1
-        seen: dict[str, str] = {}
-        try:
-            # A slow browser waits here, and then gets the latest state. Nothing queues up for it.
-            while not closing():
-                if changes := session.topics.changes(seen):
-                    yield f"data: {changes}\n\n"
-                await asyncio.sleep(_PUSH_EVERY_S)
-        finally:
-            streams -= 1
+    def stream(media_type: str, latest: Callable[[], bytes], every_s: float) -> Response:
+        async def content() -> AsyncIterator[bytes]:
+            streams[media_type] += 1
+            try:
+                # A slow browser waits here, and then gets the latest. Nothing queues up for it.
+                while not closing():
+                    if fresh := latest():
+                        yield fresh
+                    await asyncio.sleep(every_s)
+            finally:
+                streams[media_type] -= 1
+
+        if streams[media_type] >= MAX_STREAMS:
+            raise Refusal(429, f"{MAX_STREAMS} pages are open already. Close one.")
+        return StreamingResponse(content(), media_type=media_type)
 
     @app.get("/api/events")
     async def events() -> Response:
-        if streams >= MAX_STREAMS:
-            raise Refusal(429, f"{MAX_STREAMS} pages are open already. Close one.")
-        return StreamingResponse(updates(), media_type="text/event-stream")
+        seen: dict[str, str] = {}
+
+        def event() -> bytes:
+            changes = session.topics.changes(seen)
+            return f"data: {changes}\n\n".encode() if changes else b""
+
+        return stream("text/event-stream", event, _PUSH_EVERY_S)
+
+    @app.get("/api/pictures")
+    async def pictures() -> Response:
+        latest = partial(session.pictures.fresh, set())
+        return stream("application/octet-stream", latest, _PICTURES_EVERY_S)
 
     @app.get("/api/state")
     async def state() -> Response:
@@ -164,6 +185,14 @@ def _add_actions(app: FastAPI, session: Session) -> None:
     @app.post("/api/bfd", status_code=204)
     def bfd(body: BfdBody) -> None:
         session.configure({}, body.bfd_ms)
+
+    @app.post("/api/switches", status_code=204)
+    def switches(body: SwitchTimeBody) -> None:
+        session.configure({}, x_ms=body.x_ms)
+
+    @app.post("/api/video", status_code=204)
+    def video(body: SwitchBody) -> None:
+        session.set_video(body.on)
 
     @app.post("/api/rival", status_code=204)
     def rival(body: RivalBody) -> None:

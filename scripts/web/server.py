@@ -3,13 +3,32 @@
 import ipaddress
 import secrets
 import socket
+import threading
+from collections.abc import Callable
+from contextlib import closing, suppress
+from http.client import HTTPConnection, HTTPException
 from typing import Self
+from urllib.parse import urlsplit
 
 import uvicorn
 
 from codedpath.scripts.web.routes import make_app
 from codedpath.scripts.web.session import Session
 from codedpath.topo.errors import InputError
+
+_LAST_ANSWERS_S = 5
+
+
+class _Uvicorn(uvicorn.Server):
+    """Tells the actions under way to end, before it waits for them."""
+
+    def __init__(self, config: uvicorn.Config, interrupt: Callable[[], None]) -> None:
+        super().__init__(config)
+        self._interrupt = interrupt
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._interrupt()
+        await super().shutdown(sockets)
 
 
 class Server:
@@ -40,8 +59,8 @@ class Server:
     def __exit__(self, *_: object) -> None:
         self._socket.close()
 
-    def run(self, session: Session) -> None:
-        """Serve until a signal comes, or `stop` is called."""
+    def prepare(self, session: Session) -> None:
+        """Load all that serving takes. Once labs run, a slow machine has little time for that."""
         config = uvicorn.Config(
             make_app(session, self._token, self._host, lambda: server.should_exit),
             lifespan="off",
@@ -50,11 +69,31 @@ class Server:
             log_level="error",
             proxy_headers=False,
             server_header=False,
-            timeout_graceful_shutdown=2,
+            timeout_graceful_shutdown=_LAST_ANSWERS_S,
         )
-        server: uvicorn.Server = uvicorn.Server(config)
+        config.load()
+        server: uvicorn.Server = _Uvicorn(config, session.interrupt)
         self._uvicorn = server
-        server.run([self._socket])
+
+    def run(self, session: Session, on_answer: Callable[[], None] | None = None) -> None:
+        """Serve until a signal comes, or `stop` is called.
+
+        `on_answer` is called once the server has answered a request of its own.
+        """
+        if not self._uvicorn:
+            self.prepare(session)
+        assert self._uvicorn
+        if on_answer:
+            threading.Thread(target=self._ask, args=(on_answer,), daemon=True).start()
+        self._uvicorn.run([self._socket])
+
+    def _ask(self, on_answer: Callable[[], None]) -> None:
+        url = urlsplit(self.url)
+        # If the machine may not reach its own address, others still may.
+        with suppress(OSError, HTTPException), closing(HTTPConnection(url.netloc)) as connection:
+            connection.request("GET", f"/?{url.query}")
+            connection.getresponse().read()
+        on_answer()
 
     def stop(self) -> None:
         if self._uvicorn:

@@ -1,35 +1,43 @@
 """Two labs on one plan, and the fixed actions that the page may take on them."""
 
 import io
-import math
 import threading
+import time
 import zipfile
 import zlib
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import wait
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
 from codedpath.planning.plan import Plan
+from codedpath.scripts.measure.automatic import REAL_TIME_BFD_MS
 from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.faults import Cut, Damage, Faults, NetworkChange
-from codedpath.scripts.measure.settings import Trial
+from codedpath.scripts.measure.settings import LabSettings, Trial
 from codedpath.scripts.report.geography import positions
 from codedpath.scripts.web.panel import Panel
+from codedpath.scripts.web.pictures import PictureFeed
 from codedpath.scripts.web.refusal import Refusal
+from codedpath.scripts.web.scheme_view import most_telling, refusal_of, scheme_view
 from codedpath.scripts.web.topics import Topics
-from codedpath.scripts.web.views import Controls, SchemeView, Setup
+from codedpath.scripts.web.views import Controls, Setup
 from codedpath.scripts.web.worker import Order, PanelThread
 from codedpath.topo.errors import InputError, JobError
-from codedpath.topo.network import Ends
+
+if TYPE_CHECKING:
+    from codedpath.scripts.video.clip import Clip
 
 TRIAL = Trial(rate_pps=1000, background_rate_pps=0, after_s=0)
 """Every flow that a cut hits is timed, and the others rest meanwhile."""
-DEFAULT_BFD_MS, SLOWED_BFD_MS = 50, 10
+DEFAULT_BFD_MS, SLOWED_BFD_MS = REAL_TIME_BFD_MS, 10
 """BFD is costly on a userspace switch, so by default it runs only while cuts are silent. The
 shorter interval is for labs that may slow their clocks to hold it."""
 BFD_CHOICES_MS = (0, 3, 10, 50, 100, 200)
+X_CHOICES_MS = (1, 10, 50, 200)
+_VIDEO_NOTICE_NS = 200_000_000
 _QUEUE_S = 2.0
 """How long an action waits for the one before it."""
 
@@ -50,19 +58,22 @@ class Session:
         settings: dict[str, Any],
         open_backend: BackendOpener,
         simulated_because: str | None = None,
+        clip: "Clip | None" = None,
     ) -> None:
+        """With a `clip`, the video plays from the start."""
         if not plan.connections:
             raise InputError("This plan has no connections to show. Plan it with some demands.")
         for scheme in schemes:
             scheme.require(plan)
-        self.topics = Topics()
+        self.topics, self.pictures = Topics(), PictureFeed()
+        self._clip, self._interrupted = clip, False
         self._plan, self._lock, self._cuts_made = plan, threading.Lock(), 0
         self._simulated_because = simulated_because
         self._schemes = {s.name: s for s in (*map(scheme_named, scheme_names()), *schemes)}
         self._bfd_chosen, bfd_ms = settings.get("bfd_ms") is not None, settings.get("bfd_ms") or 0
-        self._silent_bfd_ms = (
-            DEFAULT_BFD_MS if settings.get("slow", "auto") != "auto" else SLOWED_BFD_MS
-        )
+        self._may_slow = settings.get("slow", "auto") == "auto"
+        x_ms = settings.get("x_ms", LabSettings().x_ms)
+        self._x_choices_ms = sorted({*X_CHOICES_MS, x_ms})
         self._bfd_choices_ms = sorted({*BFD_CHOICES_MS, bfd_ms})
         # BFD would flap while the two labs still compete to start.
         settings = settings | {"bfd_ms": 0}
@@ -71,9 +82,9 @@ class Session:
             for index, scheme in enumerate(schemes)
         ]
         self._workers: list[PanelThread] = []
-        selected = self._most_telling([plan.busiest_span()], plan.connections[0].id)
+        selected = most_telling(plan, schemes, [plan.busiest_span()], plan.connections[0].id)
         names = schemes[0].name, schemes[1].name
-        self._controls = Controls(selected=selected, schemes=names, bfd_ms=0)
+        self._controls = Controls(selected=selected, schemes=names, bfd_ms=0, x_ms=x_ms)
         self._first_bfd_ms = bfd_ms
 
     def __enter__(self) -> Self:
@@ -81,8 +92,10 @@ class Session:
             self._workers += map(PanelThread, self._panels)
             for worker in self._workers:
                 worker.started.result()
-            self._reconfigure({}, self._first_bfd_ms)
+            self._reconfigure({}, bfd_ms=self._first_bfd_ms)
             self.select(self._controls.selected)
+            if self._clip:
+                self.set_video(True)
             self.reset_counts()
             self.topics.post("setup", self._setup())
         except Refusal as refusal:
@@ -99,6 +112,10 @@ class Session:
         for worker in self._workers:
             worker.join()
 
+    def interrupt(self) -> None:
+        """The server is closing: refuse the actions under way, and any that follow."""
+        self._interrupted = True
+
     def cut(self, span: int, silent: bool | None = None) -> None:
         """With `silent` left out, the cut is of the kind that the page has chosen."""
         ends = _item(self._plan.network.spans, span, "span").ends
@@ -111,7 +128,7 @@ class Session:
                     raise Refusal(409, f"That span is down with {name}. Restore the node first.")
             silent = controls.silent if silent is None else silent
             faults = Faults(cuts=(Cut(ends=ends, silent=silent),))
-            self._measure(faults, cuts=controls.cuts | {span: silent})
+            self._strike(faults, cuts=controls.cuts | {span: silent})
 
     def repair(self, span: int) -> None:
         ends = _item(self._plan.network.spans, span, "span").ends
@@ -126,7 +143,7 @@ class Session:
         with self._turn():
             if node in (failed := self._controls.failed_nodes):
                 raise Refusal(409, f"{name} has failed already. Restore it first.")
-            self._measure(Faults(fail_node=name), failed_nodes=(*failed, node))
+            self._strike(Faults(fail_node=name), failed_nodes=(*failed, node))
 
     def restore(self, node: int) -> None:
         name = _item(self._plan.network.nodes, node, "node").name
@@ -142,39 +159,56 @@ class Session:
         if connection not in self._plan.connection_by_id:
             raise Refusal(404, f"The plan has no connection {connection}.")
         with self._turn():
-            self._order(partial(Panel.select, connection=connection))
-            self._update(selected=connection)
+            if connection != self._controls.selected or not self._controls.video:
+                with self._video_paused():
+                    self._order(partial(Panel.select, connection=connection))
+                    self._update(selected=connection)
             self._fetch_round()
 
     def set_silent(self, silent: bool) -> None:
         with self._turn():
-            self._update(silent=silent)
-            bfd_ms = self._silent_bfd_ms if silent or any(self._controls.cuts.values()) else 0
-            if not self._bfd_chosen and bfd_ms != self._controls.bfd_ms:
-                self._update(busy=f"{'Starting' if bfd_ms else 'Stopping'} BFD")
-                self._reconfigure({}, bfd_ms)
+            if silent != self._controls.silent:
+                self._update(silent=silent)
+                if (bfd_ms := self._automatic_bfd_ms()) != self._controls.bfd_ms:
+                    self._update(busy=f"{'Starting' if bfd_ms else 'Stopping'} BFD")
+                    with self._video_paused():
+                        self._reconfigure({}, bfd_ms=bfd_ms)
+
+    def set_video(self, playing: bool) -> None:
+        if self._simulated_because:
+            raise Refusal(409, f"The video needs real labs. {self._simulated_because}")
+        with self._turn(f"{'Starting' if playing else 'Stopping'} the video"), self._video_paused():
+            self._update(video=playing)
+            if self._controls.bfd_ms:
+                self._reconfigure({}, bfd_ms=self._automatic_bfd_ms())
 
     def set_controllers(self, running: bool) -> None:
         with self._turn(f"{'Starting' if running else 'Stopping'} the controllers"):
             self._order(partial(Panel.apply, change=NetworkChange(controller=running)))
             self._update(controllers=running)
 
-    def configure(self, schemes: dict[int, str], bfd_ms: int | None = None) -> None:
-        """Give the labs that are named these schemes, and both this BFD interval if it is given."""
+    def configure(
+        self, schemes: dict[int, str], bfd_ms: int | None = None, x_ms: float | None = None
+    ) -> None:
+        """Give the labs that are named these schemes, and both the settings that are given."""
         for lab, name in schemes.items():
             # Only the schemes loaded at the start: another name could be the path of a file to run.
             if name not in self._schemes:
                 raise Refusal(404, f"Choose a scheme from: {', '.join(self._schemes)}.")
-            if refused := _refusal_of(self._plan, self._schemes[name]):
+            if refused := refusal_of(self._plan, self._schemes[name]):
                 raise Refusal(409, refused)
             if _item(self._workers, lab, "lab").dead:
                 raise Refusal(409, "That lab is dead. Start `codedpath serve` again.")
         if bfd_ms is not None and bfd_ms not in self._bfd_choices_ms:
             raise Refusal(422, f"Choose bfd_ms from: {', '.join(map(str, self._bfd_choices_ms))}.")
-        with self._turn(f"Switching to {' and '.join(schemes.values()) or 'that BFD interval'}"):
+        if x_ms is not None and x_ms not in self._x_choices_ms:
+            raise Refusal(422, f"Choose x_ms from: {', '.join(map(str, self._x_choices_ms))}.")
+        with self._turn(f"Switching to {' and '.join(schemes.values()) or 'that setting'}"):
             before_ms = self._controls.bfd_ms
-            self._reconfigure(schemes, before_ms if bfd_ms is None else bfd_ms)
-            self._bfd_chosen |= self._controls.bfd_ms != before_ms
+            with self._video_paused():
+                self._reconfigure(schemes, bfd_ms=bfd_ms, x_ms=x_ms)
+            if self._controls.bfd_ms != before_ms:
+                self._bfd_chosen = bool(bfd_ms)  # after "off", silent cuts may start it again
             self._fetch_round()
 
     def reset_counts(self) -> None:
@@ -208,16 +242,33 @@ class Session:
             self._lock.release()
 
     def _order(self, order: Order, workers: Sequence[PanelThread] = ()) -> None:
-        for done in [worker.order(order) for worker in workers or self._workers]:
+        orders = [worker.order(order) for worker in workers or self._workers]
+        while wait(orders, timeout=0.1).not_done:
+            if self._interrupted:
+                raise Refusal(503, "The server is closing.")
+        for done in orders:
             done.result()
+
+    def _strike(self, faults: Faults, **changes: object) -> None:
+        """A timed trial would slow the labs' clocks, which a video cannot wait for."""
+        if not self._controls.video:
+            return self._measure(faults, **changes)
+        self._forget_cuts()
+        return self._apply(faults.strike(), **changes)
+
+    def _forget_cuts(self) -> None:
+        for lab in range(len(self._panels)):
+            self.topics.post(f"cut{lab}", None)
 
     def _measure(self, faults: Faults, **changes: object) -> None:
         """Run the trial in one lab after the other, so that each has the machine to itself."""
         dead = Damage().after(faults.strike()).spans(self._plan.network)
-        selected = self._most_telling(dead, self._controls.selected, faults.fail_node)
+        schemes = [self._schemes[name] for name in self._controls.schemes]
+        selected = most_telling(
+            self._plan, schemes, dead, self._controls.selected, faults.fail_node
+        )
         self._cuts_made += 1
-        for lab in range(len(self._panels)):
-            self.topics.post(f"cut{lab}", None)
+        self._forget_cuts()
         self._update(selected=selected, measuring=True, busy="Measuring", **changes)
         self._order(partial(Panel.select, connection=selected))
         order = partial(Panel.measure, number=self._cuts_made, trial=TRIAL, faults=faults)
@@ -225,7 +276,7 @@ class Session:
             resume = threading.Event()
             other.order(partial(Panel.stand_by, resume=resume))
             try:
-                worker.order(order).result()
+                self._order(order, [worker])
             finally:
                 resume.set()
         self._fetch_round()
@@ -245,26 +296,55 @@ class Session:
         if not shown:
             self.topics.post("round", None)
 
-    def _reconfigure(self, schemes: dict[int, str], bfd_ms: int) -> None:
+    @contextmanager
+    def _video_paused(self) -> Iterator[None]:
+        """Afterwards, the video starts again from its first frame in both labs, if it is on."""
+        self._order(Panel.stop_video)
+        try:
+            yield
+        finally:
+            if self._controls.video:
+                from codedpath.scripts.video.clip import generated_clip  # FFmpeg is slow to load
+
+                self._clip = self._clip or generated_clip()
+                self._order(Panel.keep_real_time)
+                start_ns = time.monotonic_ns() + _VIDEO_NOTICE_NS
+                play = partial(Panel.play_video, clip=self._clip, feed=self.pictures)
+                self._order(partial(play, start_ns=start_ns))
+
+    def _automatic_bfd_ms(self) -> int:
+        controls = self._controls
+        if self._bfd_chosen:
+            return controls.bfd_ms
+        if not (controls.silent or any(controls.cuts.values())):
+            return 0
+        return SLOWED_BFD_MS if self._may_slow and not controls.video else DEFAULT_BFD_MS
+
+    def _reconfigure(
+        self, schemes: dict[int, str], bfd_ms: int | None = None, x_ms: float | None = None
+    ) -> None:
         """If a lab refuses, it goes back by itself, and one that has changed already is undone."""
-        names, before = list(self._controls.schemes), self._controls
+        before = self._controls
+        bfd_ms = before.bfd_ms if bfd_ms is None else bfd_ms
+        x_ms = before.x_ms if x_ms is None else x_ms
+        names = [schemes.get(lab, name) for lab, name in enumerate(before.schemes)]
         undo: list[tuple[PanelThread, Order]] = []
         for lab, worker in enumerate(self._workers):
-            scheme = self._schemes[schemes.get(lab, names[lab])]
-            if lab in schemes or (scheme.needs_detection and bfd_ms != self._controls.bfd_ms):
-                order = partial(Panel.reconfigure, scheme=scheme, bfd_ms=bfd_ms)
+            scheme, old = self._schemes[names[lab]], self._schemes[before.schemes[lab]]
+            new_bfd = scheme.needs_detection and bfd_ms != before.bfd_ms
+            if lab in schemes or new_bfd or x_ms != before.x_ms:
+                order = partial(Panel.reconfigure, scheme=scheme, bfd_ms=bfd_ms, x_ms=x_ms)
                 try:
                     self._order(order, [worker])
                 except Refusal:
                     for changed, back in undo:
                         self._order(back, [changed])
                     raise
-                old = self._schemes[names[lab]]
-                undo.append((worker, partial(order, scheme=old, bfd_ms=before.bfd_ms)))
-                names[lab] = scheme.name
-        if undo:
+                back = partial(order, scheme=old, bfd_ms=before.bfd_ms, x_ms=before.x_ms)
+                undo.append((worker, back))
+        if tuple(names) != before.schemes:
             self._order(Panel.reset_counts)
-        self._update(schemes=tuple(names), bfd_ms=bfd_ms)
+        self._update(schemes=tuple(names), bfd_ms=bfd_ms, x_ms=x_ms)
 
     def _setup(self) -> Setup:
         network = self._plan.network
@@ -273,30 +353,17 @@ class Session:
             positions=list(positions(network).values()),
             span_delays_ms=[span.delay_ms for span in network.spans],
             length_note=network.length_note,
-            schemes=[_scheme_view(self._plan, scheme) for scheme in self._schemes.values()],
+            schemes=[scheme_view(self._plan, scheme) for scheme in self._schemes.values()],
             bfd_choices_ms=self._bfd_choices_ms,
             settings=self._panels[0].backend.deployment.settings,
             trial=TRIAL,
             simulated_because=self._simulated_because,
+            x_choices_ms=self._x_choices_ms,
         )
 
     def _update(self, **changes: object) -> None:
         self._controls = self._controls.model_copy(update=changes)
         self.topics.post("controls", self._controls)
-
-    def _most_telling(self, dead: Collection[Ends], selected: int, node: str | None = None) -> int:
-        """The connection to show: `selected` if the fault hits it, or else one that it does hit,
-        with a small group and a few hops. One that ends at a failed node has nothing to show.
-        """
-        plan = self._plan
-
-        def dullness(connection: int) -> tuple[float, int]:
-            group = plan.group_of.get(connection)
-            size = math.inf if group is None else len(plan.groups[group].connections)
-            return max(1, abs(size - 3)), abs(len(plan.connection_by_id[connection].primary) - 4)
-
-        hit = [c.id for c in plan.connections if any(map(c.crosses, dead)) and node not in c.ends]
-        return selected if selected in hit else min(hit, key=dullness, default=selected)
 
 
 def _item(items: Sequence[T], position: int, kind: str) -> T:
@@ -304,28 +371,3 @@ def _item(items: Sequence[T], position: int, kind: str) -> T:
         last = len(items) - 1
         raise Refusal(404, f"There is no {kind} {position}. They count from 0 to {last}.")
     return items[position]
-
-
-def _refusal_of(plan: Plan, scheme: Scheme) -> str | None:
-    try:
-        scheme.require(plan)
-    except InputError as error:
-        return str(error)
-    return None
-
-
-def _scheme_view(plan: Plan, scheme: Scheme) -> SchemeView:
-    refused = _refusal_of(plan, scheme)
-    return SchemeView(
-        name=scheme.name,
-        title=scheme.description,
-        explanation=scheme.explanation,
-        colour=scheme.colour,
-        spare=None if refused else scheme.spare(plan),
-        coded=scheme.coded,
-        needs_detection=scheme.needs_detection,
-        uses_controller=scheme.uses_controller,
-        sends_ahead=scheme.sends_ahead,
-        has_rounds=scheme.two_way,
-        refused=refused,
-    )

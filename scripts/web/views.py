@@ -8,6 +8,7 @@ from pydantic import Field, computed_field
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import Timeline
 from codedpath.scripts.measure.settings import LabSettings, Trial
+from codedpath.scripts.video.frames import FrameCounts
 from codedpath.topo.network import Ends, Route
 from codedpath.topo.storage import Record
 
@@ -46,6 +47,7 @@ class Setup(Record):
     settings: LabSettings
     trial: Trial
     simulated_because: str | None
+    x_choices_ms: Sequence[float] = ()
 
 
 class Controls(Record):
@@ -62,12 +64,61 @@ class Controls(Record):
     failed_nodes: tuple[int, ...] = ()
     measuring: bool = False
     busy: str | None = None
+    x_ms: float = 0
+    """The time that a switch takes to configure."""
+    video: bool = False
+    """Whether the video plays. The labs then keep to real time, and cuts are not timed."""
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def scheme(self) -> str:
         """The second lab's."""
         return self.schemes[1]
+
+
+class FlowRoutes(Record):
+    """One flow's primary under one scheme, and what protects it."""
+
+    primary: Route
+    kind: Literal["tree", "backup", "detours"] | None
+    spans: Sequence[Ends]
+    """Those of that tree or backup, or of the detours round each span of the primary."""
+    mates: Sequence[Route] = ()
+    """The other primaries that share the tree."""
+
+
+class RouteView(Record):
+    """Topics `routes0` and `routes1`: the selected connection, as a lab's scheme carries it."""
+
+    scheme: str
+    connection: int
+    flows: tuple[FlowRoutes, FlowRoutes]
+    """From the connection's first end, and from its second."""
+    members: Sequence[int] = ()
+    """The connections of its two-way group, if it is in one."""
+
+
+class VideoCut(Record):
+    """The latest cut span or failed node while the video played."""
+
+    ends: Ends | None
+    node: str | None
+    silent: bool
+    controller: bool
+    hits_primary: bool
+    frames: FrameCounts = FrameCounts()
+    """Since then."""
+
+
+class VideoView(Record):
+    """The video that one lab carries, from the connection's first end to its second."""
+
+    connection: int
+    frames: FrameCounts
+    packets_per_s: int
+    slow: float
+    """1, unless the user's settings keep the lab from real time."""
+    cut: VideoCut | None
 
 
 class LiveView(Record):
@@ -88,6 +139,7 @@ class LiveView(Record):
     delays: Sequence[DelayBin] = ()
     marks: Sequence[tuple[float, str]] = ()
     """Seconds ago, and "cut" or "repair"."""
+    video: VideoView | None = None
 
 
 class FlowStrip(Record):
@@ -107,6 +159,11 @@ class FlowStrip(Record):
     late_ms: list[float]
     """The same for the packets that missed their time during the pause, and came after it."""
     pause_ms: tuple[float, float] | None
+    """None if the flow was not restored."""
+    cut_earlier: bool = False
+    """Whether an earlier fault had taken its primary."""
+    set_ms: dict[str, float] = Field(default_factory=dict)
+    """When each switch of its recovery route had the flow's new rules."""
 
 
 class CutSummary(Record):
@@ -126,6 +183,7 @@ class CutSummary(Record):
     """The affected flows, less those that end at the failed node. The figures below are theirs."""
     unrecovered: int
     lost: int
+    """Of all flows, as in the result and its report."""
     gap_ms: float | None
     restoration_ms: float | None
     delay_ms: float | None
@@ -133,6 +191,8 @@ class CutSummary(Record):
     predicted_gap_ms: float | None
     valid: bool
     invalid_because: tuple[str, ...] = ()
+    lost_at_failed_nodes: int = 0
+    """The part of `lost` that was sent to or from a failed node."""
 
 
 class ReplayEvent(Record):
@@ -156,6 +216,8 @@ class LastCut(Record):
     """The spans that this fault took, and those that were down already."""
     events: list[ReplayEvent]
     strips: list[FlowStrip]
+    end_ms: float = 0
+    """When the probes ended."""
 
 
 class CutHistory(Record):
@@ -185,6 +247,8 @@ class RoundView(Record):
     connection: int
     round: int | None
     """None if the agents had no round to show."""
+    members: Sequence[int] = ()
+    """The connections of its group, in the order of their slots."""
     wanted: int = 0
     outcome: Literal["primary", "decoded", "missing"] = "missing"
     steps: Sequence[RoundStep] = ()

@@ -22,6 +22,7 @@ class PanelThread:
         self.panel = panel
         self.started: Future[None] = Future()
         self.dead = False
+        self._stopping = self._at_work = False
         self._orders: queue.SimpleQueue[tuple[Order, Future[None]] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -33,7 +34,11 @@ class PanelThread:
         return done
 
     def ask_to_stop(self) -> None:
+        """An order under way is cut short, and those that wait are dropped."""
+        self._stopping = True
         self._orders.put(None)
+        if self._at_work:
+            self.panel.abort()
 
     def join(self) -> None:
         self._thread.join()
@@ -55,24 +60,26 @@ class PanelThread:
                 if (item := self._orders.get(timeout=TICK_S)) is None:
                     return
                 order, done = item
+                self._at_work = True
                 self._attempt(order)
                 done.set_result(None)
             except queue.Empty:
                 pass
             except Refusal as refusal:
                 done.set_exception(refusal)
+            self._at_work = False
             if self._orders.empty():
                 self._attempt(Panel.tick)
 
     def _attempt(self, order: Order) -> None:
-        if self.dead:
+        if self.dead or self._stopping:
             return
         try:
             order(self.panel)
         except Refusal:
             raise
         except Exception as error:
-            if not isinstance(error, InputError | JobError):
+            if not (self._stopping or isinstance(error, InputError | JobError)):
                 traceback.print_exc()
             self.dead = True
             self.panel.report_death(str(error) or repr(error))

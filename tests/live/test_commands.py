@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from scapy.utils import rdpcap
@@ -18,6 +19,12 @@ from tests.live.labs import OPTIONS, SLOW, codedpath, start, status_of, until
 
 pytestmark = pytest.mark.live
 
+FETCH = """
+import http.client, sys
+connection = http.client.HTTPConnection(sys.argv[1])
+connection.request("GET", "/")
+print(len(connection.getresponse().read()))
+"""
 RECEIVE = """
 import hashlib, socket, sys
 connection = socket.create_server((sys.argv[1], 5002)).accept()[0]
@@ -80,6 +87,7 @@ def test_status_has_the_promised_shape(lab):
         "id": 0,
         "ends": ["A1", "A2"],
         "addresses": ["10.64.0.1", "10.64.0.2"],
+        "primaries": [["A1", "A2"], ["A2", "A1"]],
     }
     assert {span["state"] for span in status["spans"]} == {"up"}
     codedpath("cut", "A2", "A1", "--one-way", "--lab", lab)
@@ -87,12 +95,44 @@ def test_status_has_the_promised_shape(lab):
     assert status_of(lab)["spans"][0]["state"] == "cut"
     codedpath("repair", "A1", "A2", "--lab", lab)
     assert "A2 to A1 (one way)" in shown
-    assert "Decoded" in shown
+    assert "Decoded" in shown and "A1 > A2" in shown
 
 
 def test_exec_passes_on_streams_and_status(lab):
     done = codedpath(*on(lab, "a1", "sh", "-c", "cat; echo no >&2; exit 7"), input="hi", status=7)
     assert (done.stdout, done.stderr) == ("hi", "no\n")
+
+
+def test_a_server_is_reached_by_its_hosts_name_and_through_a_forward(lab, tmp_path):
+    (tmp_path / "index.html").write_text("hello " * 20_000)
+    before = Path("/etc/hosts").read_bytes()
+    words = ["-m", "http.server", "--bind", "10.64.0.2", "--directory", tmp_path, 8000]
+    with (
+        start(*on(lab, "A2", "timeout", 100 * SLOW, sys.executable, *words)) as server,
+        start("forward", "a2", 8000, "--local-port", 0, "--lab", lab) as forward,
+    ):
+        try:
+            until(lambda: listening(lab, "A2", 8000), "the server")
+            fetched = codedpath(*on(lab, "A1", sys.executable, "-c", FETCH, "a2:8000")).stdout
+            address = forward.stdout.readline().split()[0]
+            forwarded = subprocess.check_output([sys.executable, "-c", FETCH, address], text=True)
+        finally:
+            forward.send_signal(signal.SIGINT)
+            server.terminate()
+        assert (forward.wait(), forward.stderr.read()) == (0, "")
+    assert address.startswith("127.0.0.1:") and fetched == forwarded == "120000\n"
+    assert Path("/etc/hosts").read_bytes() == before
+
+
+def test_a_timed_cut_is_repaired_on_time_or_at_ctrl_c(lab):
+    asked_s = time.monotonic()
+    said = codedpath("cut", "A1", "A2", "--after-s", 0.8, "--for-s", 0.3, "--lab", lab).stdout
+    cut_s, repair_s = map(float, re.findall(r"at ([\d.]+) s", said))
+    assert cut_s >= asked_s + 0.8 and repair_s >= cut_s + 0.299
+    with start("cut", "A1", "A2", "--for-s", 100, "--lab", lab) as cutting, Lab.attach(lab) as up:
+        assert cutting.stdout.readline().startswith("Cut") and up.damage().cuts
+        cutting.send_signal(signal.SIGINT)
+        assert cutting.stdout.read().startswith("Repaired") and not up.damage().cuts
 
 
 def test_full_size_pings_cross_a_cut(lab):
@@ -136,6 +176,7 @@ def test_a_capture_shows_what_each_frame_mixes(lab, tmp_path):
         (["cut", "Wets", "East"], "Did you mean 'West'?"),
         (["cut", "A1", "B2"], "No span joins A1 and B2"),
         (["repair", "A1", "A1"], "No span joins"),
+        (["cut", "A1", "A2", "--for-s", "nan"], "--for-s above 0"),
         (["exec", "Nowhere", "true"], "has no node 'Nowhere'"),
     ],
 )

@@ -1,6 +1,7 @@
 """Using and checking the page as a person would see it."""
 
 SIZES = {"projector": (1920, 1080), "old-projector": (1024, 768), "laptop": (1280, 720)}
+PHONE = 390, 844
 
 _FLAWS = """() => {
   const flaws = [];
@@ -9,6 +10,7 @@ _FLAWS = """() => {
   while (walker.nextNode()) {
     const node = walker.currentNode, parent = node.parentElement;
     if (!node.data.trim() || parent.closest("option, title, noscript, [hidden]")) continue;
+    if (parent.closest("details:not([open]) > div")) continue;
     const range = document.createRange();
     range.selectNode(node);
     for (const box of range.getClientRects()) {
@@ -34,7 +36,8 @@ _FLAWS = """() => {
     for (const { box, name } of texts)
       if (meet(mark.getBoundingClientRect(), box)) flaws.push(`under a cut's mark: ${name}`);
   for (const box of [document.documentElement, ...document.querySelectorAll(".panel, .sheet")]) {
-    if (box.scrollWidth > box.clientWidth + 1 || box.scrollHeight > box.clientHeight + 1)
+    const tall = box === document.documentElement && innerWidth <= 900; // parts stand in a column
+    if (box.scrollWidth > box.clientWidth + 1 || (box.scrollHeight > box.clientHeight + 1 && !tall))
       flaws.push(`scrolls: ${box.id || box.className || box.tagName}`);
   }
   const count = (selector) => document.querySelectorAll(selector).length;
@@ -53,19 +56,19 @@ def flaws(page):
     return page.evaluate(_FLAWS)
 
 
-def click_span(page, span):
-    _click(page, f'[data-span="{span}"]')
+def click_span(page, span, clicks=1):
+    _click(page, f'[data-span="{span}"]', clicks)
 
 
 def click_node(page, node):
     _click(page, f'[data-node="{node}"]')
 
 
-def _click(page, selector):
+def _click(page, selector, clicks=1):
     """Click with the mouse, at the point of the map where the thing is."""
     thing, box = page.locator(selector), page.locator("#map").bounding_box()
     x, y = (float(thing.get_attribute(f"data-{axis}")) for axis in "xy")
-    page.mouse.click(box["x"] + x, box["y"] + y)
+    page.mouse.click(box["x"] + x, box["y"] + y, click_count=clicks)
 
 
 def scrub(page, at_ms):

@@ -74,8 +74,8 @@ def open_simulator(kind, plan, scheme, settings):
 
 
 @contextmanager
-def simulated(plan, kind=Simulator, **settings):
-    schemes = scheme_named("cpp"), scheme_named("spp1")
+def simulated(plan, kind=Simulator, schemes=("cpp", "spp1"), **settings):
+    schemes = tuple(map(scheme_named, schemes))
     settings = {"round_ms": 1} | settings
     session = Session(plan, schemes, settings, partial(open_simulator, kind), "This is a test.")
     with Server("127.0.0.1", 0) as server, session:

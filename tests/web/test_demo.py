@@ -5,13 +5,17 @@ from contextlib import nullcontext
 import pytest
 from typer.testing import CliRunner
 
+from codedpath.controller.schemes import scheme_named, scheme_names
+from codedpath.planning import planner
 from codedpath.planning.planfile import load_plan
 from codedpath.scripts.cli import demo
+from codedpath.scripts.cli.demo_inputs import fastest_cost239
 from codedpath.scripts.cli.demo_summary import closing_sentences
 from codedpath.scripts.lab import requirements
 from codedpath.scripts.measure.result import Result, load_result
 from codedpath.scripts.simulation.simulator import Simulator
-from tests.web.serving import COST239
+from codedpath.topo.errors import JobError
+from codedpath.topo.readers import load_network
 
 
 def result(scheme, restorations_ms, lost=0, spare=0.5, delay_ms=9.0, **fields):
@@ -64,13 +68,41 @@ def test_nobody_is_called_faster_without_grounds(cpp, spp, verdict):
     assert verdict in sentence and "faster" not in sentence
 
 
-def test_the_command_reads_out_the_results_that_it_saves(monkeypatch, tmp_path):
-    plan = load_plan(COST239.with_name("cost239-fastest.json"))
-    monkeypatch.setattr(requirements, "require_lab", lambda: None)
-    monkeypatch.setattr(demo, "fastest_cost239", lambda _: plan)
-    monkeypatch.setattr(demo, "started_lab", lambda *_: nullcontext(Simulator(plan)))
-    run = CliRunner().invoke(demo.app, ["-o", str(tmp_path), "--rate", "500"])
+@pytest.fixture
+def run_demo(monkeypatch, tmp_path):
+    """On a simulator of the given kind, and with no planner to call."""
+
+    def run(kind):
+        monkeypatch.setattr(requirements, "require_lab", lambda: None)
+        monkeypatch.delattr(planner, "make_plan")
+        monkeypatch.setattr(demo, "started_lab", lambda plan, *_: nullcontext(kind(plan)))
+        return CliRunner().invoke(demo.app, ["-o", str(tmp_path), "--rate", "500"])
+
+    return run
+
+
+def test_the_stored_plan_is_of_the_built_in_network_and_suits_every_scheme():
+    plan = fastest_cost239()
+    assert plan.network == load_network("cost239").network and len(plan.connections) == 55
+    assert [name for name in scheme_names() if not scheme_named(name).supports(plan)] == []
+
+
+@pytest.mark.parametrize("trouble", [JobError("BFD did not settle."), KeyboardInterrupt()])
+def test_finished_results_are_kept(run_demo, tmp_path, trouble):
+    class Frail(Simulator):
+        def check(self):
+            if self.scheme.name == "spp1":
+                raise trouble
+
+    run = run_demo(Frail)
+    assert run.exit_code and f"kept in {tmp_path}: cpp.json, cpp-silent.json." in run.stderr
+    assert load_result(tmp_path / "cpp-silent.json").lost == 0
+
+
+def test_the_command_reads_out_the_results_that_it_saves(run_demo, tmp_path):
+    run = run_demo(Simulator)
     assert run.exit_code == 0, run.exception
+    assert load_plan(tmp_path / "plan.json") == fastest_cost239()
     carrier, silent = (
         [load_result(tmp_path / f"{scheme}{suffix}.json") for scheme in ("cpp", "spp1")]
         for suffix in ("", "-silent")

@@ -36,7 +36,7 @@ def unchanged(client):
 def test_every_route_needs_the_token(client, unchanged):
     app = routes.make_app(None, "token", "127.0.0.1", bool)
     known = [(min(r.methods), r.path.replace("{name}", "main.js")) for r in app.routes]
-    assert len(known) == 16
+    assert len(known) == 19
     for method, path in [*known, ("GET", "/nowhere")]:
         for token in (None, "", client.token[:-1], client.token.swapcase(), "é"):
             params = {} if token is None else {"token": token}

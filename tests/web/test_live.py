@@ -13,7 +13,7 @@ import pytest
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import load_result
 from codedpath.topo.network import spans_of
-from tests.web.looking import click_node, click_span, number, scrub
+from tests.web.looking import click_node, click_span, flaws, number, scrub
 from tests.web.serving import COST239, MAIN, Client, busiest, serve_command
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -26,6 +26,40 @@ def descendants(pid):
     return children + [each for child in children for each in descendants(child)]
 
 
+def watch_the_video_across_a_silent_cut(page, client, span):
+    def frames(state, lab):
+        return state[f"live{lab}"]["video"]["frames"]
+
+    def idle():
+        client.until(lambda state: not state["controls"]["busy"])
+
+    page.check("#silent")
+    page.click("#play-video")
+    expect(page.locator("#conditions")).to_contain_text("BFD every 50 ms")
+    for lab in 0, 1:
+        expect(page.locator(f"#video-screen{lab}")).to_have_attribute(
+            "data-painted", re.compile("..")
+        )
+    click_span(page, span)
+    expect(page.locator("#video-verdict0")).to_contain_text("Every frame intact since the cut")
+    expect(page.locator("#video-verdict1")).to_contain_text("spoilt since the cut")
+    state = client.until(lambda state: frames(state, 0)["missing"] == 0)  # one may be late
+    assert frames(state, 0)["damaged"] == 0 < state["live0"]["decoded"]
+    assert frames(state, 1)["damaged"] + frames(state, 1)["missing"] > 0
+    assert state["live0"]["video"]["slow"] == state["live1"]["video"]["slow"] == 1
+    whole = frames(state, 1)["intact"]
+    client.until(lambda state: frames(state, 1)["intact"] > whole)
+    assert number(page, "video-damaged0") == 0 < number(page, "video-intact0")
+    assert flaws(page) == []
+
+    click_span(page, span)
+    page.uncheck("#silent")
+    page.click("#play-video")
+    expect(page.locator("#conditions")).to_contain_text("Cuts are timed")
+    expect(page.locator("#conditions")).to_contain_text("carrier alone")
+    idle()
+
+
 def test_a_lecture(page, plan, command, tmp_path):
     server = command(serve_command(COST239, "--port", 0))
     url = server.stdout.readline().strip()
@@ -34,10 +68,11 @@ def test_a_lecture(page, plan, command, tmp_path):
     page.goto(url)
     expect(page.locator("#origin")).to_contain_text("real packets")
     expect(page.locator("#simulated")).to_be_hidden()
+    watch_the_video_across_a_silent_cut(page, client, span)
 
     click_span(page, span)
     expect(page.locator("#verdict1")).to_contain_text("valid run")  # or "invalid run"
-    expect(page.locator("#timeline1")).to_contain_text(re.compile(r"flow-mods done\d"))
+    expect(page.locator("#timeline1")).to_contain_text(re.compile(r"switches set\d"))
     expect(page.locator("#sheet .wanted").first).to_be_attached()
     page.click("#tab-why")
     while page.is_enabled("#next"):
@@ -67,6 +102,10 @@ def test_a_lecture(page, plan, command, tmp_path):
     expect(page.locator("#facts1")).to_contain_text("STOPPED")
     click_span(page, span)
     expect(page.locator("#verdict1")).to_contain_text("18 flows not back")
+    page.check("#silent")  # which sets the lab up again, and must not let its controller act
+    expect(page.locator("#conditions")).to_contain_text("BFD every")
+    lost = client.state()["live1"]["lost"]
+    assert client.until(lambda s: s["live1"]["lost"] > lost + 20)["live1"]["flows_down"] == 18
     expect(page.locator("#health1")).to_contain_text("now")
     expect(page.locator("#verdict0")).to_contain_text("0 lost · all back in")
     page.click("#controllers")

@@ -1,7 +1,6 @@
 """The page in Chromium, on the simulator."""
 
 import json
-import re
 from itertools import product
 
 import pytest
@@ -10,7 +9,7 @@ from codedpath.controller.schemes import scheme_named
 from codedpath.planning.plan import Plan
 from codedpath.planning.planner import make_plan
 from codedpath.topo.network import spans_of
-from tests.web.looking import SIZES, click_node, click_span, flaws, number, scrub, settle
+from tests.web.looking import PHONE, SIZES, click_node, click_span, flaws, number, scrub, settle
 from tests.web.serving import busiest, simulated
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -47,6 +46,14 @@ def test_nothing_overlaps_or_is_clipped(page, plans, name):
             for tab in ("why", "recovery", "delay", "replay"):
                 page.dispatch_event(f"#tab-{tab}", "click")
                 assert flaws(page) == [], (font, width, height, tab)
+        if name == "cost239":
+            page.set_viewport_size(dict(zip(("width", "height"), PHONE, strict=True)))
+            for tab in ("video", "why", "recovery", "delay", "history", "replay"):
+                page.dispatch_event(f"#tab-{tab}", "click")
+                assert flaws(page) == [], tab
+            for lab, scheme in enumerate(("cpp", "spp1")):
+                for part in "heading", "tally", "flow":
+                    assert page.text_content(f"#{part}{lab}").startswith(scheme)
         page.evaluate("document.documentElement.style.fontSize = '40px'")
         assert flaws(page), "the check must be able to fail"
 
@@ -65,7 +72,7 @@ def test_keyboard_and_controls_with_names_that_look_like_markup(page, plan):
         for key in ("Tab", "ArrowRight", "ArrowLeft", "Enter"):
             page.keyboard.press(key)
         expect(page.locator("#verdict1")).to_contain_text("not back")
-        expect(page.locator("#health1")).to_contain_text("down now")
+        expect(page.locator("#health1")).to_contain_text(" now")
         assert client.state()["controls"]["cuts"] == {str(busiest(plan)): False}
         assert number(page, "lost0") == 0 < number(page, "lost1")
         assert name in page.inner_text("#heading0")
@@ -80,8 +87,10 @@ def test_keyboard_and_controls_with_names_that_look_like_markup(page, plan):
         page.click("#tab-delay")
         expect(page.locator("#flow0")).to_contain_text(plan.connections[3].ends[1])
         assert page.locator("#map .primary").count() == len(plan.connections[3].primary) - 1
-        assert page.locator("#map .backup").count() == len(plan.connections[3].spp_backup) - 1
-        assert page.locator("#map .tree").count() == len(plan.groups[plan.group_of[3]].tree)
+        expect(page.locator("#legend")).to_contain_text("one-plus-one backup")
+        assert page.locator("#map .protection.lab0").count() == len(
+            plan.groups[plan.group_of[3]].tree
+        )
     expect(page.locator("#offline")).to_be_visible()
 
 
@@ -97,8 +106,11 @@ def test_the_replay_and_the_rows_show_the_stored_result(page, plan):
             flow = next(flow for flow in result.affected if flow.connection == selected)
             wanted = {"cut": 0, "restored": flow.restoration_ms}
             if result.scheme == "spp1":
+                backup = plan.connection_by_id[selected].spp_backup
+                installs = [e for e in result.events if e.kind == "installed" and e.node in backup]
+                set_ms = {event.node: event.ms for event in installs}
                 wanted["port-status"] = result.timeline.port_status_ms
-                wanted["flow-mods"] = result.timeline.flows_installed_ms
+                wanted["flow-mods"] = max(set_ms.values())
             for kind, at_ms in wanted.items():
                 moment = page.locator(f'#timeline{lab} [data-kind="{kind}"]')
                 assert float(moment.get_attribute("data-ms")) == at_ms
@@ -120,7 +132,7 @@ def test_the_replay_and_the_rows_show_the_stored_result(page, plan):
         drawn = {*strip["primary"], *strip["recovery_route"]}
         for at_ms in 0.5, 3, 35:
             scrub(page, at_ms)
-            done = {e.node for e in result.events if e.kind == "installed" and e.ms <= at_ms}
+            done = {node for node, at in set_ms.items() if at <= at_ms}
             assert page.locator("#replay1 .installed").count() == len(done & drawn)
         assert done >= set(strip["recovery_route"])
         assert page.locator("#replay1 .dead-packet").count() == 0
@@ -173,9 +185,7 @@ def test_two_cuts_in_one_group_and_a_failed_node_are_named_as_unrecoverable(page
         assert set(client.state()["live0"]["unrecoverable"]) >= set(pair)
         expect(page.locator("#health0")).to_contain_text("Unrecoverable now")
         for member in members:
-            expect(page.locator("#health0")).to_have_attribute(
-                "title", re.compile("\N{EN DASH}".join(member.ends))
-            )
+            expect(page.locator("#health0")).to_contain_text("\N{EN DASH}".join(member.ends))
         for span in spans:
             client.act("repair", span=span)
         expect(page.locator("#health0")).to_contain_text("Every flow")

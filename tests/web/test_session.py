@@ -85,11 +85,17 @@ def test_silent_cuts_turn_bfd_on_unless_the_user_chose(plan):
         client.act("silent", on=True)
         cpp, spp = client.measured(span)
         assert (cpp["unrecovered"], spp["unrecovered"]) == (0, spp["timed"])
+        client.act("repair", span=span)
+        for chosen_ms, wanted_ms in (200, 200), (0, 10):
+            client.act("silent", on=False)
+            client.act("bfd", bfd_ms=chosen_ms)
+            client.act("silent", on=True)
+            assert client.state()["controls"]["bfd_ms"] == wanted_ms
 
 
 def test_a_failed_switch_is_undone_and_a_dead_lab_leaves_the_other_running(plan):
     class Frail(Simulator):
-        def reconfigure(self, scheme, bfd_ms):
+        def reconfigure(self, scheme, bfd_ms, x_ms):
             if bfd_ms == 100:
                 raise JobError("BFD did not settle.")
             super().reconfigure(scheme, bfd_ms=bfd_ms)

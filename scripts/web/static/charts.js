@@ -1,6 +1,6 @@
 // Two charts: delay against time, and every flow's packets around the last cut.
 
-import { fill, rem, svg, textWidth } from "./dom.js";
+import { byId, fill, rem, svg, textWidth } from "./dom.js";
 import { ms, short } from "./words.js";
 
 const CHART_S = 10;
@@ -73,10 +73,13 @@ export function stripEnd(cuts) {
   return step * Math.ceil(wanted / step);
 }
 
+export const keyOf = (strip) => `${strip.connection} ${strip.ends[0]}`;
+
 /** A named row for each flow, with each lab's packets beside the name. Many rows scroll. */
-export function drawStrips(root, axis, cuts, selected, onSelect) {
+export function drawStrips(cuts, replayed, onSelect) {
+  const [heads, root, axis] = ["strip-heads", "strips", "axis"].map(byId);
+  const focused = root.contains(document.activeElement) && document.activeElement.dataset.flow;
   const shown = cuts.filter(Boolean);
-  const keyOf = (strip) => `${strip.connection} ${strip.ends[0]}`;
   const flows = [...new Map(shown.flatMap((c) => c.strips).map((s) => [keyOf(s), s])).values()];
   const { clientWidth: width, clientHeight: room } = root.parentElement;
   const unit = rem();
@@ -94,21 +97,54 @@ export function drawStrips(root, axis, cuts, selected, onSelect) {
   const rows = flows.map((flow, row) => {
     const y = (row + 0.5) * pitch;
     const strips = cuts.map((cut) => cut?.strips.find((strip) => keyOf(strip) === keyOf(flow)));
+    const onkeydown = (event) => {
+      const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+      if (step) rows.at((row + step) % rows.length).focus();
+      else if (event.key === "Enter" || event.key === " ") onSelect(flow);
+      else return;
+      event.preventDefault();
+    };
+    const selected = keyOf(flow) === replayed;
     return svg(
       "g",
       {
-        class: flow.connection === selected ? "strip selected" : "strip",
-        onclick: () => onSelect(flow.connection),
+        class: selected ? "strip selected" : "strip",
+        role: "button",
+        tabindex: selected ? 0 : -1,
+        "aria-pressed": String(selected),
+        "data-flow": keyOf(flow),
+        onclick: () => onSelect(flow),
+        onkeydown,
       },
+      svg("rect", { class: "row", y: row * pitch, width, height: pitch }),
       text(left - 0.4 * unit, y, "end flow-name", names[row]),
-      strips.map((s, lab) => s && drawStrip(s, lab, scales[lab], y, pitch, [startMs, endMs])),
+      strips.map((strip, lab) => {
+        const shownMs = [startMs, Math.min(endMs, cuts[lab]?.end_ms)];
+        return strip && drawStrip(strip, lab, scales[lab], y, pitch, shownMs);
+      }),
     );
   });
-  const step = roundStep(endMs, 5);
-  const ticks = Array.from({ length: Math.round(endMs / step) + 1 }, (_, index) => index * step);
+  const step = roundStep(endMs, plot < 14 * unit ? 2 : 5);
+  const ticks = Array.from({ length: Math.floor(endMs / step) + 1 }, (_, index) => index * step);
   const line = (x, at) =>
     svg("path", { class: at ? "grid" : "moment", d: `M${x(at)} 0V${height}` });
-  fill(root, flows.length > 0 && scales.map((x) => ticks.map((at) => line(x, at))), rows);
+  const ended = cuts.map((cut) => cut && cut.end_ms < endMs);
+  const unrecorded = scales.map((x, lab) => {
+    const from = ended[lab] && x(cuts[lab].end_ms);
+    return from && svg("rect", { class: "unrecorded", x: from, width: x(endMs) - from, height });
+  });
+  const grid = scales.map((x) => ticks.map((at) => line(x, at)));
+  fill(root, flows.length > 0 && [unrecorded, grid], rows);
+  rows.find((row) => row.dataset.flow === focused)?.focus();
+  fill(
+    heads,
+    flows.length > 0 &&
+      cuts.map((cut, lab) => {
+        const note = ended[lab] ? `: probed for ${ms(cut.end_ms)}` : "";
+        const name = cut && `${short(cut.summary.scheme)}${note}`;
+        return name && text(scales[lab](startMs), 0.6 * unit, "strong", name);
+      }),
+  );
   fill(
     axis,
     flows.length > 0 && [

@@ -66,13 +66,13 @@ export function placesAt(legs, now) {
 
 /** The recorded moments of a cut for one flow, in order. */
 export function momentsOf(cut, strip, scheme) {
-  const times = (kind) => cut.events.filter((e) => e.kind === kind).map((e) => e.at_ms);
-  const [reports, installs] = [times("port-down"), times("installed")];
+  const reports = cut.events.filter((e) => e.kind === "port-down").map((e) => e.at_ms);
+  const installs = Object.values(strip.set_ms);
   const way = scheme.coded ? "decoded" : scheme.sends_ahead ? "spare copy" : "rerouted";
   return [
     { kind: "cut", name: cut.summary.node ? "node fails" : "cut", at: 0 },
     reports.length && { kind: "port-status", name: "port-status", at: Math.min(...reports) },
-    installs.length && { kind: "flow-mods", name: "flow-mods done", at: Math.max(...installs) },
+    installs.length && { kind: "flow-mods", name: "switches set", at: Math.max(...installs) },
     strip?.pause_ms && { kind: "restored", name: `first ${way}`, at: strip.pause_ms[1] },
   ]
     .filter(Boolean)

@@ -2,7 +2,7 @@
 
 import { drawDelay } from "./charts.js";
 import { byId, fill, html, setText, svg } from "./dom.js";
-import { count, counted, ms, pair, short, way } from "./words.js";
+import { circumstances, count, counted, ms, pair, short, way } from "./words.js";
 
 const NAMED_CONNECTIONS = 2;
 
@@ -36,7 +36,7 @@ export class LabColumn {
         figure("lost", "lost"),
         figure("decoded", "decoded"),
       ),
-      part("health", "p", "health"),
+      part("health", "div", "health"),
     );
     this.delay = svg("svg", { role: "img", "aria-label": "Delay against time" });
     byId("scores").append(this.score);
@@ -65,30 +65,35 @@ export class LabColumn {
     setText(this.lost, count(live.lost));
     setText(this.decoded, scheme.coded ? count(live.decoded) : "–");
     this.lost.classList.toggle("bad", live.lost > 0);
-    const names = live.unrecoverable.map((id) =>
-      pair(this.setup.plan.connections.find((each) => each.id === id).ends),
-    );
-    const trouble = troubleOf(live, names);
+    const trouble = troubleOf(live, controls, this.setup.plan);
     this.health.className = `health ${trouble ? "bad" : "good"}`;
-    this.health.title = names.join(", ");
     const wrong = live.wrong ? `. ${count(live.wrong)} came out of order, twice or damaged` : "";
-    setText(this.health, trouble ?? `✓ Every flow is getting through${wrong}`);
+    const health = html("div", {}, trouble ?? `✓ Every flow is getting through${wrong}`);
+    // A list that is open stays so for as long as it is true.
+    if (health.textContent !== this.health.textContent) fill(this.health, health);
     this.score.classList.toggle("dead", Boolean(live.dead_because));
   }
 
   showDelay(live, connection, topMs) {
-    setText(this.flow, `Delay, ${way(connection.ends)}`);
+    setText(this.flow, `${short(live.scheme)}: delay, ${way(connection.ends)}`);
     drawDelay(this.delay, live, topMs);
   }
 
-  showCut(cut, measuring) {
+  showCut(cut, { measuring, video }) {
     if (!cut) {
-      setText(this.heading, measuring ? "Measuring…" : "What will happen at a cut");
-      fill(this.verdict, !measuring && html("p", { class: "forecast" }, this.scheme.explanation));
+      const heading = measuring ? "Measuring…" : "What will happen at a cut";
+      setText(this.heading, `${short(this.scheme.name)} · ${heading}`);
+      fill(
+        this.verdict,
+        !measuring && html("p", { class: "forecast" }, this.scheme.explanation),
+        video && html("p", { class: "quiet" }, "Stop the video to have cuts timed and replayed."),
+      );
       return;
     }
     const { summary } = cut;
-    setText(this.heading, `Cut ${summary.number}: ${circumstances(summary)}`);
+    const title = `Cut ${summary.number}: ${circumstances(summary)}`;
+    setText(this.heading, `${short(summary.scheme)} · ${title}`);
+    this.heading.title = title;
     fill(
       this.verdict,
       html(
@@ -105,28 +110,49 @@ export class LabColumn {
         summary.delay_ms !== null && `delay ≤ ${ms(summary.delay_ms)} · `,
         validityOf(summary, this.setup),
       ),
+      summary.lost_at_failed_nodes > 0 &&
+        html(
+          "p",
+          { class: "quiet" },
+          `${count(summary.lost_at_failed_nodes)} of the lost were to or from a failed node`,
+        ),
     );
   }
 }
 
-function troubleOf(live, names) {
-  if (live.dead_because) return `✕ This lab is dead. ${live.dead_because}`;
-  if (names.length) {
-    const more = names.length - NAMED_CONNECTIONS;
-    const listed = names.slice(0, NAMED_CONNECTIONS).join(", ");
-    return `✕ Unrecoverable now: ${listed}${more > 0 ? ` and ${more} more` : ""}`;
-  }
-  return live.flows_down ? `✕ ${counted(live.flows_down, "flow")} down now` : null;
+/** Those that the scheme fails come before those that no scheme could carry. */
+function unrecoverableList(live, controls, plan) {
+  const failed = controls.failed_nodes.map((node) => plan.network.nodes[node].name);
+  const lost = plan.connections.filter(({ id }) => live.unrecoverable.includes(id));
+  const names = (atFailed) =>
+    lost
+      .filter(({ ends }) => ends.some((end) => failed.includes(end)) === atFailed)
+      .map(({ ends }) => pair(ends));
+  const [transit, ending] = [names(false), names(true)];
+  const more = lost.length - Math.min(NAMED_CONNECTIONS, transit.length);
+  const first = transit.slice(0, NAMED_CONNECTIONS).join(", ");
+  const brief = transit.length
+    ? `${first}${more ? ` and ${more} more` : ""}`
+    : `only the ${more} at a failed node`;
+  const list = (title, each) =>
+    each.length > 0 && html("p", {}, html("b", {}, `${title} (${each.length}): `), each.join(", "));
+  return html(
+    "details",
+    {},
+    html("summary", {}, `Unrecoverable now: ${brief}`),
+    html(
+      "div",
+      { class: "unrecoverable", tabindex: 0 },
+      list("Not carried by this scheme", transit),
+      list("Ending at a failed node", ending),
+    ),
+  );
 }
 
-function circumstances(summary) {
-  const notes = [
-    summary.node ? `node ${short(summary.node)}` : pair(summary.ends),
-    summary.silent && "silent",
-    !summary.controller && "no controller",
-    summary.other_cuts > 0 && `${counted(summary.other_cuts, "other cut")}`,
-  ].filter(Boolean);
-  return notes.join(", ");
+function troubleOf(live, controls, plan) {
+  if (live.dead_because) return `✕ This lab is dead. ${live.dead_because}`;
+  if (live.unrecoverable.length) return unrecoverableList(live, controls, plan);
+  return live.flows_down ? `✕ ${counted(live.flows_down, "flow")} down now` : null;
 }
 
 function recoveryOf(summary) {
@@ -158,7 +184,12 @@ export function showHistory(histories, setup) {
       { class: first ? "first" : null },
       html("td", {}, first && `${row.number}. ${circumstances(row)}`),
       html("td", {}, short(row.scheme)),
-      html("td", {}, count(row.lost)),
+      html(
+        "td",
+        {},
+        count(row.lost),
+        row.lost_at_failed_nodes > 0 && ` (${count(row.lost_at_failed_nodes)} at a failed node)`,
+      ),
       html("td", {}, recoveryOf(row)),
       html("td", {}, row.delay_ms === null ? "–" : ms(row.delay_ms)),
       html(

@@ -2,8 +2,10 @@
 
 import { byId, fill, html, rem, svg, textWidth } from "./dom.js";
 import { holds, placeLabels, placeNodes, routeSpans } from "./layout.js";
+import { showLegend } from "./legend.js";
 import { hops } from "./network.js";
-import { counted, letter, pair, short } from "./words.js";
+import { singleClick } from "./orders.js";
+import { counted, pair, short } from "./words.js";
 
 const ARROWS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
 
@@ -21,7 +23,7 @@ export class NetworkMap {
     this.root = byId("map");
     this.root.addEventListener("pointermove", (event) => this.point(this.nearest(event)));
     this.root.addEventListener("pointerleave", () => this.point(null));
-    this.root.addEventListener("click", (event) => {
+    this.root.onclick = singleClick((event) => {
       const target = this.nearest(event);
       if (target !== null) this.toggle(target);
     });
@@ -84,6 +86,7 @@ export class NetworkMap {
     this.placeNames([]);
     if (hadFocus) this.buttons[this.focused].focus();
     if (this.controls) this.show(this.controls);
+    if (this.views) this.showRoutes(this.views, this.backwards);
     this.trace(this.tracedRoute);
   }
 
@@ -154,8 +157,9 @@ export class NetworkMap {
   async toggle(target) {
     if (this.asked?.target === target) return;
     const asked = (this.asked = { target, ...this.describe(target) });
+    const { verb, name, body } = asked;
     this.prompt();
-    const refused = await this.order(asked.verb.toLowerCase(), asked.body);
+    const refused = await this.order(`${verb} ${name}`, verb.toLowerCase(), body);
     if (refused && this.asked === asked) this.asked = null;
     this.prompt();
   }
@@ -196,32 +200,38 @@ export class NetworkMap {
     );
   }
 
+  /** Draw one direction of the selected connection, as each lab's scheme carries it. */
+  showRoutes(views, backwards) {
+    Object.assign(this, { views, backwards });
+    if (!this.routes || views[0].connection !== views[1].connection) return;
+    const flows = views.map((view) => ({ ...view, ...view.flows[Number(backwards)] }));
+    const [first, second] = flows;
+    const samePrimary = JSON.stringify(first.primary) === JSON.stringify(second.primary);
+    const mates = flows.find((flow) => flow.mates.length)?.mates ?? [];
+    const draw = (kind, spans) =>
+      this.indexes(spans).map((span) =>
+        svg("path", { class: kind, "data-on": span, d: this.routes[span].path }),
+      );
+    fill(this.under, draw("protection lab0", first.spans));
+    fill(
+      this.over,
+      mates.map((mate) => draw("mate", hops(mate))),
+      draw("protection lab1", second.spans),
+      draw("primary", hops(first.primary)),
+      !samePrimary && draw("primary other lab1", hops(second.primary)),
+    );
+    const endsAt = (name) => (route) => route[0] === name || route.at(-1) === name;
+    this.network.nodes.forEach(({ name }, index) => {
+      this.dots[index].classList.toggle("end", endsAt(name)(first.primary));
+      this.dots[index].classList.toggle("mate-end", mates.some(endsAt(name)));
+    });
+    showLegend(flows, samePrimary, first.connection, this.plan);
+  }
+
   show(controls) {
     this.controls = controls;
     if (this.asked && this.asked.down !== this.describe(this.asked.target).down) this.asked = null;
     if (!this.routes) return;
-    const connection = this.plan.connections.find(({ id }) => id === controls.selected);
-    const group = this.plan.groups.find((each) => each.connections.includes(connection.id));
-    const members = (group?.connections ?? []).map((id) =>
-      this.plan.connections.find((each) => each.id === id),
-    );
-    const mates = members.filter((each) => each !== connection);
-    const draw = (kind, spans) =>
-      this.indexes(spans).map((span) => svg("path", { class: kind, d: this.routes[span].path }));
-    fill(this.under, draw("tree", group?.tree ?? []));
-    fill(
-      this.over,
-      mates.map((mate) => draw("mate", hops(mate.primary))),
-      draw("backup", hops(connection.spp_backup ?? [])),
-      draw("primary", hops(connection.primary)),
-    );
-    this.plan.network.nodes.forEach(({ name }, index) => {
-      this.dots[index].classList.toggle("end", connection.ends.includes(name));
-      this.dots[index].classList.toggle(
-        "mate-end",
-        mates.some((mate) => mate.ends.includes(name)),
-      );
-    });
     this.buttons.forEach((button, target) => {
       const { down, verb, name } = this.describe(target);
       button.classList.toggle("cut", target < this.spans.length && this.isDown(target));
@@ -239,7 +249,6 @@ export class NetworkMap {
     if (marks.some((at) => this.nameBoxes.some((box) => holds(box, at, 0.7 * this.unit))))
       this.placeNames(marks);
     this.prompt();
-    showLegend(connection, members);
   }
 }
 
@@ -275,32 +284,4 @@ export function drawNames(fullNames, nodes, routes, width, height, unit, radius)
       svg("text", { class: "name", ...middle, "font-size": pixels }, names[index]),
     ];
   });
-}
-
-function showLegend(connection, members) {
-  const entry = (kind, ...text) =>
-    html(
-      "li",
-      {},
-      svg("svg", {}, svg("line", { class: kind, x1: "12%", x2: "88%", y1: "50%", y2: "50%" })),
-      html("span", {}, text),
-    );
-  const mates = members.flatMap((each, index) =>
-    each === connection ? [] : [`${letter(index)}\u00a0${pair(each.ends).replace("–", "–\u2060")}`],
-  );
-  const names =
-    mates.slice(0, 4).join(", ") + (mates.length > 4 ? ` and ${mates.length - 4} more` : "");
-  fill(
-    byId("legend"),
-    entry(
-      "primary",
-      members.length ? `Primary of ${letter(members.indexOf(connection))}` : "Primary",
-    ),
-    entry("tree", members.length ? "CPP tree" : "No CPP tree"),
-    entry("backup", connection.spp_backup ? "SPP backup" : "No SPP backup"),
-    entry(
-      "mate",
-      mates.length ? `Rest of its group: ${names}` : "No other connection shares its group",
-    ),
-  );
 }

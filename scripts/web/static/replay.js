@@ -1,20 +1,36 @@
 // "Replay": one flow around the last cut, in slow motion, in both labs side by side.
 
 import { byId, fill, html, reducedMotion, rem, setText, svg } from "./dom.js";
-import { cross, stripEnd } from "./charts.js";
+import { cross, keyOf, stripEnd } from "./charts.js";
 import { legsOf, momentsOf, placesAt } from "./journeys.js";
 import { placeNodes, routeSpans } from "./layout.js";
 import { cutMark, drawNames } from "./map.js";
 import { hops } from "./network.js";
-import { count, ms, way } from "./words.js";
+import { count, ms, short, way } from "./words.js";
 
 const PLAY_S = 10;
 const FRAME_MS = 50;
 const MOST_NAMES = 10;
 
+/** The flow to replay. One that the user picked comes first, then one that both labs lost. */
+export function replayedFlow(cuts, selected, picked) {
+  const inBoth = (flow) => cuts.every((cut) => cut?.strips.some((s) => keyOf(s) === keyOf(flow)));
+  const own = (flow) => flow.connection === selected;
+  const flows = cuts.flatMap((cut) => cut?.strips ?? []);
+  const wishes = [
+    (flow) => own(flow) && keyOf(flow) === picked,
+    (flow) => own(flow) && inBoth(flow),
+    own,
+    inBoth,
+    () => true,
+  ];
+  return wishes.map((wish) => flows.find(wish)).find(Boolean);
+}
+
 export class Replay {
-  constructor(network, schemes) {
-    Object.assign(this, { network, schemes, timer: null, key: null, backwards: false });
+  /** `onTurn` is called with the flow's other direction, when the user asks for that. */
+  constructor(network, schemes, onTurn) {
+    Object.assign(this, { network, schemes, timer: null, key: null });
     this.scrubber = byId("scrubber");
     this.sides = [0, 1].map((lab) => new ReplaySide(lab, network));
     this.scrubber.oninput = () => {
@@ -22,23 +38,18 @@ export class Replay {
       this.draw();
     };
     byId("play").onclick = () => (this.timer ? this.pause() : this.play());
-    byId("direction").onclick = () => {
-      this.backwards = !this.backwards;
-      this.show(this.cuts, this.selected);
-    };
+    byId("direction").onclick = () => onTurn(this.reverse);
   }
 
   /** A new cut plays by itself, once both labs have measured it, unless motion is unwelcome. */
-  show(cuts, selected) {
-    Object.assign(this, { cuts, selected });
-    const all = cuts.flatMap((cut) => cut?.strips ?? []);
-    const own = all.filter((strip) => strip.connection === selected);
-    const flow = (own.length ? own : all)[Number(this.backwards)] ?? all[0];
+  show(cuts, flow) {
     byId("player").hidden = byId("replay-sides").hidden = !flow;
     if (!flow) return this.pause();
-    const strips = cuts.map((cut) =>
-      cut?.strips.find((s) => s.connection === flow.connection && s.ends[0] === flow.ends[0]),
-    );
+    const strips = cuts.map((cut) => cut?.strips.find((strip) => keyOf(strip) === keyOf(flow)));
+    this.reverse = cuts
+      .flatMap((cut) => cut?.strips ?? [])
+      .find(({ connection, ends }) => connection === flow.connection && ends[0] !== flow.ends[0]);
+    byId("direction").disabled = !this.reverse;
     const routes = strips.flatMap((strip) => [strip?.primary ?? [], strip?.recovery_route ?? []]);
     this.sides.forEach((side, lab) => {
       const scheme = this.schemes.get(cuts[lab]?.summary.scheme);
@@ -106,7 +117,7 @@ class ReplaySide {
     for (const part of [this.root, this.tally, this.timeline]) fill(part);
     const { width, height } = this.root.getBoundingClientRect();
     this.ready = strip && width > 0;
-    if (cut && !strip) fill(this.tally, "Here this flow’s primary misses the cut.");
+    if (cut && !strip) fill(this.tally, `${short(scheme.name)}: this flow’s primary misses the cut.`);
     if (!this.ready) return;
     const { network } = this;
     const names = [...new Set(routes.flat())];
@@ -166,21 +177,21 @@ class ReplaySide {
     this.moments.forEach(({ at }, i) =>
       this.timeline.children[i].classList.toggle("past", at <= now),
     );
-    const past = cut.events.filter((event) => event.at_ms <= now);
+    const reports = cut.events.filter(({ kind, at_ms: at }) => kind === "port-down" && at <= now);
+    const set = new Map(Object.entries(strip.set_ms).filter(([, at]) => at <= now));
     for (const [name, dot] of this.dots) {
-      for (const kind of ["port-down", "installed"])
-        dot.classList.toggle(
-          kind,
-          past.some((event) => event.kind === kind && event.node === name),
-        );
+      dot.classList.toggle(
+        "port-down",
+        reports.some(({ node }) => node === name),
+      );
+      dot.classList.toggle("installed", set.has(name));
     }
-    const waiting = scheme.uses_controller && !past.some(({ kind }) => kind === "installed");
-    this.spare.classList.toggle("idle", waiting);
+    this.spare.classList.toggle("idle", scheme.uses_controller && !set.size && !strip.cut_earlier);
     const lost = strip.lost_ms.filter((at) => at <= now).length;
     const back = strip.arrived_ms.filter((at) => strip.pause_ms?.[1] <= at && at <= now).length;
     fill(
       this.tally,
-      "This flow so far: ",
+      `${short(scheme.name)}, ${now > cut.end_ms ? `when probes ended at ${ms(cut.end_ms)}` : "so far"}: `,
       html("b", { class: lost ? "lost bad" : "lost" }, count(lost)),
       " lost, ",
       html("b", { class: "back" }, count(back)),

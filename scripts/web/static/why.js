@@ -3,7 +3,7 @@
 import { byId, fill, html, setText } from "./dom.js";
 import { blockName, count, letter, pair, short, way } from "./words.js";
 
-/** While the tab is open, the round on it changes only when the reader asks for another. */
+/** While the tab is open, the round on it changes only with the connection, or when asked. */
 export class RoundLesson {
   constructor(setup, fetchRound, onRoute) {
     Object.assign(this, { setup, onRoute, round: null, step: 0, wanted: false });
@@ -12,17 +12,20 @@ export class RoundLesson {
     byId("another").onclick = () => {
       this.wanted = true;
       if (this.latest === this.round) fetchRound();
-      else this.show(this.latest, this.whyNone);
+      else this.show(this.latest, this.selected, this.whyNone);
     };
   }
 
   /** `whyNone` is what to say if no lab has a round to give. */
-  show(latest, whyNone) {
-    Object.assign(this, { latest, whyNone });
-    const reading = !byId("why").hidden && this.round?.steps.length && !this.wanted;
+  show(latest, selected, whyNone) {
+    if (latest?.connection !== selected) latest = null;
+    Object.assign(this, { latest, selected, whyNone });
+    const current = this.round?.connection === selected && this.round.steps.length && !whyNone;
+    const reading = !byId("why").hidden && current && !this.wanted;
     if (latest !== this.round && !reading)
       Object.assign(this, { round: latest, step: 0, wanted: false });
-    setText(byId("another"), latest === this.round ? "Another round" : "Show the newer round");
+    const newer = latest && latest !== this.round;
+    setText(byId("another"), newer ? "Show the newer round" : "Another round");
     this.go(this.step);
   }
 
@@ -30,6 +33,7 @@ export class RoundLesson {
     const { round } = this;
     const { plan, simulated_because: simulated } = this.setup;
     const last = (round?.steps.length ?? 0) - 1;
+    const turned = step !== this.step;
     this.step = Math.max(0, Math.min(last, step));
     byId("back").disabled = this.step === 0;
     byId("next").disabled = this.step >= last;
@@ -40,10 +44,9 @@ export class RoundLesson {
       fill(byId("step"));
       return fill(byId("moral"), this.whyNone ?? excuse(round, plan));
     }
-    const group = plan.groups.find((each) => each.connections.includes(round.connection));
-    const members = group.connections.map((id) => plan.connections.find((each) => each.id === id));
+    const members = round.members.map((id) => plan.connections.find((each) => each.id === id));
     fill(byId("sheet"), table(round, members, this.step));
-    byId("sheet").querySelector(".current").scrollIntoView({ block: "nearest" });
+    if (turned) byId("sheet").querySelector(".current").scrollIntoView({ block: "nearest" });
     const ended = this.step === last;
     fill(byId("moral"), ended ? moral(round, members) : narration(round.steps[this.step]));
     byId("moral").className = `moral ${ended ? round.outcome : ""}`;
@@ -59,6 +62,7 @@ function excuse(round, plan) {
   if (!round) return "Asking the agents for a round…";
   const reason = plan.unprotected.find((each) => each.connection === round.connection)?.reason;
   if (reason) return `This connection is unprotected: ${reason}. Select another.`;
+  if (!round.members.length) return "No two-way group carries this connection. Select another.";
   return "The agents had no finished round to show. Ask for another.";
 }
 

@@ -15,6 +15,17 @@ export const pair = (ends) => ends.map((end) => short(end)).join("–");
 
 export const way = (route) => route.map((node) => short(node)).join(" → ");
 
+/** What was cut or failed, and under which conditions. */
+export function circumstances(cut) {
+  const notes = [
+    cut.node ? `node ${short(cut.node)}` : pair(cut.ends),
+    cut.silent && "silent",
+    !cut.controller && "no controller",
+    cut.other_cuts > 0 && counted(cut.other_cuts, "other cut"),
+  ];
+  return notes.filter(Boolean).join(", ");
+}
+
 /** A group's connections are A, B, C and so on. */
 export function letter(index) {
   return (

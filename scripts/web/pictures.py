@@ -1,0 +1,31 @@
+"""The labs' latest decoded pictures, on their way to the browsers."""
+
+import itertools
+import struct
+from collections import deque
+
+from codedpath.scripts.video.frames import Picture
+
+_HEADER = struct.Struct("!B?II")
+"""The lab, whether the picture is intact, its frame's number, and the JPEG's length."""
+_KEPT = 16
+
+
+class PictureFeed:
+    """Labs write and never wait. A browser that falls behind skips pictures."""
+
+    def __init__(self) -> None:
+        self._latest: deque[tuple[int, bytes]] = deque(maxlen=_KEPT)
+        self._serials = itertools.count(1)
+
+    def post(self, lab: int, picture: Picture) -> None:
+        header = _HEADER.pack(lab, picture.intact, picture.number, len(picture.jpeg))
+        self._latest.append((next(self._serials), header + picture.jpeg))
+
+    def fresh(self, seen: set[int]) -> bytes:
+        """The pictures that are not in `seen`, which is brought up to date."""
+        latest = self._latest.copy()
+        content = b"".join(record for serial, record in latest if serial not in seen)
+        seen.clear()
+        seen.update(serial for serial, _ in latest)
+        return content
