@@ -4,6 +4,7 @@ One process serves every host. It sends numbered, stamped packets on time. The k
 arrivals, so reading them can wait until they are asked for, and takes no time from a short trial.
 """
 
+import errno
 import random
 import resource
 import select
@@ -40,6 +41,8 @@ _CLOCK_CHECK_S: Final = 0.005
 """How often the wall clock is checked for a step, while arrivals are awaited."""
 _clock: Final = time.monotonic_ns
 _SO_NO_CHECK: Final = 11
+_SO_SNDBUFFORCE: Final = 32
+_SEND_BUFFER_BYTES: Final = 1 << 20
 
 
 def payload(run: int, stream: int, number: int, sent_ns: int, size_bytes: int) -> bytes:
@@ -160,6 +163,8 @@ class Prober:
         # Without a UDP checksum, a damaged packet reaches the probe and is counted as such.
         sock.setsockopt(socket.SOL_SOCKET, _SO_NO_CHECK, 1)
         sockets.enlarge(sock)
+        # What waits for ARP must not fill the socket before the kernel's own queue drops it.
+        sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _SEND_BUFFER_BYTES)
         sockets.stamp_arrivals(sock)
         sock.bind((address, 0))
         return sock
@@ -185,8 +190,10 @@ class Prober:
         size_bytes = sender.sizes[number % len(sender.sizes)]
         try:
             sender.send(payload(self._run, sender.index, number, now_ns, size_bytes))
-        except OSError:
-            self._tally.drops += 1
+        except OSError as error:
+            # A host whose ARP goes unanswered has lost the packet to the network, not to the lab.
+            if error.errno != errno.EHOSTUNREACH:
+                self._tally.drops += 1
         sender.events.sent_ns.append(now_ns)
         self._tally.note(now_ns - due_ns)
         sender.number += 1
