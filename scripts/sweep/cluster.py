@@ -2,6 +2,7 @@
 
 import errno
 import hashlib
+import logging
 import socket
 import tempfile
 import threading
@@ -11,12 +12,13 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib import import_module, metadata
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from codedpath.controller.schemes.own_app import APP_PREFIX
 from codedpath.scripts.measure.result import Result
-from codedpath.scripts.sweep.tasks import Finished, KeptLab, Task, as_finished, simulate_task
+from codedpath.scripts.sweep.tasks import Finished, KeptLab, Task, simulate_task
 from codedpath.topo.errors import InputError, JobError
 
 PATIENCE_S = 20
@@ -24,6 +26,7 @@ PATIENCE_S = 20
 IDLE_S = 5
 """A worker keeps its lab this long for the next trial."""
 _MACHINE_LOCK = "\0codedpath-live-trial"
+_DASK_LOGS = ("distributed", "distributed.client", "tornado.application")
 _SAME_VERSION = "Install the same codedpath on the client, the scheduler and every worker."
 
 
@@ -42,24 +45,38 @@ def version() -> str:
 def on_cluster(tasks: Sequence[Task], address: str) -> Finished:
     """Dask runs a lost worker's tasks again elsewhere. Each task still gives one result."""
     with _connected(address) as client:
-        from distributed import KilledWorker
+        from distributed import KilledWorker, as_completed
 
-        executor = client.get_executor(pure=False)
+        failures = KilledWorker, CancelledError, OSError
+        waiting, running = iter(tasks), {}
+        finished: Any = as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
         files = {file: file.read_bytes() for file in {_own_file(task) for task in tasks} if file}
 
-        def submit(task: Task) -> Any:
-            source = files[file] if (file := _own_file(task)) else None
-            text = task.model_dump_json(by_alias=True)
-            return executor.submit(run_on_worker, version(), text, source)
+        def submit(count: int) -> None:
+            for task in islice(waiting, count):
+                source = files[file] if (file := _own_file(task)) else None
+                text = task.model_dump_json(by_alias=True)
+                future = client.submit(run_on_worker, version(), text, source, pure=False)
+                running[future.key] = task
+                finished.add(future)
 
         try:
-            yield from as_finished(tasks, submit, max(64, 4 * sum(client.nthreads().values())))
-        except (KilledWorker, CancelledError, OSError) as error:
+            submit(max(64, 4 * sum(client.nthreads().values())))
+            for future in finished:
+                yield running.pop(future.key), future.result()
+                submit(1)
+        except Exception as error:
+            # A client that has lost its scheduler raises errors of many kinds.
+            if client.status == "running" and not isinstance(error, failures):
+                raise
+            cause = error if client.status == "running" else "Its scheduler is gone."
             raise JobError(
-                f"The cluster at {address} failed: {error} Finished trials are kept. Repeat the "
+                f"The cluster at {address} failed: {cause} Finished trials are kept. Repeat the "
                 "command to resume."
             ) from None
-        client.run(_WorkerLab.release)
+        # A worker that cannot be told is gone, or else closes its lab once that is idle.
+        with suppress(OSError):
+            client.run(_WorkerLab.release, on_error="ignore")
 
 
 @contextmanager
@@ -79,7 +96,7 @@ def _connected(address: str) -> Iterator[Any]:
         raise InputError(
             f"Cannot reach a Dask scheduler at {address} ({error}). Start `dask scheduler`."
         ) from None
-    with client:
+    with _without_dasks_log(), client:
         try:
             client.wait_for_workers(1, timeout=PATIENCE_S)
         except TimeoutError:
@@ -91,6 +108,21 @@ def _connected(address: str) -> Iterator[Any]:
             if not isinstance(found, OSError):
                 _require_version(worker, found, version())
         yield client
+
+
+@contextmanager
+def _without_dasks_log() -> Iterator[None]:
+    """Dask logs a traceback for each failure that is also raised. Only --verbose shows those."""
+    loggers = [logging.getLogger(name) for name in _DASK_LOGS]
+    levels = [logger.level for logger in loggers]
+    if not logging.getLogger(__name__).isEnabledFor(logging.INFO):
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
 def _require_version(worker: str, found: object, wanted: str) -> None:

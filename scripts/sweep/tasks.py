@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, closing
@@ -121,31 +121,26 @@ def simulate_task(task: Task) -> Result:
     return task.labelled(run_trial(simulator, task.trial, faults))
 
 
-def as_finished(
-    tasks: Sequence[Task], submit: Callable[[Task], Future[Any]], most: int
-) -> Finished:
-    """Hand out at most `most` tasks at a time, and give each result as soon as it is there."""
-    waiting, running = iter(tasks), dict[Future[Any], Task]()
-    while True:
-        for task in islice(waiting, most - len(running)):
-            running[submit(task)] = task
-        if not running:
-            return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            yield running.pop(future), future.result()
-
-
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_cores(tasks: Sequence[Task], processes: int | None) -> Finished:
+    """Simulate the tasks, and give each result as soon as it is there."""
     if (processes := min(processes or usable_cores(), len(tasks))) < 2:
         yield from ((task, simulate_task(task)) for task in tasks)
         return
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _follow_parent)
+    waiting = iter(tasks)
+    running: dict[Future[Result], Task] = {}
     try:
-        yield from as_finished(tasks, lambda task: pool.submit(simulate_task, task), 2 * processes)
+        while True:
+            for task in islice(waiting, 2 * processes - len(running)):
+                running[pool.submit(simulate_task, task)] = task
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
     except BrokenProcessPool:
         raise JobError(
             "A simulating process was killed, perhaps for want of memory. Finished trials are "

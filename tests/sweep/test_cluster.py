@@ -130,3 +130,54 @@ def test_a_live_sweep_runs_through_a_worker(scheduler, start_workers, here):
     assert (cpp.simulated, cpp.lost, len(cpp.twin)) == (False, 0, 2)
     assert none.lost > 0
     assert cpp.machine.startswith(os.uname().nodename)
+
+
+def test_a_scheduler_that_dies_gives_one_clear_error(here):
+    """The scheduler has its one worker in its own process, so both are gone at once."""
+    program = (
+        "import time, distributed\n"
+        "with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False,\n"
+        "        protocol='tcp', host='127.0.0.1', dashboard_address='127.0.0.1:0') as local:\n"
+        "    print(local.scheduler_address, flush=True)\n"
+        "    time.sleep(300)\n"
+    )
+    words = ["sweep", "plan.json", "-o", "out", "--simulate", *COARSE, "--schemes", "cpp"]
+    with ExitStack() as stack:
+
+        def started(*command, **streams):
+            process = stack.enter_context(subprocess.Popen(command, text=True, **streams))
+            stack.callback(process.kill)
+            return process
+
+        local = started(sys.executable, "-c", program, stdout=subprocess.PIPE)
+        words += ["--trials", "500", "--scheduler", local.stdout.readline().strip()]
+        client = started(*COMMAND, *words, stderr=subprocess.PIPE)
+        assert any(line.startswith("  3/1500") for line in client.stderr)
+        local.kill()
+        rest = client.communicate(timeout=120)[1]
+    said = [line for line in rest.splitlines() if "/1500, " not in line]
+    assert client.returncode == 1
+    assert len(said) == 1, rest
+    assert said[0].startswith("Error: The cluster at")
+    assert len(trial_files(here / "out")) >= 3
+
+
+def test_a_worker_that_is_lost_after_the_last_trial_spoils_nothing(here, monkeypatch):
+    run = distributed.Client.run
+
+    def losing(client, function, **options):
+        if function is not cluster.version:
+            raise OSError("Timed out trying to connect to the worker")
+        return run(client, function, **options)
+
+    monkeypatch.setattr(distributed.Client, "run", losing)
+    words = ["--simulate", *COARSE, "--schemes", "cpp", "--trials", 1]
+    with distributed.LocalCluster(
+        n_workers=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    ) as local:
+        codedpath("sweep", "plan.json", "-o", "out", *words, "--scheduler", local.scheduler_address)
+    assert len(trial_files(here / "out")) == 3
