@@ -19,18 +19,17 @@ with_lab_options = with_options("settings", LabSettings, "Lab options")
 
 def warn_of_unused(scheme: "Scheme", settings: dict[str, Any]) -> None:
     """Name the options that were given, and that this scheme has no use for."""
-    used = {
-        "ambulance": scheme.two_way,
-        "hitless": scheme.sends_ahead,
-    }
-    for name, applies in used.items():
-        if settings.get(name) and not applies:
-            warn(f"--{name} does nothing under {scheme.name}.")
+    from codedpath.scripts.measure.relevance import affects
+
+    for name, value in settings.items():
+        if not affects(name, scheme):
+            flag = f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
+            warn(f"{flag} does nothing under {scheme.name}.")
 
 
 @contextmanager
 def started_lab(
-    plan: "Plan", scheme: str, settings: dict[str, Any], **others: Any
+    plan: "Plan", scheme: str, settings: dict[str, Any], *, warn_unused: bool = True, **others: Any
 ) -> Iterator["Lab"]:
     """A running lab. `others` are its `name` and `use`."""
     from codedpath.scripts.lab.requirements import require_lab
@@ -39,7 +38,8 @@ def started_lab(
     from codedpath.scripts.lab.lab import Lab
 
     lab = Lab(plan, scheme, **others, **settings)
-    warn_of_unused(lab.scheme, settings)
+    if warn_unused:
+        warn_of_unused(lab.scheme, settings)
     with ExitStack() as stack:
         with progress(f"Starting a lab of {len(plan.network.nodes)} switches"):
             stack.enter_context(lab)

@@ -1,5 +1,6 @@
 """`codedpath plan`, `verify`, `times` and `reproduce`. None needs root or Linux."""
 
+import os
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -21,7 +22,10 @@ _INPUT, _MODEL = "Input options (docs/inputs.md)", "Model options"
 
 RuleName = Literal["strict", "extended"]
 PartitionSize = Annotated[
-    int, Option(metavar="N", help="The most connections in one partition of the paper's method.")
+    int | None,
+    Option(
+        metavar="N", help="Connections in a partition of the paper's method.", show_default="20"
+    ),
 ]
 DetectMs = Annotated[float, Option(help="F: the time to detect a cut.", rich_help_panel=_MODEL)]
 Transparent = Annotated[
@@ -97,7 +101,7 @@ def plan(
     seed: Annotated[
         int, Option(metavar="N", help="For the search, the partitions and gravity traffic.")
     ] = 0,
-    partition_size: PartitionSize = 20,
+    partition_size: PartitionSize = None,
     write_lp: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the covering program, in LP format.")
     ] = None,
@@ -135,6 +139,8 @@ def plan(
     traffic = load_demands(
         topology, demands, unit=unit, seed=seed, warn=warn, encoding=encoding, decimal=decimal
     )
+    if (encoding or decimal) and not any(map(_is_file, (network, demands, risks))):
+        warn(f"--{'encoding' if encoding else 'decimal'} does nothing here, since no file is read.")
     shared_risks = (
         () if risks is None else load_risks(risks, topology.network, warn=warn, encoding=encoding)
     )
@@ -251,9 +257,10 @@ def reproduce(
         bool, Option("--quick", help="One partition, and half the joint method's time.")
     ] = False,
     partitions: Annotated[
-        int, Option(min=1, metavar="N", help="How many random partitions to average over.")
-    ] = 10,
-    partition_size: PartitionSize = 20,
+        int | None,
+        Option(min=1, metavar="N", help="Random partitions to average over.", show_default="10"),
+    ] = None,
+    partition_size: PartitionSize = None,
     time_limit: Annotated[
         float, Option(metavar="S", help="For the joint method, on each table.")
     ] = 10,
@@ -265,6 +272,7 @@ def reproduce(
     """Print the paper's Tables I to IV beside our run of its method and the joint method."""
     from codedpath.planning.paper.published import TABLES
     from codedpath.planning.paper.reproduction import SHARED_NOTES, reproduce_table
+    from codedpath.planning.part import PARTITION_SIZE
     from codedpath.planning.restoration import Equipment
     from codedpath.scripts.cli.planview import print_reproduction
 
@@ -277,8 +285,8 @@ def reproduce(
         with progress(f"Table {published.number}") as tell:
             done = reproduce_table(
                 published,
-                partitions=1 if quick else partitions,
-                partition_size=partition_size,
+                partitions=partitions or (1 if quick else 10),
+                partition_size=PARTITION_SIZE if partition_size is None else partition_size,
                 time_limit_s=time_limit / 2 if quick else time_limit,
                 seed=seed,
                 equipment=equipment,
@@ -293,6 +301,11 @@ def _schemes(words: list[str] | None) -> list["Scheme"]:
     from codedpath.controller.schemes import scheme_named
 
     return [scheme_named(name) for word in words or () for name in word.split(",")]
+
+
+def _is_file(word: str | None) -> bool:
+    """Whether it names a file, or a part of one as FILE:PART."""
+    return any(map(os.path.exists, (word, word.rpartition(":")[0]))) if word else False
 
 
 def _is_same_file(path: Path, other: str) -> bool:

@@ -52,6 +52,8 @@ def read_positions(draft: Draft, names: Mapping[str, str]) -> Positions:
     points = _read_points(draft, pairs, names)
     if len(points) > 1 and len(set(points.values())) == 1:
         points = {}  # what programs write when they know no positions
+    if draft.reading.coordinates and not points:
+        draft.reading.warn("no node has a position, so --coordinates does nothing.")
     outside = sorted(node_id for node_id, point in points.items() if not _on_globe(point))
     if draft.reading.coordinates is not None:
         on_globe = draft.reading.coordinates == "degrees"
