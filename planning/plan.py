@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
 from codedpath.topo.network import Ends, Network, Route, span_key, spans_of
 from codedpath.topo.storage import Record
+from codedpath.topo.viewed import Viewed, views
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PLAN_FORMAT = 1
 
@@ -122,8 +126,14 @@ class Spare(Record):
     p_cycle_lower_bound: float | None = _optional()
 
 
-class Plan(Record):
-    """A network, its connections, and what each kind of protection needs to know about them."""
+class Plan(Viewed, Record):
+    """A network, its connections, and what each kind of protection needs to know about them.
+
+    >>> plan = make_plan("cost239", "gravity:3")
+    >>> len(plan.connections), len(plan.network.spans)
+    (3, 26)
+    >>> figure = plan.plot()
+    """
 
     format: int = PLAN_FORMAT
     rule: Rule
@@ -174,6 +184,15 @@ class Plan(Record):
         """A new plan with these spare capacities and fields, and nothing cached from this one."""
         kept = {name: getattr(self, name) for name in Plan.model_fields}
         return Plan.model_validate(kept | fields | {"spare": self.spare.model_copy(update=spare)})
+
+    def plot(self, scheme: str = "cpp") -> "Figure":
+        """A map of the capacity that a scheme takes on each span, and of its groups' trees."""
+        figure: Figure = views().plot_plan(self, scheme)
+        return figure
+
+    def _in_brief(self) -> str:
+        counts = f"{len(self.connections):,} connections in {len(self.groups):,} groups"
+        return f"{self.network.name}, {len(self.network.spans):,} spans, {counts}, {self.rule} rule"
 
     def busiest_span(self) -> Ends:
         """The span that the most primaries cross."""

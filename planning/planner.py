@@ -49,7 +49,7 @@ def make_plan(
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
     warn: Warn = python_warning,
-    partition_size: int = PARTITION_SIZE,
+    partition_size: int | None = None,
     interruptible: bool = True,
     write_lp: str | Path | None = None,
 ) -> Plan:
@@ -67,6 +67,10 @@ def make_plan(
     True
     """
     start = time.monotonic()
+    if partition_size is None:
+        partition_size = PARTITION_SIZE
+    elif method != "paper":
+        warn("--partition-size does nothing without --method paper.")
     _check_options(method, rule, max_path_km, time_limit_s, partition_size)
     run = _Run(start, time_limit_s, progress, warn)
     search = SearchOptions(
@@ -83,7 +87,7 @@ def make_plan(
     if write_lp and method == "paper":
         raise InputError("The paper's method has no covering program. Leave out --write-lp.")
     parts = _parts(with_schemes)
-    network, demands = _read(network, demands, seed, warn)
+    network, demands = read_input(network, demands, seed, warn)
     risks = _read_risks(risks, network, warn)
     if risks and method == "paper":
         raise InputError("The paper's method knows no risks. Leave out --risks or --method paper.")
@@ -207,7 +211,7 @@ def _read_risks(
     return tuple(listed.values())
 
 
-def _read(
+def read_input(
     source: "Network | Topology | str | Path | nx.Graph",
     demands: Iterable[Demand] | str | Path | None,
     seed: int,

@@ -19,7 +19,13 @@ TRANSPARENT_NODE_MS = 0.01
 
 @dataclass(frozen=True)
 class Equipment:
-    """The optical equipment whose times the paper's formulas model."""
+    """The optical equipment whose times the paper's formulas model.
+
+    >>> plan = make_plan("cost239", "gravity:3")
+    >>> fast, slow = (next(predict_times(plan, Equipment(x_ms=x))) for x in (1, 10))
+    >>> round(slow.spp1_ms - fast.spp1_ms), round(slow.cpp_ms - fast.cpp_ms)
+    (9, 0)
+    """
 
     x_ms: float = 1.0
     """X: the time to configure and test a cross-connect."""
@@ -64,7 +70,13 @@ class Prediction(NamedTuple):
 
 
 def predict_times(plan: Plan, equipment: Equipment | None = None) -> Iterator[Prediction]:
-    """One prediction for each protected connection, direction, and span of its primary."""
+    """One prediction for each protected connection, direction, and span of its primary.
+
+    >>> plan = make_plan("cost239", "gravity:3")
+    >>> worst = max(predict_times(plan), key=lambda row: row.cpp_ms)
+    >>> worst.cpp_ms < 50
+    True
+    """
     equipment = equipment or Equipment()
     for group in plan.groups:
         members = [plan.connection_by_id[number] for number in group.connections]

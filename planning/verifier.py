@@ -22,7 +22,14 @@ class DoubleCut(NamedTuple):
 
 
 def verify_plan(plan: Plan) -> None:
-    """Raise `InputError`, naming the fault, unless the plan survives each single cut and risk."""
+    """Raise `InputError`, naming the fault, unless the plan survives each single cut and risk.
+
+    >>> plan = make_plan("cost239", "gravity:3")
+    >>> verify_plan(plan)
+    >>> verify_plan(plan.with_parts({}, groups=[]))
+    Traceback (most recent call last):
+    codedpath.topo.errors.InputError: The plan is not valid: ...
+    """
     _check_connections(plan)
     _check_membership(plan)
     _check_risks(plan)
@@ -31,7 +38,13 @@ def verify_plan(plan: Plan) -> None:
 
 
 def double_cuts(plan: Plan) -> Iterator[DoubleCut]:
-    """What each pair of spans does to a verified plan, once the ends have seen the cuts."""
+    """What each pair of spans does to a verified plan, once the ends have seen the cuts.
+
+    >>> plan = make_plan("cost239", "gravity:3")
+    >>> harmful = [cut.spans for cut in double_cuts(plan) if cut.undecodable]
+    >>> 0 < len(harmful) < 26 * 25 / 2
+    True
+    """
     survival = Survival(plan)
     for one, two in combinations(plan.network.spans, 2):
         down = frozenset((one.key, two.key))

@@ -5,11 +5,24 @@ from collections.abc import Iterable
 
 
 class InputError(Exception):
-    """Bad input or a missing requirement: exit status 2."""
+    """Bad input or a missing requirement: exit status 2.
+
+    >>> try:
+    ...     load_plan("missing.json")
+    ... except InputError as error:
+    ...     print(error)
+    Cannot read the plan missing.json: No such file or directory.
+    """
 
 
 class JobError(Exception):
-    """The input was good but the job failed: exit status 1."""
+    """The input was good but the job failed: exit status 1.
+
+    >>> try:
+    ...     plan = make_plan("cost239", "gravity:3")
+    ... except JobError as error:
+    ...     print("The solver failed:", error)
+    """
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -83,7 +83,14 @@ class Outage:
 
 
 class Scheme:
-    """A way to protect connections. This one does nothing, which shows that a cut is real."""
+    """A way to protect connections. This one does nothing, which shows that a cut is real.
+
+    >>> class Mine(Scheme):
+    ...     name = "mine"
+    >>> plan = make_plan("cost239", "gravity:3")
+    >>> Simulator(plan, Mine()).measure(plan.busiest_span()).lost > 0
+    True
+    """
 
     name = "none"
     description = "no protection"

@@ -40,12 +40,12 @@ def sweep(
     """Cut each span under each scheme, several times. Repeat the command to resume."""
     from codedpath.planning.planfile import load_plan
     from codedpath.scripts.report.terminal import print_study
-    from codedpath.scripts.sweep.presets import run_sweep
+    from codedpath.scripts.sweep.presets import run_sweep, study_in
 
     request = checked(SweepRequest, **asked)
     with _resumable():
         run_sweep(load_plan(plan_file), output, request, settings | probes, console)
-    study = _study_in(output)
+    study = study_in(output, console)
     study.save_tables(output)
     print_study(study, console.out)
     console.say(f"For the figures: codedpath report {shlex.quote(str(output))} -o report.html")
@@ -68,7 +68,7 @@ def compare(
     """Plan each scheme from cheapest to fastest, cut every span, and write DIR/report.html."""
     from codedpath.scripts.report.page import save_report
     from codedpath.scripts.report.terminal import print_study
-    from codedpath.scripts.sweep.presets import run_comparison
+    from codedpath.scripts.sweep.presets import run_comparison, study_in
 
     request = checked(CompareRequest, **asked)
     with _resumable():
@@ -77,7 +77,7 @@ def compare(
         console.say(f"The plans are in {output / 'plans'}")
         return
     with console.progress("Making the report") as tell:
-        study = _study_in(output)
+        study = study_in(output, console)
         save_report(study, output / "report.html", tell)
     print_study(study, console.out)
     console.say(f"Wrote {output / 'report.html'}")
@@ -91,18 +91,6 @@ def _resumable() -> Iterator[None]:
     except KeyboardInterrupt:
         console.err.print("Stopped. Finished trials are kept. Repeat the command to resume.")
         raise
-
-
-def _study_in(folder: Path) -> "Study":
-    from codedpath.scripts.report.sources import find_sources
-    from codedpath.scripts.report.study import read_study
-
-    with find_sources([folder]) as found:
-        found.sources = [s for s in found.sources if s.path.parent != folder]
-        study = read_study(found)
-    for note in study.notes:
-        console.warn(note)
-    return study
 
 
 def _require_a_valid_trial(study: "Study") -> None:

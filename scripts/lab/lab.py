@@ -69,8 +69,12 @@ _RATE_SAMPLE_NS = 250_000_000
 class Lab:
     """A plan, live: switches, controller, agents and spans, in namespaces of their own.
 
-        with Lab(plan, scheme="cpp") as lab:
-            result = lab.measure(cut=("Paris", "Zurich"))
+    >>> import networkx
+    >>> plan = make_plan(networkx.Graph([(a, b, {"km": 100}) for a, b in ["AB", "BC", "CA"]]))
+    >>> with Lab(plan, scheme="cpp", round_ms=5) as lab:
+    ...     result = lab.measure(cut=("A", "B"), rate_pps=100)
+    >>> result.lost
+    0
 
     The other keywords are the fields of `LabSettings`. A lab with a `name` can also be reached
     from the command line, by `--lab NAME`.

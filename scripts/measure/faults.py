@@ -11,7 +11,12 @@ from codedpath.topo.storage import Record
 
 
 class Cut(Record):
-    """A cut span. A one-way cut takes `ends[0]` to `ends[1]` only, and keeps the carrier up."""
+    """A cut span. A one-way cut takes `ends[0]` to `ends[1]` only, and keeps the carrier up.
+
+    >>> cut = Cut(ends=("Paris", "Zurich"), one_way=True)
+    >>> cut.takes(("London", "Paris", "Zurich")), cut.takes(("Zurich", "Paris"))
+    (True, False)
+    """
 
     ends: Ends
     silent: bool = False

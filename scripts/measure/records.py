@@ -25,6 +25,9 @@ class Packets(Record):
             raise ValueError("a packet arrived that was never sent")
         return self
 
+    def __repr__(self) -> str:
+        return f"<Packets: {len(self.sent_us):,} sent, {len(self.arrived):,} arrived>"
+
     def first_arrivals(self) -> dict[int, int]:
         """When each packet first arrived, by its number, in order of arrival."""
         first: dict[int, int] = {}

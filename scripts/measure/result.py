@@ -4,6 +4,7 @@ import os
 import platform
 from importlib import metadata
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
@@ -13,6 +14,10 @@ from codedpath.scripts.measure.records import Packets
 from codedpath.scripts.measure.settings import Settings
 from codedpath.topo.network import Ends
 from codedpath.topo.storage import Record, read_record, write_record
+from codedpath.topo.viewed import Viewed, views
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 RESULT_FORMAT = 1
 
@@ -122,8 +127,16 @@ class Attempt(Record):
     invalid_because: tuple[str, ...]
 
 
-class Result(Record):
-    """One trial: what was broken, what each flow saw, and whether the figures can be trusted."""
+class Result(Viewed, Record):
+    """One trial: what was broken, what each flow saw, and whether the figures can be trusted.
+
+    >>> plan = make_plan("cost239", "gravity:3")
+    >>> result = Simulator(plan, "spp1").measure(plan.busiest_span())
+    >>> flows = result.to_pandas()
+    >>> int(flows.lost.sum()) == result.lost > 0
+    True
+    >>> figure = result.plot()
+    """
 
     format: int = RESULT_FORMAT
     scheme: str
@@ -180,12 +193,41 @@ class Result(Record):
         """Packets that arrived twice, out of order or damaged."""
         return sum(flow.duplicated + flow.reordered + flow.corrupted for flow in self.flows)
 
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame` with a row for each flow, and the columns of `flows.csv`."""
+        return views().flows_frame(self)
+
+    def plot(self) -> "Figure":
+        """Each packet's delay around the cut, and the lost ones."""
+        figure: Figure = views().plot(self)
+        return figure
+
+    def _in_brief(self) -> str:
+        faults = self.faults or Faults(cuts=(self.cut,) if self.cut else ())
+        origin = "simulated" if self.simulated else "measured"
+        return (
+            f"{self.scheme}, {faults.describe()}, {origin if self.valid else 'INVALID'}, "
+            f"{len(self.affected):,} of {len(self.flows):,} flows affected, {self.lost:,} lost"
+        )
+
 
 def load_result(path: str | Path) -> Result:
+    """Read a result. A damaged one raises `InputError`.
+
+    >>> plan = make_plan("cost239", "gravity:3")
+    >>> save_result(Simulator(plan).measure(plan.busiest_span()), "result.json")
+    >>> load_result("result.json").lost
+    0
+    """
     return read_record(Path(path), Result, RESULT_FORMAT)
 
 
 def save_result(result: Result, path: str | Path) -> None:
+    """Write a result, whole or not at all.
+
+    >>> plan = make_plan("cost239", "gravity:3")
+    >>> save_result(Simulator(plan).measure(plan.busiest_span()), "result.json")
+    """
     write_record(Path(path), result)
 
 

@@ -30,6 +30,12 @@ if TYPE_CHECKING:
     from codedpath.scripts.measure.result import Result as Result
     from codedpath.scripts.measure.result import load_result as load_result
     from codedpath.scripts.measure.result import save_result as save_result
+    from codedpath.scripts.report.study import Study as Study
+    from codedpath.scripts.report.views import plot as plot
+    from codedpath.scripts.simulation.simulator import Simulator as Simulator
+    from codedpath.scripts.sweep.api import compare as compare
+    from codedpath.scripts.sweep.api import load_study as load_study
+    from codedpath.scripts.sweep.api import sweep as sweep
     from codedpath.topo.errors import InputError as InputError
     from codedpath.topo.errors import JobError as JobError
     from codedpath.topo.readers import load_demands as load_demands
@@ -46,24 +52,44 @@ _MODULES = {
     "Plan": "planning.plan",
     "Result": "scripts.measure.result",
     "Scheme": "controller.schemes",
+    "Simulator": "scripts.simulation.simulator",
+    "Study": "scripts.report.study",
+    "compare": "scripts.sweep.api",
     "double_cuts": "planning.verifier",
     "load_demands": "topo.readers",
     "load_network": "topo.readers",
     "load_plan": "planning.planfile",
     "load_result": "scripts.measure.result",
+    "load_study": "scripts.sweep.api",
     "make_plan": "planning.planner",
+    "plot": "scripts.report.views",
     "predict_times": "planning.restoration",
     "save_plan": "planning.planfile",
     "save_result": "scripts.measure.result",
+    "sweep": "scripts.sweep.api",
     "verify_plan": "planning.verifier",
 }
+
+if not TYPE_CHECKING:  # a type checker takes the names from the imports above
+    __all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'codedpath' has no attribute {name!r}")
-    return getattr(import_module(f"codedpath.{_MODULES[name]}"), name)
+    try:
+        return getattr(import_module(f"codedpath.{_MODULES[name]}"), name)
+    except (ImportError, AttributeError, OSError):
+        if name != "Lab":
+            raise
+        return _lab_that_cannot_start
+
+
+def _lab_that_cannot_start(*arguments: Any, **settings: Any) -> None:
+    """Stands for `Lab` where its modules cannot be imported, so that `import *` works there."""
+    import_module("codedpath.scripts.lab.requirements").require_root()
+    import_module("codedpath.scripts.lab.lab")  # which raises the cause again
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_MODULES})
+    return sorted(_MODULES)

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePath
+from typing import TYPE_CHECKING, Any, Literal
 
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.settings import LIVE_ONLY
@@ -11,17 +12,34 @@ from codedpath.scripts.report.grouping import DEFAULTS, Experiment, by_load, exp
 from codedpath.scripts.report.sources import Found
 from codedpath.scripts.report.summary import TrialSummary, summarise
 from codedpath.scripts.report.table import csv_lines
-from codedpath.scripts.report.tidy import FLOW_COLUMNS, flow_rows, load_trials, save_trials
+from codedpath.scripts.report.tidy import (
+    FLOW_COLUMNS,
+    flow_rows,
+    load_trials,
+    save_trials,
+    trials_csv,
+)
 from codedpath.scripts.report.tradeoff import Tradeoff, tradeoffs_of
-from codedpath.scripts.report.wording import counted, printable
+from codedpath.scripts.report.wording import counted, listed, printable
 from codedpath.scripts.sweep.manifest import TWINS_FOLDER
 from codedpath.topo.errors import InputError
 from codedpath.topo.storage import write_file
+from codedpath.topo.viewed import Viewed, views
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True)
-class Study:
-    """All the trials that a report is about, grouped for comparison."""
+@dataclass(frozen=True, repr=False)
+class Study(Viewed):
+    """All the trials that a report is about, grouped for comparison.
+
+    >>> plan = make_plan("cost239", "gravity:3")
+    >>> save_result(Simulator(plan).measure(plan.busiest_span()), "runs/one.json")
+    >>> study = load_study("runs")
+    >>> len(study.to_pandas("flows")), len(study.to_pandas("trials"))
+    (6, 1)
+    """
 
     trials: list[TrialSummary]
     experiments: list[Experiment]
@@ -38,7 +56,33 @@ class Study:
 
     def save_tables(self, folder: Path) -> None:
         save_trials(self.trials, folder / "trials.csv")
-        write_file(folder / "flows.csv", b"".join([csv_lines([FLOW_COLUMNS]), *self.flow_lines]))
+        write_file(folder / "flows.csv", self._flows_csv())
+
+    def save_report(self, page: str | Path) -> None:
+        """Write the page that `codedpath report` writes."""
+        views().write_report(self, Path(page))
+
+    def to_pandas(self, rows: Literal["flows", "trials"] = "flows") -> Any:
+        """A `pandas.DataFrame` of `flows.csv` or of `trials.csv`."""
+        if rows not in ("flows", "trials"):
+            raise InputError(f"A study has tables of 'flows' and 'trials', not of {rows!r}.")
+        return views().data_frame(self._flows_csv() if rows == "flows" else trials_csv(self.trials))
+
+    def plot(self, against: str | None = None, index: int = 0) -> "Figure":
+        """Spare capacity against restoration, or restoration and loss `against` a varied setting.
+
+        Trials that cannot share a chart, such as two kinds of cut, have one each: see `index`.
+        """
+        figure: Figure = views().plot_study(self, against, index)
+        return figure
+
+    def _flows_csv(self) -> bytes:
+        return b"".join([csv_lines([FLOW_COLUMNS]), *self.flow_lines])
+
+    def _in_brief(self) -> str:
+        schemes = listed(sorted({trial.scheme for trial in self.trials}))
+        networks = listed(sorted({trial.network for trial in self.trials}))
+        return printable(f"{counted(len(self.trials), 'trial')} of {schemes} on {networks}", 200)
 
 
 def read_study(found: Found) -> Study:

@@ -47,10 +47,14 @@ _COLUMNS: list[Col[TrialSummary]] = [
 
 
 def comparison_table(results: Sequence[Result]) -> rich.table.Table:
+    return result_table(results).terminal()
+
+
+def result_table(results: Sequence[Result]) -> Table:
     """One row for each result. Times are over the affected flows."""
     trials = [summarise(result) for result in results]
     notes = [printable(f"{printable(t.scheme, 20)}: {note}") for t in trials for note in _notes(t)]
-    return Table(_COLUMNS, trials, "\n".join([*notes, basis_of(trials)])).terminal()
+    return Table(_COLUMNS, trials, "\n".join([*notes, basis_of(trials)]))
 
 
 def print_study(study: Study, console: Console) -> None:

@@ -98,17 +98,21 @@ def flow_rows(result: Result, trial: TrialSummary) -> Iterator[list[object]]:
 
 
 def save_trials(trials: Sequence[TrialSummary], path: Path) -> None:
+    write_file(path, trials_csv(trials))
+
+
+def trials_csv(trials: Sequence[TrialSummary]) -> bytes:
     names = {name for trial in trials for name in trial.settings} | Settings.model_fields.keys()
     settings = sorted(names - {column.title for column in _SHARED})
     rows = sorted(trials, key=lambda t: (t.cut_kind, t.scheme, str(t.span), t.identity))
-    write_file(path, Table([*_SHARED, *map(_setting, settings), *_FIGURES], rows).csv())
+    return Table([*_SHARED, *map(_setting, settings), *_FIGURES], rows).csv()
 
 
 def load_trials(path: Path) -> list[TrialSummary]:
     """The trials that `save_trials` wrote. They have no packets, health or plan."""
     advice = "Name a sweep's folder or its trials.csv, or a file that `report --csv` wrote."
     try:
-        rows = csv.DictReader(io.StringIO(path.read_text("utf-8-sig"), newline=""), strict=True)
+        rows = csv.DictReader(io.StringIO(path.readunguarded("utf-8-sig"), newline=""), strict=True)
         adapter = TypeAdapter(TrialSummary)
         return [adapter.validate_python(_fields(row, path)) for row in rows]
     except InputError:
@@ -125,7 +129,7 @@ def load_trials(path: Path) -> list[TrialSummary]:
 def _fields(cells: dict[str, str], path: Path) -> dict[str, object]:
     if None in cells or None in cells.values():
         raise ValueError("it has more or fewer cells than the header")
-    row = {_text(name): _text(cell) for name, cell in cells.items()}
+    row = {unguarded(name): unguarded(cell) for name, cell in cells.items()}
     kind = row["cut_kind"]
     if kind not in ("none", "carrier", "silent", "one-way"):
         raise ValueError(f"there is no kind of cut {kind!r}")
@@ -161,6 +165,6 @@ def _value(cell: str) -> object:
     return value if isinstance(value, int | float) else cell
 
 
-def _text(cell: str) -> str:
+def unguarded(cell: str) -> str:
     guarded = cell.startswith("'") and cell[1:].lstrip().startswith(FORMULA_STARTS)
     return cell[1:] if guarded else cell

@@ -49,12 +49,19 @@ class Simulator:
 
     The same calls with the same seed always give the same events.
 
-        simulator = Simulator(plan, "cpp")
-        stream = simulator.probe(0, "London", rate_pps=200)
-        simulator.advance_to(100)
-        simulator.cut(Cut(ends=("London", "Paris")))
-        simulator.advance_to(300)
-        events = stream.take()
+    >>> plan = make_plan("cost239", "gravity:3")
+    >>> Simulator(plan, "cpp", round_ms=2).measure(cut=plan.busiest_span()).lost
+    0
+
+    Other keywords are the fields of `LabSettings`, as for `Lab`. It can also be stepped by hand:
+
+    >>> simulator, first = Simulator(plan, "cpp"), plan.connections[0]
+    >>> stream = simulator.probe(first.id, first.ends[0], rate_pps=200)
+    >>> simulator.advance_to(100)
+    >>> simulator.cut(Cut(ends=first.primary[:2]))
+    >>> simulator.advance_to(300)
+    >>> len(stream.take().arrived) > 50
+    True
     """
 
     simulated = True
@@ -69,10 +76,12 @@ class Simulator:
         seed: int = 0,
         use: Use = MEASURING,
         clocks_ns: Mapping[str, int] | None = None,
+        **others: Any,
     ) -> None:
         """`clocks_ns` is what agents' own clocks read at the start, by node. The default is 0."""
         self.plan, self._seed, self._clocks_ns = plan, seed, clocks_ns or {}
-        self._build(scheme_named(scheme), settings or LabSettings(), use)
+        asked = checked(LabSettings, **dict(settings or ()) | others) if others else settings
+        self._build(scheme_named(scheme), asked or LabSettings(), use)
 
     def _build(self, scheme: Scheme, asked: LabSettings, use: Use) -> None:
         if asked.app or asked.controller:

@@ -26,7 +26,7 @@ PATIENCE_S = 20
 IDLE_S = 5
 """A worker keeps its lab this long for the next trial."""
 _MACHINE_LOCK = "\0codedpath-live-trial"
-_DASK_LOGS = ("distributed", "distributed.client", "tornado.application")
+_DASK_LOGS = ("distributed", "distributed.client", "tornado.application", "asyncio")
 _SAME_VERSION = "Install the same codedpath on the client, the scheduler and every worker."
 
 

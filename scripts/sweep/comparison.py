@@ -5,21 +5,25 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
+
+import networkx as nx
 
 from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
 from codedpath.planning.plan import Plan
 from codedpath.planning.planfile import load_plan, save_plan
-from codedpath.planning.planner import make_plan
+from codedpath.planning.planner import make_plan, read_input
 from codedpath.scripts.measure.result import load_result
 from codedpath.scripts.sweep.design import PlanKey
 from codedpath.scripts.sweep.folder import stored_trials
 from codedpath.scripts.sweep.manifest import PLANS_FOLDER, Sweep, digest, plan_digest
 from codedpath.topo.errors import InputError, suggestion
 from codedpath.topo.network import Demand, Network, span_key
-from codedpath.topo.readers.load import load_demands, load_network
+from codedpath.topo.readers.traffic import Topology
 
 POINTS = ("cheapest", "middle", "fastest")
+
+Source: TypeAlias = "str | Path | Plan | Network | Topology | nx.Graph"
 
 
 def point_named(word: str) -> str:
@@ -46,10 +50,13 @@ class NetworkTraffic:
         return digest("".join(texts))
 
 
-def read_traffic(source: str, demands: str | None, warn: Callable[[str], None]) -> NetworkTraffic:
+def read_traffic(
+    source: Source, demands: str | None, warn: Callable[[str], None]
+) -> NetworkTraffic:
     """A plan may stand for its network, so that every input option of `plan` serves here too."""
-    if _is_plan(source):
-        plan = load_plan(source)
+    if isinstance(source, str | Path) and _is_plan(source):
+        source = load_plan(source)
+    if isinstance(plan := source, Plan):
         if demands or plan.risks:
             raise InputError(
                 "compare takes a plan's network and traffic as they are, and cuts single spans. "
@@ -57,11 +64,10 @@ def read_traffic(source: str, demands: str | None, warn: Callable[[str], None]) 
             )
         units = Counter(connection.ends for connection in plan.connections)
         return NetworkTraffic(plan.network, [Demand(ends=e, units=n) for e, n in units.items()])
-    topology = load_network(source, warn=warn)
-    return NetworkTraffic(topology.network, load_demands(topology, demands, warn=warn))
+    return NetworkTraffic(*read_input(source, demands, 0, warn))
 
 
-def _is_plan(source: str) -> bool:
+def _is_plan(source: str | Path) -> bool:
     try:
         with open(source, "rb") as file:
             return re.match(rb'\s*{\s*"format"', file.read(100)) is not None

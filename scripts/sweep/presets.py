@@ -14,8 +14,10 @@ from codedpath.controller.schemes.own_app import APP_PREFIX
 from codedpath.planning.plan import Plan
 from codedpath.scripts.lab.requirements import require_lab
 from codedpath.scripts.measure.settings import LIVE_ONLY
+from codedpath.scripts.report.sources import find_sources
+from codedpath.scripts.report.study import Study, read_study
 from codedpath.scripts.sweep import choices
-from codedpath.scripts.sweep.comparison import POINTS, PlanStore, point_named, read_traffic
+from codedpath.scripts.sweep.comparison import POINTS, PlanStore, Source, point_named, read_traffic
 from codedpath.scripts.sweep.design import Design, Point, Values, distinct_schemes
 from codedpath.scripts.sweep.folder import claimed, stored_sweep
 from codedpath.scripts.sweep.manifest import COMPARISON_NAME, MANIFEST_NAME, Sweep, plan_digest
@@ -60,7 +62,7 @@ def run_sweep(
 
 
 def run_comparison(
-    source: str,
+    source: Source,
     folder: Path,
     request: CompareRequest,
     settings: Mapping[str, Any],
@@ -74,7 +76,7 @@ def run_comparison(
     spans = choices.spans(request.spans, network) or [span.ends for span in network.spans]
     usual = usual.but(spans=choices.in_order(spans, network, directed=False), trials=1)
     names = _schemes(request, given, [name for name in scheme_names() if name != Scheme.name])
-    design = _design(usual, _compared(names, request), request, given, console)
+    design = _design(usual, _compared(names, request, console), request, given, console)
     wanted = Sweep(
         traffic_digest=traffic.digest, rule=rule or "strict", design=design, trial=design.probes
     )
@@ -88,6 +90,16 @@ def run_comparison(
             plans = PlanStore(folder, traffic, wanted, limit_s, tell, console.warn).plans()
         if not request.plan_only:
             runner.run(plans)
+
+
+def study_in(folder: Path, console: Console) -> Study:
+    """The folder's own trials. Files that a user has put beside them are left out."""
+    with find_sources([folder]) as found:
+        found.sources = [source for source in found.sources if source.path.parent != folder]
+        study = read_study(found)
+    for note in study.notes:
+        console.warn(note)
+    return study
 
 
 def _schemes(request: Request, given: Values, usual: Sequence[str]) -> list[str]:
@@ -107,6 +119,10 @@ def _design(
     live += [case.scheme for case in cases if case.scheme.startswith(APP_PREFIX)]
     if request.simulate and live:
         raise InputError(f"{live[0]} needs a live lab. Leave out either it or --simulate.")
+    if request.simulate and not request.twins:
+        console.warn("--no-twins does nothing with --simulate. Only measured trials have twins.")
+    if request.processes and not (request.simulate or request.twins):
+        console.warn("--processes does nothing here, since nothing is simulated.")
     given = {name: values for name, values in given.items() if name not in AS_SCHEMES}
     design = usual.but(trials=request.trials or usual.trials, simulated=request.simulate)
     design = design.with_settings(given).over(cases)
@@ -115,7 +131,7 @@ def _design(
     return design
 
 
-def _compared(schemes: Sequence[str], request: CompareRequest) -> list[Point]:
+def _compared(schemes: Sequence[str], request: CompareRequest, console: Console) -> list[Point]:
     """Each scheme on each plan that can differ for it, under each kind of cut."""
     points = [point_named(word) for word in choices.items("--plans", request.plans)]
     points = points or list(POINTS[::2] if request.quick else POINTS)
@@ -133,6 +149,10 @@ def _compared(schemes: Sequence[str], request: CompareRequest) -> list[Point]:
         its_seeds = seeds if scheme.speed_limit or scheme.plan_options else seeds[:1]
         for seed, point, kind in product(its_seeds, its_points, kinds):
             cases.append(Point(scheme=name, plan_point=point, plan_seed=seed, kind=kind))
+    if request.plans and not {*points} <= {case.plan_point for case in cases}:
+        console.warn("--plans does nothing here. Each of these schemes has only one plan.")
+    if not {*seeds} <= {case.plan_seed for case in cases}:
+        console.warn("Only the first of --seeds is used. None of these schemes needs a search.")
     return list(dict.fromkeys(cases))
 
 

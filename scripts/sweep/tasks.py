@@ -4,12 +4,14 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from codedpath.planning.plan import Plan
@@ -136,7 +138,8 @@ def on_cores(tasks: Sequence[Task], processes: int | None) -> Finished:
     try:
         while True:
             for task in islice(waiting, 2 * processes - len(running)):
-                running[pool.submit(simulate_task, task)] = task
+                with _main_hidden():
+                    running[pool.submit(simulate_task, task)] = task
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -148,6 +151,16 @@ def on_cores(tasks: Sequence[Task], processes: int | None) -> Finished:
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """A spawned process would run the user's script again, and so start the same sweep."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 def _follow_parent() -> None:
