@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import ConfigDict, Field
 
 from codedpath.controller.schemes import Scheme, scheme_named
+from codedpath.controller.schemes.remote import names_remote
 from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.measure.flows import with_rates
 from codedpath.scripts.measure.relevance import affects
@@ -116,6 +117,7 @@ def changed(record: R, settings: Mapping[str, Any]) -> R:
 def distinct_schemes(names: Sequence[str]) -> list[str]:
     """Each scheme once, in an order that ignores the user's."""
     owners: dict[str, str] = {}
+    names = [scheme_named(name).name if names_remote(name) else name for name in names]
     for name in sorted({name if ":" in name else name.casefold() for name in names}):
         scheme = scheme_named(name)
         if owners.setdefault(scheme.name, name) != name:

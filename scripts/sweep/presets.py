@@ -9,17 +9,17 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
-from codedpath.controller.schemes.own_app import APP_PREFIX
+from codedpath.controller.schemes import Scheme, own_schemes, scheme_named, scheme_names
+from codedpath.controller.schemes.remote import names_remote
 from codedpath.planning.plan import Plan
 from codedpath.scripts.lab.requirements import require_lab
-from codedpath.scripts.measure.settings import LIVE_ONLY
+from codedpath.scripts.measure.settings import LIVE_ONLY, REAL_TIME_PPS
 from codedpath.scripts.report.sources import find_sources
 from codedpath.scripts.report.study import Study, read_study
 from codedpath.scripts.sweep import choices
 from codedpath.scripts.sweep.comparison import POINTS, PlanStore, Source, point_named, read_traffic
 from codedpath.scripts.sweep.design import Design, Point, Values, distinct_schemes
-from codedpath.scripts.sweep.folder import claimed, stored_sweep
+from codedpath.scripts.sweep.folder import claimed, stored_sweep, stored_trials
 from codedpath.scripts.sweep.manifest import COMPARISON_NAME, MANIFEST_NAME, Sweep, plan_digest
 from codedpath.scripts.sweep.request import CompareRequest, Request, SweepRequest
 from codedpath.scripts.sweep.runner import Console, Runner
@@ -31,8 +31,6 @@ PAPER_X_MS = (0.5, 1.0, 5.0, 10.0)
 QUICK_X_MS = (1.0, 10.0)
 QUICK_SPANS = 16
 CUT_KINDS = ("carrier", "silent", "one-way")
-AS_SCHEMES = {"app": APP_PREFIX}
-"""The settings whose value is one more scheme beside the others, and that scheme's prefix."""
 
 
 def run_sweep(
@@ -53,7 +51,7 @@ def run_sweep(
     names = _schemes(request, given, [p.scheme for p in usual.points] or scheme_names(plan))
     for name in names:
         scheme_named(name).require(plan)
-    design = _design(usual, [Point(scheme=name) for name in names], request, given, console)
+    design = _design(folder, usual, [Point(scheme=name) for name in names], request, given, console)
     if "bfd_ms" in design.vary and not (request.silent or request.one_way):
         console.warn("A drop of the carrier is noticed without BFD. Add --silent to time BFD.")
     wanted = Sweep(plan_digest=digest, design=design, trial=design.probes)
@@ -76,7 +74,7 @@ def run_comparison(
     spans = choices.spans(request.spans, network) or [span.ends for span in network.spans]
     usual = usual.but(spans=choices.in_order(spans, network, directed=False), trials=1)
     names = _schemes(request, given, [name for name in scheme_names() if name != Scheme.name])
-    design = _design(usual, _compared(names, request, console), request, given, console)
+    design = _design(folder, usual, _compared(names, request, console), request, given, console)
     wanted = Sweep(
         traffic_digest=traffic.digest, rule=rule or "strict", design=design, trial=design.probes
     )
@@ -103,27 +101,42 @@ def study_in(folder: Path, console: Console) -> Study:
 
 
 def _schemes(request: Request, given: Values, usual: Sequence[str]) -> list[str]:
-    names = choices.items("--schemes", request.schemes) or list(usual)
-    for setting, prefix in AS_SCHEMES.items():
-        names += [prefix + value for value in given.get(setting, ())]
+    """A user's own controller is one more scheme beside the others."""
+    addresses = [word.casefold() for word in request.schemes or () if "=" in word]
+    names = choices.items("--schemes", request.schemes, addresses) or list(usual)
+    for setting, values in given.items():
+        for value in values:
+            names += own_schemes({setting: value})
     return distinct_schemes(names)
 
 
 def _design(
-    usual: Design, cases: Sequence[Point], request: Request, given: Values, console: Console
+    folder: Path,
+    usual: Design,
+    cases: Sequence[Point],
+    request: Request,
+    given: Values,
+    console: Console,
 ) -> Design:
     """Refuses or names whatever would do nothing."""
     if request.scheduler and request.processes:
         raise InputError("A cluster's processes are set by `dask worker`. Leave out --processes.")
-    live = [choices.flag_of(name) for name in LIVE_ONLY if name in given]
-    live += [case.scheme for case in cases if case.scheme.startswith(APP_PREFIX)]
+    own = [case.scheme for case in cases if scheme_named(case.scheme).own_controller]
+    live = [choices.flag_of(name) for name in LIVE_ONLY if name in given] + own
     if request.simulate and live:
         raise InputError(f"{live[0]} needs a live lab. Leave out either it or --simulate.")
+    if request.scheduler and any(map(names_remote, own)):
+        raise InputError("A cluster's labs cannot share one controller. Leave out --scheduler.")
+    if own and any(given.get("unit_mbps", ())):
+        raise InputError("The plan reserves nothing for your controller. Leave out --unit-mbps.")
     if request.simulate and not request.twins:
         console.warn("--no-twins does nothing with --simulate. Only measured trials have twins.")
     if request.processes and not (request.simulate or request.twins):
         console.warn("--processes does nothing here, since nothing is simulated.")
-    given = {name: values for name, values in given.items() if name not in AS_SCHEMES}
+    given = {name: values for name, values in given.items() if not own_schemes({name: values[0]})}
+    if own and not stored_trials(folder) and given.keys().isdisjoint(["rate_pps", "load", "slow"]):
+        # Such a controller runs in real time, and all schemes must meet the same probes.
+        usual = usual.with_settings({"rate_pps": (REAL_TIME_PPS,)})
     design = usual.but(trials=request.trials or usual.trials, simulated=request.simulate)
     design = design.with_settings(given).over(cases)
     for name in sorted(design.unused() & given.keys()):

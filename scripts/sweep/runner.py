@@ -7,7 +7,6 @@ from contextlib import AbstractContextManager, closing
 from pathlib import Path, PurePosixPath
 from typing import Any, Protocol
 
-from codedpath.controller.schemes.own_app import APP_PREFIX
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import Result, load_result, save_result
 from codedpath.scripts.report.wording import counted, printable
@@ -81,7 +80,7 @@ class Runner:
         for task in tasks:
             file = f"{TWINS_FOLDER}/{PurePosixPath(task.file).name}"
             twin = task.model_copy(update={"file": file, "simulated": True})
-            if task.simulated or not task.cut or task.scheme.startswith(APP_PREFIX):
+            if task.simulated or not task.cut or task.own_controller:
                 continue
             if self._missing([twin]):
                 used = dict(load_result(self._path(task)).settings)

@@ -65,22 +65,22 @@ def _task_for(sweep: Sweep, point: Point, plan: Plan) -> Task:
     """What all of a point's trials have in common."""
     design, scheme = sweep.design, scheme_named(point.scheme)
     scheme.require(plan)
-    settings = changed(design.lab, point.settings)
-    if not point.feels("bfd_ms", scheme):
-        settings = changed(settings, {"bfd_ms": 0})
-    elif settings.bfd_ms is None and not design.simulated:
-        settings = changed(settings, {"bfd_ms": sweep.bfd_ms})
-    return Task(
+    task = Task(
         file="",
         plan=plan,
         scheme=point.scheme,
-        settings=settings,
+        settings=changed(design.lab, point.settings),
         trial=changed(sweep.trial, point.settings),
         cut=None,
         simulated=design.simulated,
+        own_controller=scheme.own_controller,
         plan_point=point.plan_point,
         plan_seed=point.plan_seed,
     )
+    bfd_ms = task.settings.bfd_ms if point.feels("bfd_ms", scheme) else 0
+    if bfd_ms is None and not (task.simulated or task.in_real_time):
+        bfd_ms = sweep.bfd_ms
+    return task.model_copy(update={"settings": changed(task.settings, {"bfd_ms": bfd_ms})})
 
 
 def _lasting_name_and_seed(

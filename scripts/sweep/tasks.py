@@ -10,10 +10,12 @@ from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, closing, contextmanager
+from functools import cache
 from itertools import islice
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from codedpath.controller.schemes import Scheme, scheme_named
 from codedpath.planning.plan import Plan
 from codedpath.scripts.lab.requirements import require_lab
 from codedpath.scripts.measure.faults import Cut, Faults
@@ -44,14 +46,21 @@ class Task(Record):
     trial: Trial
     cut: Cut | None
     simulated: bool = False
+    own_controller: bool = False
     plan_point: str | None = None
     plan_seed: int | None = None
+
+    @property
+    def in_real_time(self) -> bool:
+        """A user's controller is not slowed unless that is asked for, so BFD must be slower."""
+        return self.own_controller and self.settings.slow == "auto"
 
     @property
     def chooses_bfd(self) -> bool:
         """Whether the lab that runs it will choose BFD's interval."""
         unnoticed = self.cut is not None and not self.cut.drops_carrier
-        return unnoticed and self.settings.bfd_ms is None and not self.simulated
+        open_to_choice = self.settings.bfd_ms is None and not self.in_real_time
+        return unnoticed and open_to_choice and not self.simulated
 
     def labelled(self, result: Result) -> Result:
         labels = self.model_dump(include={"plan_point", "plan_seed"})
@@ -62,12 +71,12 @@ Finished = Generator[tuple[Task, Result | JobError], None, None]
 """Each task with its result, or with the error of a lab that failed around it."""
 
 
-def open_lab(task: Task) -> "Lab":
+def open_lab(task: Task, scheme: Scheme) -> "Lab":
     require_lab()  # before the import below, which needs Linux
     from codedpath.scripts.lab.lab import Lab
 
     log.info("Starting a lab for %s", task.file)
-    return Lab(task.plan, task.scheme, **task.settings.model_dump())
+    return Lab(task.plan, scheme, **task.settings.model_dump())
 
 
 class KeptLab:
@@ -75,18 +84,21 @@ class KeptLab:
 
     def __init__(self) -> None:
         self._stack = ExitStack()
+        self._scheme_named = cache(scheme_named)
+        """One object for as long as the lab lasts, since a scheme keeps what the lab has seen."""
         self._running: tuple[Lab, Task] | None = None
 
     def run(self, task: Task) -> Result | JobError:
         if self._running and _fixed(self._running[1]) != _fixed(task):
             self.close()
+        scheme = self._scheme_named(task.scheme)
         if fresh := not self._running:
-            self._running = self._stack.enter_context(open_lab(task)), task
+            self._running = self._stack.enter_context(open_lab(task, scheme)), task
         assert self._running
         lab, last = self._running
         try:
             if changed := (last.scheme, last.settings) != (task.scheme, task.settings):
-                lab.reconfigure(scheme=task.scheme, **task.settings.model_dump(exclude=_FIXED))
+                lab.reconfigure(scheme=scheme, **task.settings.model_dump(exclude=_FIXED))
             self._running = lab, task
             if fresh or changed:
                 lab.check()
@@ -100,6 +112,7 @@ class KeptLab:
 
     def close(self) -> None:
         self._running = None
+        self._scheme_named.cache_clear()
         self._stack.close()
 
 

@@ -160,6 +160,9 @@ def test_a_list_does_not_swallow_the_network(tasks_for, line):
         ("--vary rate=1,2 --rate 3", "--rate is given twice"),
         ("--vary seed=1,2", "Give --trials"),
         ("--simulate --vary slow=1,2", "--slow needs a live lab"),
+        ("--simulate --schemes remote", "tcp:127.0.0.1:6653 needs a live lab"),
+        ("--controller remote --scheduler tcp://127.0.0.1:1", "Leave out --scheduler"),
+        ("--controller remote --unit-mbps 1", "Leave out --unit-mbps"),
         ("--trials 0", "trials"),
         ("--trials 99999999", "limit"),
     ],
@@ -168,6 +171,23 @@ def test_a_bad_choice_is_named_before_anything_is_written(tasks_for, tmp_path, w
     with pytest.raises(InputError, match=message):
         tasks_for(f"PLAN {words}")
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("words", "rate_pps"),
+    [
+        ("--controller remote,port=1", 200),
+        ("--schemes remote,port=1 --controller tcp:127.0.0.1:1 --rate 900", 900),
+        ("--controller remote,port=1 --slow 5", 2000),
+    ],
+)
+@pytest.mark.parametrize("command", ["sweep", "compare"])
+def test_beside_a_users_controller_all_schemes_are_probed_alike(
+    tasks_for, command, words, rate_pps
+):
+    tasks = tasks_for(f"PLAN --schemes cpp --spans Paris-Zurich {words}", command)
+    assert counts(tasks, "rate_pps").keys() == {("cpp", rate_pps), ("tcp:127.0.0.1:1", rate_pps)}
+    assert {task.settings.controller for task in tasks} == {None}
 
 
 def test_names_may_hold_commas_and_hyphens():

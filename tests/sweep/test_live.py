@@ -9,8 +9,10 @@ import pytest
 
 from codedpath.planning.planfile import save_plan
 from codedpath.scripts.measure.result import load_result
+from tests.controller.apps import fixed_ports
+from tests.controller.test_remote import port, ryu, square  # noqa: F401
 from tests.report.synthetic import ring_plan, study_of
-from tests.sweep.commands import COARSE, COMMAND, codedpath
+from tests.sweep.commands import COMMAND, codedpath
 
 
 @pytest.mark.live
@@ -40,7 +42,7 @@ def test_a_users_app_stands_beside_cpp_in_a_sweep_and_its_report(tmp_path):
     save_plan(ring_plan("ABC"), tmp_path / "plan.json")
     app = Path(__file__).parents[2] / "docs" / "examples" / "shortest_path_app.py"
     words = ["--schemes", "cpp", "--app", app, "--spans", "A-B", "--x-ms", 1, "--trials", 1]
-    codedpath("sweep", tmp_path / "plan.json", "-o", tmp_path / "out", *words, *COARSE)
+    codedpath("sweep", tmp_path / "plan.json", "-o", tmp_path / "out", *words, "--round-ms", 2)
     cpp, own = study_of(tmp_path / "out").experiments[0].samples
     assert (cpp.name, own.name) == ("cpp", "app:shortest_path_app.py")
     assert cpp.trials[0].lost == 0 < own.trials[0].lost
@@ -66,3 +68,15 @@ def test_a_measured_comparison_varies_a_setting_and_has_a_noise_floor(tmp_path):
     }
     assert all(bool(result.spans) == bool(result.settings.unit_mbps) for result in results)
     assert len(list(tmp_path.glob("out/twins/*.json"))) == 4
+
+
+@pytest.mark.live
+@pytest.mark.long
+def test_a_running_controller_stands_beside_cpp(tmp_path, square, port):  # noqa: F811
+    words = ["--schemes", "cpp", "--controller", f"remote,port={port}", "--spans", "s1-s2"]
+    with ryu(tmp_path, fixed_ports(version=1, wait_s=0), port):
+        codedpath("sweep", square[1], "-o", tmp_path / "out", *words, "--x-ms", 1, "--trials", 2)
+    cpp, own = study_of(tmp_path / "out").experiments[0].samples
+    assert (cpp.name, own.name, len(own.trials)) == ("cpp", f"tcp:127.0.0.1:{port}", 2)
+    assert all(trial.lost == 0 for trial in cpp.trials)
+    assert all(flow.recovered for trial in own.trials for flow in trial.outcomes)

@@ -25,10 +25,12 @@ class StandIn:
     def __init__(self, events=()):
         self.events, self.measured, self.started, self.up, self.tuned = dict(events), 0, 0, 0, 0
 
+        self.objects = set()
+
     @contextmanager
-    def open(self, task):
+    def open(self, task, scheme):
         self.settings = {}
-        self.reconfigure(task.scheme, **dict(task.settings))
+        self.reconfigure(scheme, **dict(task.settings))
         self.started, self.up, self.dead = self.started + 1, self.up + 1, False
         try:
             yield self
@@ -36,7 +38,8 @@ class StandIn:
             self.up -= 1
 
     def reconfigure(self, scheme, **settings):
-        self.scheme, self.settings, self.checked = scheme, self.settings | settings, False
+        self.scheme, self.settings, self.checked = scheme.name, self.settings | settings, False
+        self.objects.add(scheme)
 
     def check(self):
         self.checked = True
@@ -163,6 +166,15 @@ def test_bfd_is_tuned_once_and_only_for_schemes_that_need_it(tmp_path):
     used = {(result.scheme, result.settings.bfd_ms or 0) for result in results(tmp_path)}
     assert used == {("cpp", 0), ("spp1", 7)}
     assert all(result.cut.silent for result in results(tmp_path) if result.cut)
+
+
+def test_a_running_controller_is_one_more_scheme_with_its_own_bfd_and_no_twin(tmp_path):
+    asked = {"controller": "remote,port=1", "silent": True, "spans": ["A-B"], "twins": True}
+    sweep(tmp_path, lab := StandIn(), **asked, processes=1)
+    used = {(r.scheme, r.settings.bfd_ms) for r in results(tmp_path) if r.cut}
+    assert used == {("cpp", 0), ("spp1", 7), ("tcp:127.0.0.1:1", 8)}
+    assert len(lab.objects) == 1 + 3  # in the lab that found BFD's interval, and in the next
+    assert {load_result(file).scheme for file in tmp_path.glob("twins/*")} == {"cpp", "spp1"}
 
 
 @pytest.mark.parametrize(
