@@ -23,20 +23,22 @@ COMMANDS = typer.main.get_command(app).commands
 
 SETTINGS = """--rate 300; --background-rate 77; --load 0.5; --arrivals poisson
 --before-s 0.09; --cut-s 0.09; --after-s 0.23; --seed 5; --round-ms 3; --x-ms 7; --bfd-ms 9
---controller-at C2; --no-control-delay; --ambulance; --hitless; --unit-mbps 5; --silent
---one-way"""
+--controller-at C2; --no-control-delay; --ambulance; --hitless; --unit-mbps 5"""
+KINDS = "--silent; --one-way"
 FAULTS = """--scheme none; --cut B1 B2; --also-cut B1 B2; --then-cut B1 B2; --flaps 1
 --fail-node B1; --lossy-span B1 B2; --loss 0.5; --jitter-ms 1; --stall West; --stall-ms 9
---restart West"""
+--restart West; --agent missing.py"""
 INPUT = "--unit 5; --encoding utf-16; --decimal ,; --length miles; --coordinates plane"
 PLANNING = f"""{INPUT}; --demands gravity:4; --method paper; --rule extended; --max-path-km 1
 --max-decode-ms 0.01; --max-backup-ms 0.01; --with diversity; --risks nodes; --time-limit 0
 --partition-size 3; --write-lp out/cover.lp"""
 MODEL = "--detect-ms 3; --transparent; --d-sd protection"
-MANY = f"""{SETTINGS}; --schemes none; --spans A1-A2; --trials 2; --size 900; --vary size=64,99; --simulate
+MANY = f"""{SETTINGS}; --schemes none; --spans A1-A2; --trials 2; --size 900; --simulate
+--vary size=64,99
 --scheduler tcp://127.0.0.1:1; --processes 2; --no-twins; --slow 2; --datapath kernel
 --agent-processes 2; --ryu-manager mine; --app mine.py; --controller remote,port=1"""
 CUT = "plan.json -o out/result.json --cut A1 A2 --rate 200"
+TWO = "plan.json -o many --schemes cpp spp1 --spans B1-B2"
 CASES = {
     "plan cost239 -o out/plan.json --time-limit 1e-9": PLANNING,
     "plan net.csv -o out/plan.json --time-limit 1e-9 --demands gravity:9": f"{INPUT}; --seed 5",
@@ -47,16 +49,16 @@ CASES = {
     "reproduce": "--quick",
     "availability plan.json": "--scheme cpp; --cuts-per-km-year 0.1; --repair-hours 1; --each",
     "inspect span.pcap": "--plan stored.json; --group 99; --rounds 1",
-    f"simulate {CUT}": f"{SETTINGS}; {FAULTS}",
+    f"simulate {CUT}": f"{SETTINGS}; {KINDS}; {FAULTS}",
     f"simulate {CUT} --unit-mbps 5": "--size 900",
     f"simulate {CUT} --scheme spp1": SETTINGS,
     f"simulate {CUT} --scheme one-plus-one": SETTINGS,
     f"simulate {CUT} --scheme fast-failover": SETTINGS,
-    "sweep plan.json -o swept --schemes cpp spp1 --spans B1-B2 --x-ms 1": f"{MANY}; --quick",
-    "sweep plan.json -o swept --schemes one-plus-one --simulate": "--no-twins; --processes 2; --x-ms 7",
-    "compare plan.json -o compared --schemes cpp spp1 --spans B1-B2": f"""{MANY}; --quick; --plan-only
+    f"sweep {TWO} --x-ms 1": f"{MANY}; {KINDS}; --quick",
+    "sweep plan.json -o many --schemes none --simulate": "--no-twins; --processes 2; --x-ms 7",
+    f"compare {TWO}": f"""{MANY}; --quick; --plan-only
 --plans 9; --cuts one-way; --seeds 4; --rule extended; --demands gravity:4; --time-limit 7""",
-    "compare plan.json -o compared --schemes one-plus-one": "--plans fastest; --seeds 0 1",
+    "compare plan.json -o many --schemes one-plus-one": "--plans fastest; --seeds 0 1",
 }
 """A command, and other words to add to it. Commands that need root share `simulate`'s options."""
 
@@ -78,12 +80,8 @@ def outcome(tmp_path, monkeypatch, capsys):
 
     def listing(runner, made):
         tasks, asked = tasks_of(runner._sweep, made), runner._request
-        simulated = tasks[0].simulated
-        how = (
-            asked.scheduler,
-            (simulated or asked.twins) and asked.processes,
-            not simulated and asked.twins,
-        )
+        twins = asked.twins and not asked.simulate
+        how = asked.scheduler, twins, asked.processes if asked.simulate or twins else None
         raise Reached([task.model_dump(exclude={"plan"}) for task in tasks], how, plans.copy())
 
     def planning(store, point, seed):
@@ -100,7 +98,7 @@ def outcome(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("codedpath.scripts.cli.planview.print_reproduction", lambda _: None)
 
     def run(line):
-        for folder in ("out", "swept", "compared"):
+        for folder in ("out", "many"):
             shutil.rmtree(folder, ignore_errors=True)
         del plans[:], tables[:]
         name, *words = line.split()

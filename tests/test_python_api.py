@@ -1,7 +1,10 @@
 """The package as a notebook's user meets it."""
 
+import ast
 import doctest
 import functools
+import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -105,3 +108,22 @@ def test_a_script_needs_no_main_guard_to_sweep_on_several_cores(tmp_path):
     (tmp_path / "mine.py").write_text(script)
     done = subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("<Study: 3 trials of none on ring>\n", "")
+
+
+def test_the_notebook_runs_and_shows_what_its_text_promises(tmp_path, monkeypatch):
+    """As a notebook does, this shows the value of a cell's last line."""
+    shutil.copy(EXAMPLES / "lost-ping.pcap", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    cells = json.loads((EXAMPLES / "tour.ipynb").read_text("utf-8"))["cells"]
+    names, pictures = {}, 0
+    for source in ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"):
+        *statements, last = ast.parse(source).body
+        exec(compile(ast.Module(statements, []), "cell", "exec"), names)
+        value = eval(compile(ast.Expression(last.value), "cell", "eval"), names)
+        if hasattr(type(value), "savefig"):
+            pictures += value._repr_png_().startswith(b"\x89PNG")
+        assert len(repr(value)) < 3000
+    assert pictures == 3
+    assert names["cpp"].lost == 0 < names["spp"].lost
+    assert b"lost but decoded" in names["lost"].packet
+    assert not any(b"lost but decoded" in bytes(frame) for frame in names["frames"])

@@ -23,9 +23,7 @@ _INPUT, _MODEL = "Input options (docs/inputs.md)", "Model options"
 RuleName = Literal["strict", "extended"]
 PartitionSize = Annotated[
     int | None,
-    Option(
-        metavar="N", help="Connections in a partition of the paper's method.", show_default="20"
-    ),
+    Option(metavar="N", help="Connections in a partition, by the paper.", show_default="20"),
 ]
 DetectMs = Annotated[float, Option(help="F: the time to detect a cut.", rich_help_panel=_MODEL)]
 Transparent = Annotated[

@@ -112,7 +112,7 @@ def load_trials(path: Path) -> list[TrialSummary]:
     """The trials that `save_trials` wrote. They have no packets, health or plan."""
     advice = "Name a sweep's folder or its trials.csv, or a file that `report --csv` wrote."
     try:
-        rows = csv.DictReader(io.StringIO(path.readunguarded("utf-8-sig"), newline=""), strict=True)
+        rows = csv.DictReader(io.StringIO(path.read_text("utf-8-sig"), newline=""), strict=True)
         adapter = TypeAdapter(TrialSummary)
         return [adapter.validate_python(_fields(row, path)) for row in rows]
     except InputError:

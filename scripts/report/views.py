@@ -130,5 +130,4 @@ def data_frame(csv: bytes) -> Any:
         converters=dict.fromkeys(_NAMES, lambda cell: unguarded(cell) or None),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )

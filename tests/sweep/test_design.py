@@ -182,9 +182,7 @@ def test_a_bad_choice_is_named_before_anything_is_written(tasks_for, tmp_path, w
     ],
 )
 @pytest.mark.parametrize("command", ["sweep", "compare"])
-def test_beside_a_users_controller_all_schemes_are_probed_alike(
-    tasks_for, command, words, rate_pps
-):
+def test_beside_a_users_controller_all_are_probed_alike(tasks_for, command, words, rate_pps):
     tasks = tasks_for(f"PLAN --schemes cpp --spans Paris-Zurich {words}", command)
     assert counts(tasks, "rate_pps").keys() == {("cpp", rate_pps), ("tcp:127.0.0.1:1", rate_pps)}
     assert {task.settings.controller for task in tasks} == {None}
