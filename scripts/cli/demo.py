@@ -58,7 +58,10 @@ def demo(
     sent = load_clip(clip) if video or clip else None
     folder, plan = output or _new_demo_folder(), fastest_cost239()
     save_plan(plan, folder / "plan.json")
-    with _saying_what_is_kept(folder) as kept, started_lab(plan, SCHEMES[0], settings) as lab:
+    with (
+        _saying_what_is_kept(folder) as kept,
+        started_lab(plan, SCHEMES[0], settings, warn_unused=False) as lab,
+    ):
         carrier, silent = _measure(lab, load, folder, kept)
         for results in carrier, silent:
             show(results)
