@@ -12,22 +12,25 @@ import json
 import math
 import os
 import socket
+import struct
 import time
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 from typing import Any
 
 from codedpath.controller import framework, openflow
-from codedpath.controller.framework import handler, hub, ofp, ofp_event, parser
+from codedpath.controller.framework import handler, hub, ofp, ofp_event
 from codedpath.controller.heartbeat import STEP_NS, Heartbeat
 from codedpath.controller.program import Program, Rule
-from codedpath.controller.signalling import Signalling
+from codedpath.controller.signalling import Change, Signalling
 
 STATIC_PRIORITY, DETOUR_PRIORITY = 100, 200
 LABEL_PRIORITY = 300
 """Above the others, so that they need not say that they are for frames without a label."""
 DETOUR_COOKIE = 1
+_HEADER = struct.Struct("!BBHI")  # version, type, length, transaction
 
 Handler = Callable[[Any, Any], None]
 
@@ -48,10 +51,13 @@ class Controller(framework.App):  # type: ignore[misc]
         # Ryu's handlers only queue work, so that one thread owns all the state below.
         self._work = hub.Queue()
         self._switches: dict[int, Any] = {}
-        self._barriers: dict[tuple[int, int], str] = {}
+        self._barriers: dict[int, list[int | None]] = {}
+        """By transaction: the connections whose rules an unanswered barrier follows."""
+        self._transactions = count(1 << 31)
         self._state: dict[str, Any] = {}
         self._packed: dict[tuple[Rule, bool], bytes] = {}
-        self._unconfirmed: set[tuple[int, str]] = set()
+        self._installed: list[tuple[int, int, int | None]] = []
+        """When, at which switch, and for which connection. The lab has yet to be told."""
         self._programs = 0
         self._heartbeat = Heartbeat()
         self._flow_mods_late: Counter[int] = Counter()
@@ -121,6 +127,7 @@ class Controller(framework.App):  # type: ignore[misc]
         self._heartbeat.set_period(self._beat_ns(), period_ns)
 
     def _report(self, number: int) -> None:
+        self._tell_installed()
         self._heartbeat.beat(self._beat_ns())
         late = {"controller": self._heartbeat.late, "flow_mods": self._flow_mods_late}
         self._tell("lateness", time.monotonic_ns(), number=number, late=late)
@@ -174,7 +181,7 @@ class Controller(framework.App):  # type: ignore[misc]
             priority = LABEL_PRIORITY if rule.label else STATIC_PRIORITY
             datapath.send_msg(openflow.flow_mod(datapath, rule, group, priority=priority))
         self._pack_detours(datapath)
-        self._send_barrier(datapath, "static")
+        datapath.send(self._barrier_request([]))
 
     def _port(self, at_ns: int, datapath: Any, port: Any) -> None:
         datapath.ports[port.port_no] = port
@@ -188,21 +195,17 @@ class Controller(framework.App):  # type: ignore[misc]
     def _apply_due_changes(self) -> None:
         if len(self._switches) < self._program.switches:
             return
-        orders: dict[int, bytes] = {}
+        orders: dict[int, list[Change]] = {}
         changes = self._signalling.due(self._network_ms(time.monotonic_ns()))
         for change in changes:
-            packed = b"".join(self._packed[rule, change.install] for rule in change.rules)
-            orders[change.switch] = orders.get(change.switch, b"") + packed
-            self._unconfirmed.add((change.switch, "installed" if change.install else "removed"))
-        for switch, packed in orders.items():
-            self._switches[switch].send(packed)
+            orders.setdefault(change.switch, []).append(change)
+        for switch, own in orders.items():
+            packed = [self._packed[rule, change.install] for change in own for rule in change.rules]
+            installed = [self._program.detours[c.detour].connection for c in own if c.install]
+            self._switches[switch].send(b"".join(packed) + self._barrier_request(installed))
         sent_ns = time.monotonic_ns()
         for change in changes:
             self._flow_mods_late[(sent_ns - self._wall_ns(change.at_ms)) // STEP_NS] += 1
-        # Barriers wait for the last order, so that their answers hold none up.
-        while self._unconfirmed and self._signalling.deadline_ms is None:
-            switch, event = self._unconfirmed.pop()
-            self._send_barrier(self._switches[switch], event)
 
     def _pack_detours(self, datapath: Any) -> None:
         """Planned backups are known beforehand, and packing them at the cut would slow SPP."""
@@ -222,17 +225,19 @@ class Controller(framework.App):  # type: ignore[misc]
                     )
                     self._packed[rule, install] = openflow.packed(message)
 
-    def _send_barrier(self, datapath: Any, event: str) -> None:
-        request = parser.OFPBarrierRequest(datapath)
-        self._barriers[datapath.id, datapath.set_xid(request)] = event
-        datapath.send_msg(request)
+    def _barrier_request(self, installed: list[int | None]) -> bytes:
+        transaction = next(self._transactions)
+        self._barriers[transaction] = installed
+        return _HEADER.pack(ofp.OFP_VERSION, ofp.OFPT_BARRIER_REQUEST, _HEADER.size, transaction)
 
     def _barrier(self, at_ns: int, reply: Any) -> None:
-        if self._barriers.pop((reply.datapath.id, reply.xid), None) == "installed":
-            self._tell("installed", at_ns, switch=self._switch_of[reply.datapath.id])
+        switch = self._switch_of[reply.datapath.id]
+        self._installed += [(at_ns, switch, each) for each in self._barriers.pop(reply.xid, ())]
 
     def _tell_state(self) -> None:
         waiting = self._barriers or self._signalling.deadline_ms is not None
+        if not waiting:  # telling would hold up the next order
+            self._tell_installed()
         state = {
             "programs": self._programs,
             "idle": len(self._switches) == self._program.switches and not waiting,
@@ -241,6 +246,11 @@ class Controller(framework.App):  # type: ignore[misc]
         if state != self._state:
             self._state = state
             self._tell("state", time.monotonic_ns(), **state)
+
+    def _tell_installed(self) -> None:
+        for at_ns, switch, connection in self._installed:
+            self._tell("installed", at_ns, switch=switch, connection=connection)
+        self._installed.clear()
 
     def _tell(self, event: str, at_ns: int, **details: Any) -> None:
         self._lab.sendall(json.dumps({"event": event, "at_ns": at_ns, **details}).encode() + b"\n")

@@ -13,7 +13,7 @@ APP_LOADED, APP_NEEDS_RYU = b"+", b"r"
 
 @dataclass(frozen=True)
 class ControlEvent:
-    """A switch reported a span's port, or confirmed a backup's rules, at `at_ns`."""
+    """A switch reported a span's port, or confirmed rules, at `at_ns`."""
 
     kind: Literal["port-down", "port-up", "installed"]
     at_ns: int
@@ -21,3 +21,5 @@ class ControlEvent:
     span: int | None = None
     switch: int | None = None
     """Its node's index."""
+    connection: int | None = None
+    """Whose rules were installed, where that is known."""

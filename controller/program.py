@@ -54,6 +54,7 @@ class Detour:
     """The rules that turn traffic on to the backup."""
     rules: tuple[Rule, ...]
     """The rules that carry it along the backup."""
+    connection: int | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class ControlPlane:
     slow: float
     rule_ms: float = 0.0
     """A switch's time for each rule."""
+    compute_ms: float = 0.0
+    """The built-in controller's time for each connection."""
 
 
 @dataclass(frozen=True)

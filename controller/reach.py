@@ -22,7 +22,7 @@ def controller_node(plan: Plan, wanted: str | None) -> str:
 def fibres_of(network: Network) -> tuple[Fibre, ...]:
     index, port = network.node_index, network.numbering.port
     return tuple(
-        Fibre((index[a], index[b]), (port(a, b), port(b, a)), span.delay_ms)
+        Fibre((index[a], index[b]), (port(a, b), port(b, a)), network.delay_ms((a, b)))
         for span in network.spans
         for a, b in [span.ends]
     )

@@ -1,16 +1,18 @@
 """When a reactive controller changes which rule. No I/O: port news in, timed changes out.
 
-A switch's news reaches the controller over the shortest surviving path. The controller answers at
-once, and each order takes the shortest surviving path back, and then X to take effect. If
-failures cut the controller off from most switches, a standby at the nearest of them takes over.
+A switch's news reaches the controller over the shortest surviving path. The controller works on
+one connection after another, and each order takes the shortest surviving path back. A switch works
+on one rule after another, and each takes effect X later. If failures cut the controller off from
+most switches, a standby at the nearest of them takes over.
 """
 
 from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from codedpath.controller.program import Detour, Program, Rule
 
@@ -27,6 +29,29 @@ class Change:
     switch: int
     install: bool
     rules: tuple[Rule, ...]
+
+
+class Report(NamedTuple):
+    """A switch notices that its end of a span is down."""
+
+    at_ms: float
+    switch: int
+    span: int
+
+
+class Decision(NamedTuple):
+    """How the controller came to set up one detour."""
+
+    reported_ms: float
+    heard_ms: float
+    ordered_ms: float
+
+
+class Rehearsal(NamedTuple):
+    """What the controller does about some reports. Both are by connection."""
+
+    decisions: dict[int | None, Decision]
+    changes: dict[int | None, list[Change]]
 
 
 @dataclass
@@ -76,17 +101,57 @@ def _delays_from(start: int, program: Program, down: Collection[int]) -> list[fl
 
 def setup_times(program: Program, detour: Detour, delays: list[float]) -> dict[int, float]:
     """How long after the controller's decision each switch of a detour is configured."""
-    x_ms = program.control.x_ms
-    if not program.sequential:
-        return {switch: delays[switch] + x_ms for switch in detour.switches}
-    # One message sets up both directions. It starts from the end that the controller reaches first.
-    step = 1 if delays[detour.switches[0]] <= delays[detour.switches[-1]] else -1
-    switches, spans = detour.switches[::step], detour.spans[::step]
-    times = {switches[0]: delays[switches[0]] + x_ms}
-    for hop, span in enumerate(spans):
-        travel_ms = program.fibres[span].delay_ms if program.control.delayed else 0.0
-        times[switches[hop + 1]] = times[switches[hop]] + travel_ms + x_ms
-    return times
+    turns = _SwitchQueues(program).set_up({0: (detour, 0.0)}, delays)
+    return {switch: ready_ms for _, switch, _, ready_ms in turns}
+
+
+class _SwitchQueues:
+    """When each switch gets to its orders, which it takes as they come."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._busy_until_ms = [-math.inf] * program.switches
+
+    def take(self, switch: int, arrives_ms: float, rules: int) -> float:
+        """Queue this many rules. Returns when the switch starts on them."""
+        start_ms = max(arrives_ms, self._busy_until_ms[switch])
+        if work_ms := rules * self._program.control.rule_ms:
+            self._busy_until_ms[switch] = start_ms + work_ms
+        return start_ms
+
+    def set_up(
+        self, ordered: Mapping[int, tuple[Detour, float]], delays: list[float]
+    ) -> Iterator[tuple[int, int, float, float]]:
+        """Queue detours, each ordered at its own time.
+
+        Gives a detour's key, one of its switches, when that starts on it, and when it is set.
+        """
+        program, control = self._program, self._program.control
+        arrivals = []
+        for key, (detour, at_ms) in ordered.items():
+            switches = detour.switches
+            # One message sets up both directions, from the end that the controller reaches first.
+            step = 1 if delays[switches[0]] <= delays[switches[-1]] else -1
+            told = [0 if step == 1 else len(switches) - 1]
+            for hop in told if program.sequential else range(len(switches)):
+                arrivals.append((at_ms + delays[switches[hop]], key, hop, step))
+        heapq.heapify(arrivals)
+        while arrivals:
+            at_ms, key, hop, step = heapq.heappop(arrivals)
+            detour = ordered[key][0]
+            switch = detour.switches[hop]
+            rules = len(_at(switch, detour.rules + detour.entries))
+            start_ms = self.take(switch, at_ms, rules)
+            ready_ms = start_ms + rules * control.rule_ms + control.x_ms
+            yield key, switch, start_ms, ready_ms
+            if program.sequential and 0 <= hop + step < len(detour.switches):
+                fibre = program.fibres[detour.spans[min(hop, hop + step)]]
+                travel_ms = fibre.delay_ms if control.delayed else 0.0
+                heapq.heappush(arrivals, (ready_ms + travel_ms, key, hop + step, step))
+
+
+def _at(switch: int, rules: Iterable[Rule]) -> list[Rule]:
+    return [rule for rule in rules if rule.switch == switch]
 
 
 class Signalling:
@@ -101,6 +166,10 @@ class Signalling:
         self._travelling: list[_PortStatus] = []
         self._active: set[int] = set()
         self._changes: list[Change] = []
+        self._queues = _SwitchQueues(program)
+        self._computing_until_ms = -math.inf
+        self.decisions: dict[int, Decision] = {}
+        """The latest for each detour that has been set up."""
 
     @property
     def deadline_ms(self) -> float | None:
@@ -139,7 +208,7 @@ class Signalling:
             news = self._travelling.pop(0)
             changes += self._take(news.arrives_ms)
             self._known_down ^= {(news.switch, news.span)}
-            self._decide(news.arrives_ms)
+            self._decide(news)
         return changes + self._take(now_ms)
 
     def _take(self, now_ms: float) -> list[Change]:
@@ -147,42 +216,75 @@ class Signalling:
         self._changes = [change for change in self._changes if change.at_ms > now_ms]
         return sorted(ready, key=lambda change: change.at_ms)
 
-    def _decide(self, now_ms: float) -> None:
+    def _decide(self, news: _PortStatus) -> None:
         down, delays = {span for _, span in self._known_down}, self.delays_ms
+        wanted: dict[int, tuple[Detour, float]] = {}
+        unwanted: dict[int, float] = {}
         for index, detour in enumerate(self._program.detours):
-            wanted = not down.isdisjoint(detour.primary)
-            if wanted == (index in self._active):
+            cut = not down.isdisjoint(detour.primary)
+            if cut == (index in self._active):
                 continue
             # Leaving a backup takes only its ends. Rules that stay behind on it carry nothing.
-            needed = detour.switches if wanted else (detour.switches[0], detour.switches[-1])
+            needed = detour.switches if cut else (detour.switches[0], detour.switches[-1])
             if any(math.isinf(delays[switch]) for switch in needed):
                 continue  # out of reach: decide again when a span comes back
             self._active ^= {index}
-            self._changes = [change for change in self._changes if change.detour != index]
-            if wanted:
-                times = setup_times(self._program, detour, delays)
-                self._order(now_ms, index, times, True, detour.rules + detour.entries)
+            start_ms = max(news.arrives_ms, self._computing_until_ms)
+            ordered_ms = self._computing_until_ms = start_ms + self._program.control.compute_ms
+            if cut:
+                wanted[index] = detour, ordered_ms
+                self.decisions[index] = Decision(news.sent_ms, news.arrives_ms, ordered_ms)
             else:
-                x_ms = self._program.control.x_ms
-                times = {
-                    switch: delays[switch] + x_ms
-                    for switch in detour.switches
-                    if math.isfinite(delays[switch])
-                }
-                self._order(now_ms, index, times, False, detour.entries)
-                drain_ms = sum(self._program.fibres[span].delay_ms for span in detour.spans)
-                later = dict.fromkeys(times, max(times.values()) + drain_ms + DRAIN_MS)
-                self._order(now_ms, index, later, False, detour.rules)
+                unwanted[index] = ordered_ms
+        decided = {*wanted, *unwanted}
+        self._changes = [change for change in self._changes if change.detour not in decided]
+        for index, switch, start_ms, _ in self._queues.set_up(wanted, delays):
+            detour = self._program.detours[index]
+            self._order(index, switch, start_ms, True, detour.rules + detour.entries)
+        for index, ordered_ms in unwanted.items():
+            self._take_down(index, ordered_ms)
+
+    def _take_down(self, index: int, ordered_ms: float) -> None:
+        detour, delays = self._program.detours[index], self.delays_ms
+        reached = [switch for switch in detour.switches if math.isfinite(delays[switch])]
+        left_ms = ordered_ms
+        for switch in reached:
+            count = len(_at(switch, detour.entries))
+            start_ms = self._queues.take(switch, ordered_ms + delays[switch], count)
+            self._order(index, switch, start_ms, False, detour.entries)
+            left_ms = max(left_ms, start_ms + count * self._program.control.rule_ms)
+        # The idle rules go when the backup has drained, and hold up no other order.
+        drain_ms = sum(self._program.fibres[span].delay_ms for span in detour.spans)
+        for switch in reached:
+            self._order(index, switch, left_ms + drain_ms + DRAIN_MS, False, detour.rules)
 
     def _order(
-        self,
-        now_ms: float,
-        detour: int,
-        times: dict[int, float],
-        install: bool,
-        rules: tuple[Rule, ...],
+        self, detour: int, switch: int, start_ms: float, install: bool, rules: Iterable[Rule]
     ) -> None:
-        for switch, after_ms in times.items():
-            own = tuple(rule for rule in rules if rule.switch == switch)
-            if own:
-                self._changes.append(Change(now_ms + after_ms, detour, switch, install, own))
+        """A switch starts on its part of these rules. Those of one instant are one change."""
+        control = self._program.control
+        by_time: dict[float, list[Rule]] = {}
+        for done, rule in enumerate(_at(switch, rules), start=1):
+            by_time.setdefault(start_ms + done * control.rule_ms + control.x_ms, []).append(rule)
+        for at_ms, own in by_time.items():
+            self._changes.append(Change(at_ms, detour, switch, install, tuple(own)))
+
+
+def rehearse(program: Program, reports: Iterable[Report], earlier: Iterable[int] = ()) -> Rehearsal:
+    """Run the controller on these reports. It has long since dealt with the spans in `earlier`."""
+    signalling, long_ago_ms = Signalling(program), -1e9
+    for span in earlier:
+        for switch in program.fibres[span].ends:
+            signalling.on_port(long_ago_ms, switch, span, False)
+    signalling.due(long_ago_ms / 2)
+    signalling.decisions.clear()
+    changes = []
+    for report in sorted(reports):
+        changes += signalling.due(math.nextafter(report.at_ms, -math.inf))
+        signalling.on_port(*report, up=False)
+    changes += signalling.due(-long_ago_ms)
+    connections = [detour.connection for detour in program.detours]
+    found = Rehearsal({connections[n]: each for n, each in signalling.decisions.items()}, {})
+    for change in changes:
+        found.changes.setdefault(connections[change.detour], []).append(change)
+    return found

@@ -1,10 +1,28 @@
 """Delays through a group's tree. Whatever needs a plan's decode times takes them from here."""
 
 import math
+from collections.abc import Sequence
 
 from codedpath.planning.plan import Group, Plan
 from codedpath.topo.errors import InputError
-from codedpath.topo.network import Route, span_key
+from codedpath.topo.network import Network, Route
+
+
+class TimedNetwork(Network):
+    """A network in which a packet takes `node_ms` in each node that it enters."""
+
+    node_ms: float
+
+    def delay_ms(self, route: Sequence[str]) -> float:
+        return super().delay_ms(route) + self.node_ms * max(0, len(route) - 1)
+
+
+def with_node_time(plan: Plan, node_ms: float) -> Plan:
+    """The plan, with every delay that its network gives counting the nodes' time."""
+    if not node_ms:
+        return plan
+    fields = {name: getattr(plan.network, name) for name in Network.model_fields}
+    return plan.with_parts({}, network=TimedNetwork(**fields, node_ms=node_ms))
 
 
 def tree_paths(group: Group, start: str) -> dict[str, Route]:
@@ -45,7 +63,7 @@ def decode_times_ms(plan: Plan, group: Group) -> dict[str, float]:
             ready_ms[end] = max(ready_ms.get(end, 0.0), primary_ms)
     neighbours: dict[str, list[tuple[str, float]]] = {}
     for a, b in group.tree:
-        span_ms = network.spans[network.span_index[span_key(a, b)]].delay_ms
+        span_ms = network.delay_ms((a, b))
         neighbours.setdefault(a, []).append((b, span_ms))
         neighbours.setdefault(b, []).append((a, span_ms))
     latest_ms = ready_ms.copy()

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeVar, cast
 
@@ -43,6 +43,13 @@ class Outage:
     """Whether only the flow's own direction is cut, so that the far end notices first."""
     hello_wait_ms: float = 0.0
     """How long that end waits for its next BFD message, in which it tells the other."""
+    last_light_ms: Mapping[Ends, float] = field(default_factory=dict)
+    """By (from, to): how long after the cut light still reaches `to`. Empty if the whole span goes
+    dark at once."""
+    node_ms: float = 0.0
+    """The part of each span's delay that is spent in the node at its end."""
+    earlier: frozenset[Ends] = frozenset()
+    """Those of `also_down` that were down, and dealt with, before the cut."""
 
     @property
     def down(self) -> frozenset[Ends]:
@@ -64,8 +71,9 @@ class Outage:
 
     @property
     def tail_ms(self) -> float:
-        """How long packets that had passed the cut span keep arriving."""
-        return self.plan.network.delay_ms(self.primary[self._cut_hops[-1] + 1 :])
+        """How long packets that had passed the cut keep arriving."""
+        before, *onward = self.primary[self._cut_hops[-1] :]
+        return self._last_frame_ms(before, onward[0]) + self.plan.network.delay_ms(onward)
 
     @property
     def _cut_hops(self) -> list[int]:
@@ -74,7 +82,19 @@ class Outage:
     @property
     def echo_ms(self) -> float:
         """How long after detection the switch before the cut knows of it."""
-        return self.hello_wait_ms + self.plan.network.delay_ms(self.span) if self.one_way else 0.0
+        return self.notice_ms(self.before_cut, self.primary[self._cut_hops[0] + 1])
+
+    def notice_ms(self, node: str, other: str) -> float:
+        """How long after detection `node` knows that its span to `other` is down."""
+        if self.one_way and (node, other) == self.span:
+            telling_ms = self.hello_wait_ms + self.plan.network.delay_ms(self.span)
+            return self._last_frame_ms(node, other) + telling_ms
+        if self.detection_ms:  # BFD misses frames, and a carrier is light
+            return self._last_frame_ms(other, node)
+        return self.last_light_ms.get((other, node), 0.0)
+
+    def _last_frame_ms(self, a: str, b: str) -> float:
+        return self.last_light_ms[a, b] + self.node_ms if (a, b) in self.last_light_ms else 0.0
 
     def gap_ms(self, arrival_ms: float) -> float | None:
         """The gap, if the first rerouted packet arrives `arrival_ms` after the cut is noticed."""
@@ -138,6 +158,11 @@ class Scheme:
     def two_way(self) -> bool:
         """Whether it codes both directions of a connection together, as CPP does."""
         return self.protection == "coded"
+
+    @property
+    def computes_backups(self) -> bool:
+        """Whether the built-in controller works at a cut. A user's takes the time that it takes."""
+        return self.uses_controller and not self.own_controller
 
     @property
     def sends_ahead(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
 from codedpath.controller.program import ControlPlane, Program
@@ -16,6 +17,10 @@ class ControlSettings(Protocol):
 
     @property
     def x_ms(self) -> float: ...
+    @property
+    def rule_ms(self) -> float: ...
+    @property
+    def compute_ms(self) -> float: ...
     @property
     def controller_at(self) -> str | None: ...
     @property
@@ -35,7 +40,7 @@ def compile_program(
     for lane in lanes:
         if lane.kind == "primary":
             primaries[lane.connection].append(lane)
-    detours = (scheme.detour(plan, each, primaries[each.id]) for each in plan.connections)
+    detours = {each.id: scheme.detour(plan, each, primaries[each.id]) for each in plan.connections}
     return Program(
         datapath_ids=tuple(map(numbering.datapath_id, index)),
         host_ports=tuple(numbering.agent_host(node).port for node in index),
@@ -43,11 +48,13 @@ def compile_program(
         control=ControlPlane(
             at=network.node_index[controller_node(plan, settings.controller_at)],
             x_ms=settings.x_ms,
+            rule_ms=settings.rule_ms,
+            compute_ms=settings.compute_ms,
             delayed=settings.control_delay,
             slow=1.0 if isinstance(settings.slow, str) else settings.slow,
         ),
         rules=tuple(scheme.static_rules(plan, lanes)),
-        detours=tuple(detour for detour in detours if detour),
+        detours=tuple(replace(each, connection=n) for n, each in detours.items() if each),
         sequential=scheme.sequential,
         app=scheme.app,
         remote=scheme.remote,

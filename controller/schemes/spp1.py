@@ -1,13 +1,15 @@
 """Shared path protection, with all of a backup's switches configured at once."""
 
+import math
+
 from codedpath.controller import rules
 from codedpath.controller.program import Detour
 from codedpath.controller.schemes.base import Outage
 from codedpath.controller.schemes.shared_backup import SharedBackup
-from codedpath.controller.signalling import control_delays, setup_times
+from codedpath.controller.signalling import Rehearsal, Report, rehearse
 from codedpath.hosts.configuration.records import Lane
 from codedpath.planning.plan import Connection, Plan
-from codedpath.topo.network import Route, spans_of
+from codedpath.topo.network import Route
 
 
 class Spp1(SharedBackup):
@@ -21,32 +23,39 @@ class Spp1(SharedBackup):
     )
     colour, marker, rank = "#D55E00", "s", 30
     uses_controller = True
+    _rehearsed: tuple[object, Rehearsal] | None = None
 
     def detour(self, plan: Plan, connection: Connection, lanes: list[Lane]) -> Detour | None:
         backup = self.backup(plan, connection)
         return rules.detour(plan.network, lanes, backup) if backup else None
 
     def _departure_ms(self, outage: Outage, backup: Route) -> float:
-        network, program = outage.plan.network, outage.program
-        delays = control_delays(program, {network.span_index[key] for key in outage.down})
-        cut = [network.span_index[key] for key in spans_of(outage.primary) if key in outage.down]
-        planned = rules.oriented(backup, outage.connection.ends[0])
-        shape = Detour(
-            primary=tuple(cut),
-            switches=tuple(network.node_index[node] for node in planned),
-            spans=tuple(network.span_index[key] for key in spans_of(planned)),
-            entries=(),
-            rules=(),
-        )
-        ready = setup_times(program, shape, delays)
-        unaware = network.node_index[outage.before_cut]
-        news_ms = min(
-            delays[switch] + (outage.echo_ms if switch == unaware else 0)
-            for span in cut
-            for switch in program.fibres[span].ends
-        )
+        network = outage.plan.network
+        changes = self._rehearse(outage).changes.get(outage.connection.id, [])
+        hops = {network.node_index[node]: hop for hop, node in enumerate(backup)}
+        orders = [(change.at_ms, rule) for change in changes for rule in change.rules]
+        source_port = outage.program.host_ports[network.node_index[backup[0]]]
+        lanes = {r.mac for _, r in orders if hops.get(r.switch) == 0 and r.in_port == source_port}
         # A packet may leave before a far switch is ready, as long as it arrives after.
-        return news_ms + max(
-            ready[network.node_index[node]] - network.delay_ms(backup[: hops + 1])
-            for hops, node in enumerate(backup)
+        return max(
+            (
+                at_ms - network.delay_ms(backup[: hops[rule.switch] + 1])
+                for at_ms, rule in orders
+                if rule.mac in lanes and rule.switch in hops
+            ),
+            default=math.inf,
         )
+
+    def _rehearse(self, outage: Outage) -> Rehearsal:
+        """All the flows of one cut wait in the same queues, so it is worked out once for them."""
+        network, program = outage.plan.network, outage.program
+        earlier = [network.span_index[key] for key in sorted(outage.earlier)]
+        reports = [
+            Report(outage.notice_ms(node, other), network.node_index[node], network.span_index[key])
+            for key in sorted(outage.down - outage.earlier)
+            for node, other in (key, key[::-1])
+        ]
+        asked, known = (program, reports, earlier), self._rehearsed
+        if known is None or known[0] != asked:
+            known = self._rehearsed = asked, rehearse(*asked)
+        return known[1]

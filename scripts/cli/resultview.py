@@ -20,12 +20,21 @@ def show(results: "list[Result]") -> None:
     )
     out.print(comparison_table(results))
     control = "at fibre speed" if settings.control_delay else "with no delay"
-    how = "simulated: only fibre takes time" if first.simulated else "measured"
+    how = "simulated: only fibre and what is modelled take time" if first.simulated else "measured"
     say(
         f"\nLoss, gap and restoration are {how}. Rounds last {settings.round_ms:g} ms.\n"
         f"Modelled: control messages to and from {settings.controller_at} {control}, "
         f"and X = {settings.x_ms:g} ms."
     )
+    times_ms = {
+        "rule": settings.rule_ms,
+        "connection": settings.compute_ms,
+        "node": settings.node_ms,
+    }
+    if taken := [f"{ms:g} ms a {what}" for what, ms in times_ms.items() if ms]:
+        say(f"Also modelled: {', '.join(taken)}.")
+    if first.faults.cuts and settings.cut_at != "whole":
+        say(f"The cut lies {settings.cut_at:.0%} of the way from {first.faults.cuts[0].ends[0]}.")
     if network.length_note:
         say(network.length_note)
     for result in results:
@@ -39,6 +48,10 @@ def _notes(result: "Result") -> list[str]:
     notes, settings = list(result.remarks), result.settings
     if settings.slow != 1:
         notes.append(f"The {result.scheme} lab ran {settings.slow:g} times slower than real time.")
+    if split := [(f.restoration_ms or 0, dict(f.phases_ms)) for f in result.flows if f.phases_ms]:
+        _, slowest = max(split, key=lambda each: each[0])
+        parts = (f"{name.replace('_', ' ')} {ms:.1f}" for name, ms in slowest.items())
+        notes.append(f"The slowest flow under {result.scheme}, in ms: {', '.join(parts)}.")
     if result.discarded:
         notes.append(f"Earlier attempts that were invalid and discarded: {len(result.discarded)}.")
     if ending := [flow for flow in result.flows if flow.end_failed]:

@@ -152,7 +152,7 @@ class Lab:
 
     @property
     def plan(self) -> Plan:
-        return self.deployment.plan
+        return self.deployment.given_plan
 
     @property
     def scheme(self) -> Scheme:

@@ -85,7 +85,7 @@ def route_of(source: str, target: str, arrived_ns: int, copies: Sequence[Crossin
 def _crossings(deployment: Deployment, capture: socket.socket) -> list[Crossing]:
     network, settings = deployment.plan.network, deployment.settings
     hops = {
-        interface: (hop, round(span.delay_ms * settings.slow * 1e6))
+        interface: (hop, round(network.delay_ms(hop) * settings.slow * 1e6))
         for span in network.spans
         for interface, hop in zip(
             network.numbering.span_interfaces(span.ends), (span.ends, span.ends[::-1]), strict=True

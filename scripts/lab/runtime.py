@@ -97,7 +97,7 @@ class Runtime:
             fibres = self._line.remote(self._patience_s)
         fibres.join(span_ports)
         carriers = TapCarriers(span_ports, self._switches.link_news)
-        self._spans = Spans(fibres, carriers)
+        self._spans = Spans(fibres, carriers, books_ahead=not kernel)
         self.ports = PortWatch(span_ports)
         self._monitor_process = self._start(
             "The switches' monitor", "scripts.lab.switch_monitor", os.getpid()
@@ -194,13 +194,10 @@ class Runtime:
         if change.restore in self._damage.nodes and change.restore:
             self.restart_agent(change.restore)  # a little early, while its spans are still dark
         self._damage = later
-        darkened = {
-            self._index(cut.ends): (
-                [self._direction(cut.ends)[1]] if cut.one_way else [0, 1],
-                cut.drops_carrier,
-            )
-            for cut in cuts
-        }
+        darkened = {}
+        for cut in cuts:
+            span = self._index(cut.ends)
+            darkened[span] = self._deployment.span_cut(cut, change, network.spans[span].ends)
         if cuts or repairs:
             self.controller.set_cut([self._index(ends) for ends in later.spans(network)], at_ns)
         stamp = self._spans.change(darkened, [self._index(ends) for ends in repairs], at_ns)
@@ -443,8 +440,10 @@ class Runtime:
         return Child(title, worker_command(module, self._build), path, network_pid=network_pid)
 
     def _configure(self) -> None:
-        settings, spans = self._deployment.settings, self._network.spans
-        self._spans.fibres.set_delays([self._wall_ns(span.delay_ms) for span in spans])
+        settings, network = self._deployment.settings, self._deployment.plan.network
+        self._spans.fibres.set_delays(
+            [self._wall_ns(network.delay_ms(s.ends)) for s in network.spans]
+        )
         limits = self._deployment.span_limits()
         self._spans.fibres.set_limits({self._direction(hop): each for hop, each in limits.items()})
         self._set_hosts(ordinary=self._deployment.traffic != "agents")

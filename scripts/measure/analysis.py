@@ -19,8 +19,15 @@ def analyse_flow(
     predicted_gap_ms: float | None,
     shaped: int = 0,
     end_failed: bool = False,
+    other_loss: bool = False,
+    crosses: bool = False,
 ) -> FlowResult:
-    """Measure one flow across a cut at time 0. `repair_us` is None if there was no repair."""
+    """Measure one flow across a cut at time 0. `repair_us` is None if there was no repair.
+
+    `other_loss` says that packets may be lost to something other than the cut. A flow that
+    `crosses` a span which is cut only the other way, or was cut earlier, is affected if it ran
+    until the cut and then loses packets.
+    """
     repair = math.inf if repair_us is None else repair_us
     sent_us = packets.sent_us
     first = packets.first_arrivals()
@@ -34,41 +41,57 @@ def analyse_flow(
         delays = [at - sent_us[n] for n, at in first.items() if start <= sent_us[n] and at < end]
         return _ms(median(delays)) if delays else None
 
-    # A flow has recovered once a packet sent after the cut arrives before the repair. Later
-    # pauses are not the cut's, and would let any hiccup of the lab pose as the restoration.
-    recovered = next((at for n, at in first.items() if sent_us[n] >= 0 and at < repair), None)
-    pause = None
-    if recovered is not None:
-        pause = _longest([(a, b) for a, b in pairwise(times) if 0 < b <= recovered])
-    missing = [at for number, at in enumerate(sent_us) if number not in first]
-    during_ms, at_repair = median_delay(0, repair), 0
-    if recovered is not None:
-        # A packet that was still on the backup can be lost to the repair too.
-        since = repair - 1000 * (during_ms or 0)
-        since = max(since, next(sent_us[n] for n, at in first.items() if sent_us[n] >= 0))
-        at_repair = sum(at >= since for at in missing)
+    missing = [number for number in range(len(sent_us)) if number not in first]
     shaped = min(shaped, len(missing))
+    carried = [n for n, at in first.items() if sent_us[n] >= 0 and at < repair]
+    # A packet that was still on its way can be lost to the repair.
+    since = repair - max((first[n] - sent_us[n] for n in carried), default=0)
+    at_cut = [number for number in missing if sent_us[number] < since]
+    if other_loss or shaped:  # a record does not tell which loss is which
+        at_cut = [number for number in at_cut if number < min(carried, default=math.inf)]
+    # Loss that ended before the cut's own could begin is a hiccup.
+    at_cut = [number for number in at_cut if sent_us[number] >= -2000 * path_delay_ms - interval_us]
+    # A flow has recovered once a packet arrives that was sent after the cut and after its last
+    # loss. Later pauses are not the cut's, and would let any hiccup pose as the restoration.
+    last_lost = max(at_cut, default=-1)
+    recovered = next((first[number] for number in carried if number > last_lost), None)
+    harmed = bool(at_cut) and not (other_loss or shaped) and min(times, default=0) < 0
+    affected = flow.affected or (crosses and harmed)
+    pause, interrupted, restoration_us = None, True, None
+    if recovered is not None:
+        steps = [(a, b) for a, b in pairwise(first) if 0 < first[b] <= recovered]
+        pause = _longest([(first[a], first[b]) for a, b in steps])
+        # The sender's own spacing, which may be random, is no interruption.
+        held_us = [(first[b] - first[a]) - (sent_us[b] - sent_us[a]) for a, b in steps]
+        interrupted = bool(at_cut) or max(held_us, default=0) > interval_us
+    if pause and affected:
+        resumed = [at for number, at in first.items() if number > last_lost]
+        restoration_us = max(pause[1], resumed[0]) if interrupted else 0
+    at_repair = 0
+    if recovered is not None and not shaped:
+        at_repair = sum(sent_us[number] >= max(since, sent_us[carried[0]]) for number in missing)
     return FlowResult(
         connection=flow.connection.id,
         source=flow.source,
         target=flow.target,
-        affected=flow.affected,
+        affected=affected,
         rate_pps=flow.rate_pps,
         sent=len(sent_us),
         lost=len(missing),
-        lost_at_repair=0 if shaped else at_repair,  # a record does not tell which loss is which
+        lost_at_repair=at_repair,
         shaped=shaped,
         end_failed=end_failed,
         duplicated=len(packets.arrived) - len(first),
         reordered=_overtaken(list(first)),
         corrupted=packets.corrupted,
         gap_ms=less_interval(pause),
-        restoration_ms=_ms(pause[1]) if pause and flow.affected else None,
+        restoration_ms=None if restoration_us is None else _ms(restoration_us),
+        interrupted=interrupted if affected else None,
         predicted_gap_ms=predicted_gap_ms,
         longest_pause_ms=less_interval(_longest(list(pairwise(times)))),
         path_delay_ms=path_delay_ms,
         delay_before_ms=median_delay(-math.inf, 0),
-        delay_during_ms=during_ms,
+        delay_during_ms=median_delay(0, repair),
         delay_after_ms=median_delay(repair, math.inf),
         packets=packets,
     )

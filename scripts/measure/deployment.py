@@ -10,9 +10,12 @@ from codedpath.hosts.agent_file import FAST, AgentFile
 from codedpath.hosts.configuration.records import CodingSettings
 from codedpath.hosts.configuration.wiring import Wiring, wire
 from codedpath.planning.plan import Connection, Plan
+from codedpath.planning.timing import with_node_time
 from codedpath.scripts.measure.automatic import MEASURING, Use, resolve
+from codedpath.scripts.measure.faults import Cut, NetworkChange
 from codedpath.scripts.measure.settings import LabSettings, ResolvedSettings
 from codedpath.topo.emulation.dataplane.shaper import SpanLimit
+from codedpath.topo.emulation.stamp import SpanCut
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends, Route
 
@@ -27,7 +30,9 @@ class Deployment:
     It holds the scheme's name and not its class, so that it can go to another process.
     """
 
+    given_plan: Plan
     plan: Plan
+    """The same, with delays that count `node_ms`."""
     scheme: str
     uses_controller: bool
     needs_detection: bool
@@ -47,6 +52,16 @@ class Deployment:
             hop: SpanLimit(mbps * 1e6 / 8 / slow, queue_ns, frozenset(working[hop]))
             for hop, mbps in self.limits_mbps.items()
         }
+
+    def span_cut(self, cut: Cut, change: NetworkChange, ends: Ends) -> SpanCut:
+        """One cut of a change, on the back end's clock. `ends` are the span's sides 0 and 1."""
+        sides = (ends.index(cut.ends[0]),) if cut.one_way else (0, 1)
+        light_ms, ns = change.last_light_ms(self.plan.network), self.wiring.settings.ns
+        if ends not in light_ms:
+            return SpanCut(sides, cut.drops_carrier)
+        there, back = ns(light_ms[ends]), ns(light_ms[ends[::-1]])
+        node_ns = ns(self.settings.node_ms)
+        return SpanCut(sides, cut.drops_carrier, (there, back), (there + node_ns, back + node_ns))
 
     def addresses(self, connection: Connection) -> Ends:
         """The addresses of a connection's ends, in their order."""
@@ -72,6 +87,7 @@ def deploy(
     asked = asked.model_copy(update={"agent": settings.agent})  # for commands typed elsewhere
     if scheme.own_controller and settings.agent != FAST:
         raise InputError("Under your own controller, hosts are ordinary ones. Leave out --agent.")
+    given, plan = plan, with_node_time(plan, settings.node_ms)
     coding = CodingSettings(
         protection=scheme.protection,
         round_ms=settings.round_ms,
@@ -95,7 +111,17 @@ def deploy(
     needs = scheme.uses_controller, scheme.needs_detection
     traffic: HostTraffic = "arp" if scheme.own_controller else "agents"
     return Deployment(
-        plan, scheme.name, *needs, asked, use, settings, wiring, program, limits_mbps, traffic
+        given,
+        plan,
+        scheme.name,
+        *needs,
+        asked,
+        use,
+        settings,
+        wiring,
+        program,
+        limits_mbps,
+        traffic,
     )
 
 

@@ -54,6 +54,24 @@ class NetworkChange:
     jitter_ms: float | None = None
     controller: bool | None = None
     """Whether the controller runs from now on."""
+    cut_at: float | None = None
+    """Where each cut lies, as a fraction of its span from `ends[0]`. A failed node's lie at the
+    node. With None, whole spans go dark at once."""
+
+    def last_light_ms(self, network: Network) -> dict[Ends, float]:
+        """By (from, to): how long after this change light still reaches `to`."""
+        if self.cut_at is None:
+            return {}
+        found = {}
+        for cut in Damage().after(self).spans(network).values():
+            (a, b), fibre_ms = cut.ends, network.spans[network.span_index[cut.key]].delay_ms
+            place = cut.ends.index(self.fail) if self.fail in (a, b) else self.cut_at
+            found[a, b], found[b, a] = (1 - place) * fibre_ms, place * fibre_ms
+        return found
+
+    def placed(self, cut_at: float | str) -> Self:
+        """The same, at a trial's `cut_at`."""
+        return self if isinstance(cut_at, str) else replace(self, cut_at=cut_at)
 
 
 @dataclass(frozen=True)

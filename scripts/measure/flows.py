@@ -1,14 +1,18 @@
 """Which flows a trial probes, how fast, and which of them its faults hit."""
 
+import logging
 from collections.abc import Collection, Sequence
+from functools import cache
 
 from codedpath.controller.schemes import Scheme
 from codedpath.planning.plan import Connection, Plan
-from codedpath.scripts.measure.faults import Cut
+from codedpath.scripts.measure.faults import Cut, Damage
 from codedpath.scripts.measure.settings import REAL_TIME_PPS, LabSettings, Trial
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Route, spans_of
 from codedpath.topo.storage import Record
+
+log = logging.getLogger(__name__)
 
 MAX_PACKETS = 10_000_000
 """The most probe packets that one trial may send."""
@@ -32,9 +36,18 @@ class Flow(Record):
 
 
 def flows_of(
-    plan: Plan, trial: Trial, cut: Cut | Collection[Cut] | None, scheme: Scheme | None = None
+    plan: Plan,
+    trial: Trial,
+    cut: Cut | Collection[Cut] | None,
+    scheme: Scheme | None = None,
+    earlier: Damage | None = None,
 ) -> list[Flow]:
-    """Both directions of every connection. Those that cross no cut run at the background rate."""
+    """Both directions of every connection. Those that cross no cut run at the background rate.
+
+    `earlier` cuts count too, since their flows still load whatever protects them.
+    """
+    earlier = earlier or Damage()
+    down_before = earlier.spans(plan.network).keys()
     cuts = [cut] if isinstance(cut, Cut) else cut or ()
     keys, scheme = {each.key for each in cuts}, scheme or Scheme()
     flows = []
@@ -44,11 +57,13 @@ def flows_of(
         for source in connection.primary[0], connection.primary[-1]:
             primary = scheme.primary(plan, connection, source)
             crosses = not keys.isdisjoint(spans_of(primary))
+            ends_live = {*connection.ends}.isdisjoint(earlier.nodes)
+            busy = crosses or (ends_live and not down_before.isdisjoint(spans_of(primary)))
             flows.append(
                 Flow(
                     connection=connection,
                     primary=primary,
-                    rate_pps=trial.rate_pps if crosses else trial.background_rate_pps,
+                    rate_pps=trial.rate_pps if busy else trial.background_rate_pps,
                     affected=crosses and any(each.takes(primary) for each in cuts),
                 )
             )
@@ -84,6 +99,23 @@ def with_rates(trial: Trial, settings: LabSettings) -> Trial:
             "100,000. Change --unit-mbps or --size."
         )
     return trial.model_copy(update=rates)
+
+
+def warn_of_overload(trial: Trial, settings: LabSettings) -> None:
+    rate_pps = max(trial.rate_pps, trial.background_rate_pps)
+    offered_mbps = round(rate_pps * trial.mean_size_bytes * 8 / 1e6, 3)
+    if settings.unit_mbps and offered_mbps > settings.unit_mbps:
+        _warn_once(offered_mbps, settings.unit_mbps)
+
+
+@cache
+def _warn_once(offered_mbps: float, unit_mbps: float) -> None:
+    log.warning(
+        "Warning: the probes offer %g Mbit/s to a unit rate of %g. Their packets will queue at "
+        "the source and be dropped there, whatever the scheme. Give a --load below 1.",
+        offered_mbps,
+        unit_mbps,
+    )
 
 
 def require_time_to_measure(plan: Plan, trial: Trial, flows: Sequence[Flow]) -> None:

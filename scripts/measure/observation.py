@@ -1,5 +1,6 @@
 """All that was seen in one trial, and the figures that follow from it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,8 @@ from codedpath.scripts.measure.backend import Snapshot
 from codedpath.scripts.measure.deployment import Deployment
 from codedpath.scripts.measure.faults import Cut, Damage, Faults
 from codedpath.scripts.measure.flows import Flow
-from codedpath.scripts.measure.prediction import predicted_gap_ms
+from codedpath.scripts.measure.phases import OutagePhases
+from codedpath.scripts.measure.prediction import predicted_gap_ms, unrecoverable
 from codedpath.scripts.measure.records import Packets
 from codedpath.scripts.measure.result import (
     FlowResult,
@@ -64,13 +66,17 @@ class Observation:
                 ms=self._ms(event.at_ns),
                 span=None if event.span is None else network.spans[event.span].ends,
                 node=None if event.switch is None else network.nodes[event.switch].name,
+                connection=event.connection,
             )
             for event in self.control
         )
 
+    def _events_during(self) -> list[TrialEvent]:
+        until_ms = self._repair_ms or math.inf
+        return [event for event in self.events() if 0 <= event.ms < until_ms and self.cuts]
+
     def timeline(self) -> Timeline:
-        repair_ms = self._repair_ms
-        during = [e for e in self.events() if 0 <= e.ms < (repair_ms or float("inf")) and self.cuts]
+        repair_ms, during = self._repair_ms, self._events_during()
         carrier_ns = self.strike.carrier_ns
         return Timeline(
             carrier_down_ms=None if carrier_ns is None else self._ms(carrier_ns),
@@ -80,27 +86,38 @@ class Observation:
         )
 
     def flows(self) -> tuple[FlowResult, ...]:
-        network = self.deployment.plan.network
-        down = [*self.cuts.values(), *self.earlier.spans(network).values()]
+        deployment, faults, scheme = self.deployment, self.faults, self.scheme
+        network, strike = deployment.plan.network, faults.strike().placed(self.settings.cut_at)
+        earlier = self.earlier.spans(network)
+        down = [*self.cuts.values(), *earlier.values()]
+        blind = self.earlier.controller_stopped and scheme.uses_controller
+        hopeless = unrecoverable(deployment, scheme, self.earlier.after(strike))
+        watched_ms = self._repair_ms or 1000 * self.settings.cut_s
+        phases = OutagePhases(deployment, self._events_during(), earlier.keys())
+        other_loss = faults.flaps or faults.restart or faults.lossy_span
+        other_loss = other_loss or any(use.dropped for use in self.spans())
         results = []
         for flow, packets in self.records:
             end = flow.connection.id, flow.source
-            end_failed = bool(
-                {self.faults.fail_node, *self.earlier.nodes} & {*flow.connection.ends}
+            end_failed = bool({faults.fail_node, *self.earlier.nodes} & {*flow.connection.ends})
+            gap_ms = predicted_gap_ms(deployment, scheme, down, flow, strike)
+            result = analyse_flow(
+                flow,
+                packets,
+                repair_us=None if self._repair_ms is None else round(1000 * self._repair_ms),
+                path_delay_ms=round(network.delay_ms(flow.primary), 3),
+                predicted_gap_ms=None if end_failed or blind else gap_ms,
+                shaped=self.after.shaped.get(end, 0) - self.before.shaped.get(end, 0),
+                end_failed=end_failed,
+                other_loss=bool(other_loss),
+                crosses=any(key in self.cuts or key in earlier for key in spans_of(flow.primary)),
             )
-            blind = self.earlier.controller_stopped and self.scheme.uses_controller
-            gap_ms = predicted_gap_ms(self.deployment, self.scheme, down, flow)
-            results.append(
-                analyse_flow(
-                    flow,
-                    packets,
-                    repair_us=None if self._repair_ms is None else round(1000 * self._repair_ms),
-                    path_delay_ms=round(network.delay_ms(flow.primary), 3),
-                    predicted_gap_ms=None if end_failed or blind else gap_ms,
-                    shaped=self.after.shaped.get(end, 0) - self.before.shaped.get(end, 0),
-                    end_failed=end_failed,
-                )
-            )
+            never = end_failed or blind or flow.connection.id in hopeless
+            if result.affected and result.restoration_ms is None and not never:
+                result = result.model_copy(update={"not_within_ms": watched_ms})
+            if scheme.needs_detection:
+                result = result.model_copy(update={"phases_ms": phases.of(result, flow.primary)})
+            results.append(result)
         return tuple(results)
 
     def spans(self) -> tuple[SpanUse, ...]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from codedpath.controller.schemes import Outage, Scheme
 from codedpath.controller.signalling import DRAIN_MS
 from codedpath.scripts.measure.deployment import Deployment
-from codedpath.scripts.measure.faults import Cut, Damage, Faults
+from codedpath.scripts.measure.faults import Cut, Damage, Faults, NetworkChange
 from codedpath.scripts.measure.flows import Flow
 from codedpath.scripts.measure.settings import Trial
 from codedpath.topo.network import Ends, spans_of
@@ -23,13 +23,22 @@ notice of it and the blocks sent again then each cross the tree."""
 
 
 def predicted_gap_ms(
-    deployment: Deployment, scheme: Scheme, cuts: Collection[Cut], flow: Flow
+    deployment: Deployment,
+    scheme: Scheme,
+    cuts: Collection[Cut],
+    flow: Flow,
+    strike: NetworkChange | None = None,
 ) -> float | None:
-    """None if the flow is not cut, or is not expected to recover."""
+    """None if the flow is not cut, or is not expected to recover.
+
+    `cuts` are all that are in force. `strike` says which of them are new, and where they lie.
+    """
     cut = next((each for each in cuts if each.takes(flow.primary)), None)
     if cut is None or not flow.affected:
         return None
-    settings = deployment.settings
+    settings, network = deployment.settings, deployment.plan.network
+    strike = strike or NetworkChange(cut=tuple(cuts))
+    down = frozenset(each.key for each in cuts)
     gap_ms = scheme.predict_gap_ms(
         Outage(
             plan=deployment.plan,
@@ -42,7 +51,10 @@ def predicted_gap_ms(
             hitless=settings.hitless,
             one_way=cut.one_way,
             hello_wait_ms=(settings.bfd_ms or 0) / 2,
-            also_down=frozenset(each.key for each in cuts) - {cut.key},
+            also_down=down - {cut.key},
+            last_light_ms=strike.last_light_ms(network),
+            node_ms=settings.node_ms,
+            earlier=down.difference(Damage().after(strike).spans(network)),
         )
     )
     return None if gap_ms is None else round(gap_ms, 3)
@@ -82,7 +94,11 @@ def _out_of_reach(deployment: Deployment, scheme: Scheme, down: Set[Ends]) -> se
 
 
 def slowest_recovery_ms(
-    deployment: Deployment, scheme: Scheme, cuts: Collection[Cut], flows: Sequence[Flow]
+    deployment: Deployment,
+    scheme: Scheme,
+    cuts: Collection[Cut],
+    flows: Sequence[Flow],
+    strike: NetworkChange | None = None,
 ) -> float:
     """The latest predicted restoration of any flow."""
     # Hitless delivery has no gap, but its packets take as long as the gap would have.
@@ -91,7 +107,7 @@ def slowest_recovery_ms(
     times_ms = [
         gap_ms + network.delay_ms(flow.primary)
         for flow in affected
-        if (gap_ms := predicted_gap_ms(plain, scheme, cuts, flow)) is not None
+        if (gap_ms := predicted_gap_ms(plain, scheme, cuts, flow, strike)) is not None
     ]
     if deployment.settings.unit_mbps and scheme.sends_ahead:
         # Predictions leave out the waits for limited spans, and the timetable has them.
@@ -101,7 +117,12 @@ def slowest_recovery_ms(
     if affected and not times_ms and scheme.needs_detection:
         return UNKNOWN_RECOVERY_MS
     may_split = scheme.coded and deployment.plan.rule == "extended"
-    return max(times_ms, default=0) * (_SPLIT_TREE_PASSES if may_split else 1)
+    slowest_ms = max(times_ms, default=0) * (_SPLIT_TREE_PASSES if may_split else 1)
+    if deployment.settings.hitless or deployment.settings.unit_mbps:
+        # Packets are held, or sums queue at each span, for up to the agents' own bound.
+        bound_ms = deployment.wiring.hitless_delay_ms
+        return max([slowest_ms, *(bound_ms(flow.connection.id, flow.target) for flow in affected)])
+    return slowest_ms
 
 
 def with_windows(

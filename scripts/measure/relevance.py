@@ -8,6 +8,8 @@ _ONLY_IF = {
     "hitless": "sends_ahead",
     "bfd_ms": "needs_detection",
     "x_ms": "uses_controller",
+    "rule_ms": "uses_controller",
+    "compute_ms": "computes_backups",
     "controller_at": "uses_controller",
     "control_delay": "uses_controller",
 }

@@ -6,7 +6,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, field_validator
 
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.faults import Cut, Faults
@@ -20,6 +20,21 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RESULT_FORMAT = 1
+
+
+class Phases(Record):
+    """The parts of one outage, in milliseconds. They add up to the flow's restoration."""
+
+    detection: NonNegativeFloat
+    """From the cut until the switch notices."""
+    news: NonNegativeFloat
+    """Until its report reaches the controller."""
+    computing: NonNegativeFloat
+    """Until the controller sends the connection's orders."""
+    installation: NonNegativeFloat
+    """Until the first packet leaves that finds every switch set."""
+    first_packet: NonNegativeFloat
+    """Until that packet arrives."""
 
 
 class FlowResult(Record):
@@ -44,11 +59,17 @@ class FlowResult(Record):
     corrupted: NonNegativeInt
     gap_ms: NonNegativeFloat | None = None
     restoration_ms: NonNegativeFloat | None = None
+    interrupted: bool | None = None
+    """Whether an affected flow lost packets or paused for longer than one probe interval. If not,
+    its restoration is 0."""
+    not_within_ms: float | None = None
+    """For a flow that did not recover though it might have: how long it was watched."""
+    phases_ms: Phases | None = None
     predicted_gap_ms: float | None = None
     longest_pause_ms: float | None = None
     """Like the gap, but over the whole trial."""
     path_delay_ms: float | None = None
-    """Modelled: the primary's length at the speed of light in fibre."""
+    """Modelled: the primary's length at the speed of light in fibre, and its nodes' time."""
     delay_before_ms: float | None = None
     delay_during_ms: float | None = None
     delay_after_ms: float | None = None
@@ -79,6 +100,7 @@ class TrialEvent(Record):
     ms: float
     span: Ends | None = None
     node: str | None = None
+    connection: int | None = None
 
 
 class Timeline(Record):
@@ -175,6 +197,12 @@ class Result(Viewed, Record):
     plan_point: str | None = None
     """In a comparison: which of the scheme's plans this is, such as its cheapest."""
     plan_seed: int | None = None
+
+    @field_validator("settings")
+    @classmethod
+    def _state_the_cut_s_place(cls, settings: Settings) -> Settings:
+        """So that an old result's settings, run again, cut as they did."""
+        return settings.model_copy(update={"cut_at": settings.cut_at})
 
     @property
     def resolution_ms(self) -> float:

@@ -19,6 +19,7 @@ MAX_ROUND_MS = 1000
 REAL_TIME_PPS = 200
 """The probes' rate under a user's controller, which runs in real time, unless one is given."""
 MAX_SLOW = 1000
+MAX_WINDOW_S = 3600
 IMIX = {64: 7, 576: 4, 1500: 1}
 """The simple Internet mix: how often each size of IP packet comes."""
 
@@ -46,6 +47,15 @@ class LabSettings(Record):
         le=MAX_ROUND_MS,
     )
     x_ms: float = setting(1.0, "Modelled: the time a switch takes to configure.", ge=0, le=10_000)
+    rule_ms: float = setting(
+        0.0, "Modelled: a switch's time for each rule, one after another.", ge=0, le=1000
+    )
+    compute_ms: float = setting(
+        0.0, "Modelled: the built-in controller's time for each connection.", ge=0, le=1000
+    )
+    node_ms: float = setting(
+        0.0, "Modelled: each node's time for a packet or a message: the paper's M.", ge=0, le=100
+    )
     controller_at: str | None = setting(
         None, "Where the controller sits.", "--controller-at NODE", "the most central node"
     )
@@ -119,6 +129,7 @@ class ResolvedSettings(LabSettings):
 LIVE_ONLY = ("slow", "datapath", "agent_processes", "ryu_manager", "app", "controller")
 """The settings that mean nothing to the simulator."""
 
+CutPlace = Annotated[float, Field(ge=0, le=1)] | Literal["whole"]
 _FROM_RECOVERY = "from the predicted recovery"
 
 
@@ -147,13 +158,18 @@ class Trial(Record):
         200, "A probe's whole IP packet. imix mixes 64, 576 and 1,500 bytes.", "--size BYTES|imix"
     )
     before_s: float | None = setting(
-        None, "Seconds of load before the cut.", unset=_FROM_RECOVERY, gt=0, le=3600
+        None, "Seconds of load before the cut.", unset=_FROM_RECOVERY, gt=0, le=MAX_WINDOW_S
     )
     cut_s: float | None = setting(
-        None, "Seconds from cut to repair.", unset=_FROM_RECOVERY, gt=0, le=3600
+        None, "Seconds from cut to repair.", unset=_FROM_RECOVERY, gt=0, le=MAX_WINDOW_S
     )
     after_s: float | None = setting(
-        None, "Seconds of load after the repair.", unset=_FROM_RECOVERY, ge=0, le=3600
+        None, "Seconds of load after the repair.", unset=_FROM_RECOVERY, ge=0, le=MAX_WINDOW_S
+    )
+    cut_at: CutPlace = setting(
+        0.5,
+        "Where the span is cut, from the first node named. whole darkens all of it at once.",
+        "--cut-at FRACTION|whole",
     )
     seed: int = setting(0, "Sets the cut's instant, and the probes' phases, spacing and sizes.")
 
@@ -174,9 +190,11 @@ class Settings(ResolvedSettings, Trial):
 
     model_config = ConfigDict(extra="allow")
 
-    before_s: float = Field(default=0.5, gt=0, le=3600)
-    cut_s: float = Field(default=1.0, gt=0, le=3600)
-    after_s: float = Field(default=0.5, ge=0, le=3600)
+    before_s: float = Field(default=0.5, gt=0, le=MAX_WINDOW_S)
+    cut_s: float = Field(default=1.0, gt=0, le=MAX_WINDOW_S)
+    after_s: float = Field(default=0.5, ge=0, le=MAX_WINDOW_S)
+    cut_at: CutPlace = "whole"
+    """A result that does not say is from before cuts had a place."""
 
     @property
     def resolution_ms(self) -> float:

@@ -22,13 +22,21 @@ from codedpath.scripts.measure.flows import (
     flows_of,
     in_real_time,
     require_time_to_measure,
+    warn_of_overload,
     with_rates,
 )
 from codedpath.scripts.measure.observation import Observation
 from codedpath.scripts.measure.prediction import reach_remarks, slowest_recovery_ms, with_windows
 from codedpath.scripts.measure.probing import drain, packets_of, streams_of
 from codedpath.scripts.measure.result import Attempt, Result
-from codedpath.scripts.measure.settings import Datapath, LabSettings, Settings, Trial, checked
+from codedpath.scripts.measure.settings import (
+    MAX_WINDOW_S,
+    Datapath,
+    LabSettings,
+    Settings,
+    Trial,
+    checked,
+)
 from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends
@@ -53,6 +61,7 @@ __all__ = [
 log = logging.getLogger(__name__)
 
 MAX_ATTEMPTS = 4
+MAX_LENGTHENINGS = 2
 _NOTICE_NS = 50_000_000
 """How far ahead a lab is told of a trial, so that it starts on time."""
 _NOTICE_PER_PACKET_NS = 2000
@@ -105,6 +114,7 @@ def run_trial(
 
     Without `repair`, the trial ends with its faults still in force. `on_cut` is called once they
     have struck. Under `--slow auto`, an invalid run is thrown away and made again, slower.
+    A cut whose length was left open is made again, longer, if a flow may only have been slow.
     """
     plan = backend.deployment.plan
     faults = faults.spelled(plan.network)
@@ -116,14 +126,17 @@ def run_trial(
         if deployment.settings.slow == 1:
             trial = in_real_time(trial)
     open_ended = scheme.own_controller and trial.cut_s is None and faults.wait_for_repair
-    cuts = Damage().after(faults.strike()).spans(plan.network).values()
+    may_lengthen = trial.cut_s is None and repair and not scheme.own_controller
+    strike, earlier = faults.strike().placed(trial.cut_at), backend.damage()
+    cuts = Damage().after(strike).spans(plan.network).values()
     trial = with_rates(trial, deployment.settings)
+    warn_of_overload(trial, deployment.settings)
     if not repair:
         trial = trial.model_copy(update={"after_s": 0})
-    flows = flows_of(plan, trial, cuts, scheme)
+    flows = flows_of(plan, trial, cuts, scheme, earlier)
     require_time_to_measure(plan, trial, flows)
     require_room(deployment.wiring, trial, flows)
-    recovery_ms = slowest_recovery_ms(deployment, scheme, cuts, flows)
+    recovery_ms = slowest_recovery_ms(deployment, scheme, cuts, flows, strike)
     trial = with_windows(trial, deployment, flows, faults, recovery_ms)
 
     cores = slow.asked_cores(deployment, flows)
@@ -131,14 +144,21 @@ def run_trial(
     factor = 1.0 if scheme.own_controller else slow.first_factor(deployment, cores, tolerance_ms)
     course = _Course(recovery_ms, tolerance_ms, repair, open_ended, on_cut)
     discarded: list[Attempt] = []
+    lengthenings = MAX_LENGTHENINGS if may_lengthen else 0
     while True:
         if backend.slow_auto:
             backend.set_slow(factor)
         backend.settle()
-        flows = flows_of(plan, trial, cuts, scheme)  # a user's controller may have moved them
+        flows = flows_of(
+            plan, trial, cuts, scheme, earlier
+        )  # a user's controller may have moved them
         started = datetime.now(UTC).isoformat(timespec="seconds")
         seen = _observe(backend, trial, faults, flows, course)
         result = _result(backend, seen, started, tolerance_ms, cores)
+        if lengthenings and result.valid and (longer := _longer(trial, result)):
+            log.info("Some flows were not back within %g s. Cutting for longer", trial.cut_s)
+            trial, lengthenings = longer, lengthenings - 1
+            continue
         last = len(discarded) + 1 == MAX_ATTEMPTS or factor == FACTORS[-1]
         if result.valid or not backend.slow_auto or last:
             return result.model_copy(update={"discarded": tuple(discarded)})
@@ -148,6 +168,15 @@ def run_trial(
             factor = at_least(2 * factor)
         if not repair:
             backend.apply(faults.repair())
+
+
+def _longer(trial: Trial, result: Result) -> Trial | None:
+    """The trial with a longer cut, if that might see more flows recover and is within bounds."""
+    cut_s = 3 * result.settings.cut_s
+    fits = 3 * sum(flow.sent for flow in result.flows) < MAX_PACKETS and cut_s <= MAX_WINDOW_S
+    if fits and any(flow.not_within_ms for flow in result.flows):
+        return trial.model_copy(update={"cut_s": round(cut_s, 3)})
+    return None
 
 
 def _require_whole(backend: Backend, faults: Faults) -> None:
@@ -250,7 +279,7 @@ def _observe(
         strike=at[0],
         repair=at.get(1000 * settings.cut_s) if faults.repair() != NetworkChange() else None,
         late_ns=max(
-            (stamp.carrier_ns or stamp.at_ns) - planned_ns
+            stamp.at_ns + stamp.carrier_late_ns - planned_ns
             for (planned_ns, _), stamp in zip(booked, stamps, strict=True)
         ),
         records=[
@@ -268,7 +297,8 @@ def _schedule(
     faults: Faults, cut_ms: float, settings: Settings, repair: bool
 ) -> list[tuple[float, NetworkChange]]:
     schedule = faults.schedule(cut_ms, 1000 * settings.cut_s, 1000 * settings.after_s)
-    return [each for each in schedule if repair or each[0] < 1000 * settings.cut_s]
+    placed = [(ms, change.placed(settings.cut_at)) for ms, change in schedule]
+    return [each for each in placed if repair or each[0] < 1000 * settings.cut_s]
 
 
 def _await_stamps(backend: Backend, until_ns: int, count: int) -> list[Stamp]:
@@ -332,5 +362,5 @@ def _result(
         health=health,
         agents=seen.counters(),
         flows=seen.flows(),
-        plan=deployment.plan,
+        plan=deployment.given_plan,
     )

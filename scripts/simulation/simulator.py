@@ -274,9 +274,12 @@ class Simulator:
         for a, b in repairs:
             if (a, b) not in recut:  # or its ports would be seen to come up
                 self.fabric.repair(self._index[a], self._index[b])
+        carriers_ns = []
         for cut in cuts:
-            ends = self._index[cut.ends[0]], self._index[cut.ends[1]]
-            self.fabric.cut(*ends, one_way=cut.one_way, drops_carrier=cut.drops_carrier)
+            how = self.deployment.span_cut(cut, change, cut.ends)
+            self.fabric.cut(self._index[cut.ends[0]], self._index[cut.ends[1]], how)
+            if cut.drops_carrier:
+                carriers_ns.append(self.now_ns() + max(how.last_light_ns))
         if change.stall:
             self.stall(*change.stall)
         if change.loss:
@@ -285,7 +288,7 @@ class Simulator:
             self.jitter(change.jitter_ms)
         if change.controller is not None:
             (self.fabric.start_controller if change.controller else self.fabric.stop_controller)()
-        return Stamp(self.now_ns(), self.now_ns() if recut else None)
+        return Stamp(self.now_ns(), max(carriers_ns, default=None))
 
     def book(self, changes: Sequence[tuple[int, NetworkChange]]) -> None:
         self._stamps = []

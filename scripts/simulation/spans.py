@@ -9,6 +9,7 @@ from codedpath.controller.program import Fibre
 from codedpath.scripts.measure.prediction import BFD_INTERVALS
 from codedpath.scripts.simulation.clock import Clock, ns
 from codedpath.topo.emulation.dataplane.shaper import DROPPED, SpanShaper
+from codedpath.topo.emulation.stamp import SpanCut
 
 Tap = Callable[[int, int, bytes], None]
 """Takes the switch that a frame left, the one that it reached, and the frame."""
@@ -27,6 +28,8 @@ class SpanDirection:
     delay_ns: int
     whole: bool = True
     changes: int = 0
+    passed: tuple[int, int] = (-1, 0)
+    """`changes` before the last cut, and until when the frames that had passed it arrive."""
     live: bool = True
     """What the switch at its source believes."""
     loss: float = 0.0
@@ -82,26 +85,32 @@ class SimulatedSpans(ABC):
         self._clock.at(due_ns, self._arrive, strand, strand.changes, frame)
 
     def _arrive(self, strand: SpanDirection, changes: int, frame: bytes) -> None:
-        if strand.changes == changes:  # a cut drops what is in flight
+        passed = changes == strand.passed[0] and self._clock.now_ns < strand.passed[1]
+        if strand.changes == changes or passed:  # a cut drops the rest of what is in flight
             if self.tap:
                 self.tap(strand.source, strand.target, frame)
             self.forward(strand.target, strand.target_port, frame)
 
-    def cut(self, a: int, b: int, *, one_way: bool, drops_carrier: bool) -> None:
+    def cut(self, a: int, b: int, cut: SpanCut) -> None:
+        """Side 0 of the cut is `a`."""
         there, back = self.strands[a, b], self.strands[b, a]
-        for strand in (there,) if one_way else (there, back):
+        for side in cut.sides:
+            strand = (there, back)[side]
+            strand.passed = strand.changes, self._clock.now_ns + cut.last_frame_ns[side]
             strand.whole = False
             strand.changes += 1
-        if drops_carrier:
-            self._notice(there, there.changes + back.changes, False)
-            self._notice(back, there.changes + back.changes, False)
+        if cut.drops_carrier:
+            for strand, after_ns in zip((there, back), cut.last_light_ns[::-1], strict=True):
+                if after_ns:
+                    self._notice_later(strand, after_ns, False)
+                else:
+                    self._notice(strand, self._changes(strand), False)
         elif self._bfd_ms:
-            silence_ns = ns(BFD_INTERVALS * self._bfd_ms)
-            self._notice_later(back, silence_ns, False)
-            # Where only one direction is cut, the end that hears nothing must tell the other,
-            # which it does in its next message.
-            telling_ns = ns(self._bfd_ms / 2) + back.delay_ns if back.whole else 0
-            self._notice_later(there, silence_ns + telling_ns, False)
+            at_b_ns, at_a_ns = (ns(BFD_INTERVALS * self._bfd_ms) + t for t in cut.last_frame_ns)
+            if back.whole:  # the end that hears nothing tells the other, in its next message
+                at_a_ns = at_b_ns + ns(self._bfd_ms / 2) + back.delay_ns
+            self._notice_later(back, at_b_ns, False)
+            self._notice_later(there, at_a_ns, False)
 
     def repair(self, a: int, b: int) -> None:
         broken = [each for each in (self.strands[a, b], self.strands[b, a]) if not each.whole]

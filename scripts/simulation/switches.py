@@ -90,7 +90,10 @@ class SimulatedNetwork(SimulatedSpans):
         now_ns = self._clock.now_ns
         for change in self._signalling.due(now_ns / 1e6):
             if change.install:
-                self.events.append(ControlEvent("installed", now_ns, switch=change.switch))
+                connection = self._program.detours[change.detour].connection
+                self.events.append(
+                    ControlEvent("installed", now_ns, None, change.switch, connection)
+                )
             for rule in change.rules:
                 if change.install:
                     self._table[_match(rule)] = rule.outputs

@@ -57,7 +57,7 @@ class Sweep(Record):
         return COMPARISON_NAME if self.traffic_digest else MANIFEST_NAME
 
     def in_todays_terms(self) -> "Sweep":
-        """Format 1 gave every point four settings, and wrote None where BFD was off."""
+        """Format 1 gave every point four settings, wrote None for no BFD, and cut whole spans."""
         if self.format > 1:
             return self
         design, bfd_ms = self.design, self.bfd_ms
@@ -68,8 +68,11 @@ class Sweep(Record):
             values["seed"], bfd_ms = (self.trial.seed,), 3
         elif design.lab.bfd_ms is None and not design.tune_bfd:
             values["bfd_ms"] = (0,)
+        values["cut_at"] = ("whole",)
         design = design.with_settings(values)
-        return self.model_copy(update={"format": 2, "design": design, "bfd_ms": bfd_ms})
+        trial = self.trial.model_copy(update={"cut_at": "whole"})
+        today = {"format": 2, "design": design, "bfd_ms": bfd_ms, "trial": trial}
+        return self.model_copy(update=today)
 
 
 def digest(text: str) -> str:

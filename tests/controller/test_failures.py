@@ -17,6 +17,7 @@ from codedpath.scripts.measure.trial import LabSettings
 from codedpath.scripts.simulation.clock import Clock, ns
 from codedpath.scripts.simulation.switches import SimulatedNetwork
 from codedpath.topo.emulation.dataplane.shaper import uses_spare
+from codedpath.topo.emulation.stamp import SpanCut
 from codedpath.topo.network import span_key
 from tests.live.labs import stored
 
@@ -45,7 +46,7 @@ class Switches:
 
     def _cut(self, spans):
         for a, b in spans:
-            self.network.cut(INDEX[a], INDEX[b], one_way=False, drops_carrier=True)
+            self.network.cut(INDEX[a], INDEX[b], SpanCut())
 
     def _out(self, switch, frame):
         self.arrivals.append((frame[:6], NAMES[switch], self.clock.now_ns / 1e6, frame))

@@ -78,10 +78,14 @@ def test_a_flow_with_no_deliveries_lost_everything():
     assert (flow.lost, flow.gap_ms, flow.longest_pause_ms) == (40, None, None)
 
 
-@pytest.mark.parametrize("stall", [range(-44, -10), range(51, 85)], ids=["before", "later"])
-def test_a_longer_pause_away_from_the_cut_is_not_the_gap(stall):
-    flow = analysed(delayed(lambda at: None if at in stall else rerouted(at)))
+def test_loss_long_before_the_cut_is_not_the_gap():
+    flow = analysed(delayed(lambda at: None if -44 <= at < -10 else rerouted(at)))
     assert (flow.gap_ms, flow.restoration_ms, flow.longest_pause_ms) == (22, 25, 35)
+
+
+def test_a_later_pause_without_loss_is_not_the_gap():
+    flow = analysed(delayed(lambda at: 88 - at if 51 <= at < 85 else rerouted(at)))
+    assert (flow.gap_ms, flow.restoration_ms) == (22, 25) and flow.longest_pause_ms > 30
 
 
 def test_loss_at_the_repair_is_told_apart():

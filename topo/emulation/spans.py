@@ -1,12 +1,13 @@
 """Cutting and repairing spans: the fibre goes dark, and the switches may lose their carrier."""
 
 import time
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
 
 from codedpath.topo.emulation.dataplane.load import Load, SpanCounters
 from codedpath.topo.emulation.dataplane.shaper import SpanLimit
-from codedpath.topo.emulation.stamp import Stamp
+from codedpath.topo.emulation.stamp import SpanCut, Stamp
 
 
 class Fibres(Protocol):
@@ -34,48 +35,63 @@ class Fibres(Protocol):
 class Carriers(Protocol):
     """What makes a switch see its port to a span go down and up."""
 
-    def set(self, span: int, up: bool) -> int:
-        """Give or take the carrier at both switches. Returns when it had changed."""
+    def set(self, span: int, up: bool, sides: Sequence[int] = (0, 1)) -> int:
+        """Give or take the carrier at these switches. Returns when it had changed."""
 
 
 class Spans:
     """The fibres and carriers of a lab, and which of them are down."""
 
-    def __init__(self, fibres: Fibres, carriers: Carriers) -> None:
-        self._carriers = carriers
+    def __init__(self, fibres: Fibres, carriers: Carriers, *, books_ahead: bool = True) -> None:
+        """`books_ahead` says that the fibres take an order at once. Others wait for its instant."""
+        self._carriers, self._books_ahead = carriers, books_ahead
         self.fibres = fibres
         self.dark: dict[int, set[int]] = {}
         """The sides from which nothing gets through, for each cut span."""
         self.no_carrier: set[int] = set()
 
     def cut(self, span: int, sides: Sequence[int], *, carrier: bool, at_ns: int) -> Stamp:
-        return self.change({span: (sides, carrier)}, (), at_ns)
+        return self.change({span: SpanCut(tuple(sides), carrier)}, (), at_ns)
 
     def repair(self, span: int, at_ns: int) -> Stamp:
         return self.change({}, (span,), at_ns)
 
-    def change(
-        self, cuts: Mapping[int, tuple[Sequence[int], bool]], repairs: Collection[int], at_ns: int
-    ) -> Stamp:
-        """Repair and cut at `at_ns`, or now if that is past. Returns once it has happened.
-
-        A cut gives the sides from which nothing gets through, and whether the carrier drops.
-        """
+    def change(self, cuts: Mapping[int, SpanCut], repairs: Collection[int], at_ns: int) -> Stamp:
+        """Repair and cut at `at_ns`, or now if that is past. Returns once it has happened."""
         at_ns, had_none = max(at_ns, time.monotonic_ns()), set(self.no_carrier)
         instants_ns = [self.fibres.light(span, at_ns) for span in repairs]
         for span in repairs:
             self.dark.pop(span, None)
             self.no_carrier.discard(span)
-        for span, (sides, carrier) in cuts.items():
-            instants_ns.append(self.fibres.darken(span, sides, at_ns))
-            self.dark.setdefault(span, set()).update(sides)
-            if carrier:
+        # The sides of each span that go dark, or whose carrier changes, so long after the cut.
+        steps: dict[tuple[int, bool, int], list[int]] = defaultdict(list)
+        for span, cut in cuts.items():
+            self.dark.setdefault(span, set()).update(cut.sides)
+            for side in cut.sides:
+                steps[cut.last_frame_ns[side], False, span].append(side)
+            if cut.drops_carrier:
                 self.no_carrier.add(span)
+        for span in had_none ^ self.no_carrier:
+            for side in (0, 1):
+                after_ns = 0 if span in had_none else cuts[span].last_light_ns[1 - side]
+                steps[after_ns, True, span].append(side)
+        order = sorted(steps)
+        if self._books_ahead:
+            order.sort(key=lambda step: step[1])
+        carriers = []
+        for after_ns, is_carrier, span in order:
+            sides = steps[after_ns, is_carrier, span]
+            if is_carrier:
+                sleep_until(max(instants_ns, default=at_ns) + after_ns)
+                carriers.append((self._carriers.set(span, span in had_none, sides), after_ns))
+            else:
+                instants_ns.append(self.fibres.darken(span, sides, at_ns + after_ns) - after_ns)
         at_ns = max(instants_ns, default=at_ns)
         sleep_until(at_ns)
-        changed = sorted(had_none ^ self.no_carrier)
-        carriers_ns = [self._carriers.set(span, span in had_none) for span in changed]
-        return Stamp(at_ns, max(carriers_ns, default=None))
+        if not carriers:
+            return Stamp(at_ns)
+        late_ns = max(changed_ns - after_ns - at_ns for changed_ns, after_ns in carriers)
+        return Stamp(at_ns, max(carriers)[0], max(0, late_ns))
 
 
 def sleep_until(at_ns: int) -> None:

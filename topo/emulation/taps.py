@@ -51,13 +51,14 @@ class TapCarriers:
         self._indexes = [[socket.if_nametoindex(name) for name in pair] for pair in switch_ports]
         self._socket = netlink.route_socket()
 
-    def set(self, span: int, up: bool) -> int:
+    def set(self, span: int, up: bool, sides: Sequence[int] = (0, 1)) -> int:
         state = netlink.attribute(_OPERATIONAL_STATE, bytes([_UP if up else _DORMANT]))
         requests = [
-            netlink.message(_SET_LINK, netlink.ACK, _LINK.pack(index) + state)
-            for index in self._indexes[span]
+            netlink.message(_SET_LINK, netlink.ACK, _LINK.pack(self._indexes[span][side]) + state)
+            for side in sides
         ]
-        with self._news.abridged(self._names[span]) if self._news else nullcontext():
+        names = [self._names[span][side] for side in sides]
+        with self._news.abridged(names) if self._news else nullcontext():
             self._socket.send(b"".join(requests))
         changed_ns = time.monotonic_ns()
         answers = [self._socket.recv(1 << 16)[netlink.HEADER.size :] for _ in requests]
