@@ -113,8 +113,20 @@ install_codedpath() {
   say "installing codedpath and its Python packages"
   rm -f "$venv/.installed"
   pip_install "$copy$extras"
-  "$venv/bin/codedpath" compile >&2 || say "labs will run uncompiled, and carry less"
   echo "$digest$extras" >"$venv/.installed"
+}
+
+# Quick if there is a build already, so each run tries again where the last one failed.
+compile_data_plane() {
+  "$venv/bin/codedpath" compile >&2 ||
+    say "labs will run uncompiled, and carry less. Run this again to retry"
+}
+
+# A name that is taken by something else, such as a user's own Dask, is left alone.
+link_commands() {
+  mkdir -p "$1"
+  ln -sfn "$venv/bin/codedpath" "$1/codedpath"
+  [ -e "$1/dask" ] || ln -sfn "$venv/bin/dask" "$1/dask"
 }
 
 # The tests look for `chromium` on the PATH, and test.sh puts this environment first there.
@@ -160,10 +172,10 @@ flock 9
 install_packages 9<&-
 make_environment
 install_codedpath
+compile_data_plane
 if [ "$extras" = '[dev]' ] && chromium_is_a_snap; then install_browser 9<&-; fi
 if [ -z "${CODEDPATH_VENV:-}" ]; then
-  mkdir -p /usr/local/bin
-  ln -sfn "$venv/bin/codedpath" /usr/local/bin/codedpath
+  link_commands /usr/local/bin
   CODEDPATH_PYTHON=$venv/bin/python bash "$top/scripts/setup-ryu.sh" >&2 9<&- ||
     say "apps that need stock Ryu will not run until scripts/setup-ryu.sh has passed"
 fi

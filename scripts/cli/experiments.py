@@ -72,6 +72,7 @@ def run(
     faults: dict[str, Any],
 ) -> None:
     """Measure a cut and its repair, with probes both ways on every connection."""
+    from codedpath.scripts.measure.result import save_result
     from codedpath.scripts.measure.trial import run_trial
 
     loaded, load, broken = _prepare(plan, output, cut, silent, one_way, trial, settings, faults)
@@ -80,6 +81,7 @@ def run(
         progress(f"Measuring: {broken.describe()}"),
     ):
         result = run_trial(lab, load, broken)
+        save_result(result, output)  # before the lab goes, in case that fails
     _finish(result, output)
 
 
@@ -100,6 +102,7 @@ def simulate(
     faults: dict[str, Any],
 ) -> None:
     """Run a cut and its repair on a virtual clock, with the agents' real coding core."""
+    from codedpath.scripts.measure.result import save_result
     from codedpath.scripts.measure.trial import run_trial
     from codedpath.scripts.simulation.simulator import Simulator
 
@@ -109,6 +112,7 @@ def simulate(
     warn_of_unused(simulator.scheme, settings)
     with progress(f"Simulating: {broken.describe()}"):
         result = run_trial(simulator, load, broken)
+    save_result(result, output)
     _finish(result, output)
 
 
@@ -152,8 +156,5 @@ def _prepare(
 
 
 def _finish(result: "Result", output: Path) -> None:
-    from codedpath.scripts.measure.result import save_result
-
-    save_result(result, output)
     show([result])
     say(f"Saved the result in {output}")

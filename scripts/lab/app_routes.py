@@ -14,6 +14,7 @@ from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.deployment import HostTraffic
 from codedpath.scripts.measure.faults import NetworkChange
 from codedpath.scripts.measure.flows import Flow, flows_of
+from codedpath.topo.deadline import WaitLimit
 from codedpath.topo.errors import InputError, JobError
 
 log = logging.getLogger(__name__)
@@ -83,7 +84,7 @@ class _RouteWait:
         self._lab, self._controller, self._patience_s = lab, controller, patience_s
         self._plan = lab.deployment.plan
         self._flows = flows_of(self._plan, PROBES, None, controller)
-        self._deadline = time.monotonic() + patience_s
+        self._deadline = WaitLimit(patience_s)
         self._loops = LoopDetector()
         self._circling: str | None = None
         self._drops = 0
@@ -94,7 +95,7 @@ class _RouteWait:
         if self._await_switches() or not controller.routes_since_ns:
             ports = 2 * len(self._plan.network.spans) + len(self._plan.network.nodes)
             time.sleep(DISCOVERY_S + DISCOVERY_PORT_S * ports)
-            self._deadline = time.monotonic() + self._patience_s
+            self._deadline = WaitLimit(self._patience_s)
         damaged = bool(lab.damage().spans(self._plan.network))
         self._drops = lab.runtime.switch_drops()
         if lab.deployment.traffic == "arp" and not (controller.flow_routes or damaged):
@@ -119,7 +120,7 @@ class _RouteWait:
 
     @property
     def _late(self) -> bool:
-        return time.monotonic() > self._deadline
+        return self._deadline.passed
 
     def _remark_on_settings(self) -> None:
         controller, connections = self._controller, self._plan.connections

@@ -3,7 +3,6 @@
 import json
 import select
 import socket
-import time
 from collections import deque
 from collections.abc import Collection
 from dataclasses import asdict
@@ -13,6 +12,7 @@ from codedpath import controller
 from codedpath.controller.events import FAILURE_MARK, ControlEvent
 from codedpath.controller.heartbeat import STEP_NS
 from codedpath.controller.program import Program
+from codedpath.topo.deadline import WaitLimit
 from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.emulation.ports import CONTROLLER_PORT
 from codedpath.topo.errors import JobError
@@ -102,9 +102,9 @@ class ControllerProcess:
         if self.child.alive:
             self._asked += 1
             self._command(report=self._asked)
-            deadline = time.monotonic() + timeout_s
+            deadline = WaitLimit(timeout_s)
             while self.listening and self._answered < self._asked:
-                if time.monotonic() > deadline:
+                if deadline.passed:
                     raise JobError("The controller does not answer.")
                 self.read(0.1)
         return self._load
@@ -138,15 +138,15 @@ class ControllerProcess:
 
     def settle(self, cut_spans: Collection[int], timeout_s: float) -> None:
         """Wait until the switches hold the last program, and no whole span is thought down."""
-        deadline = time.monotonic() + timeout_s
+        deadline = WaitLimit(timeout_s)
         self.read()
         while self._adopted < self._sent or not self._idle or self._down.difference(cut_spans):
             if not self.listening:
                 raise JobError(self.child.exit_message)
-            if time.monotonic() > deadline:
+            if deadline.passed:
                 raise JobError(
-                    f"The switches did not settle within {timeout_s:.0f} s. If BFD is on, raise "
-                    "--bfd-ms; if the machine is slow, raise --slow."
+                    f"The switches did not settle within {deadline.waited_s:.0f} s. "
+                    "If BFD is on, raise --bfd-ms; if the machine is slow, raise --slow."
                 )
             self.read(0.1)
         if self._error:

@@ -20,6 +20,7 @@ from codedpath.scripts.lab.rundir import RunDir
 from codedpath.scripts.lab.runtime import Runtime
 from codedpath.scripts.measure.deployment import Deployment
 from codedpath.topo.errors import JobError
+from codedpath.topo.linux.children import limit_open_files
 from codedpath.topo.linux.rpc import answer
 
 
@@ -72,6 +73,7 @@ class LabDaemon:
 
 
 def main(name: str, lock: str, listener: str) -> None:
+    limit_open_files()
     rundir = RunDir(name)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     for descriptor in (lock, listener):

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Literal
 
 from codedpath.scripts.lab.compiled import find_build
 from codedpath.scripts.lab.requirements import PROGRAMS, find_system_programs
+from codedpath.topo.deadline import slowness
 from codedpath.topo.errors import JobError
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def examine(slow: float) -> Iterator[Finding]:
     ]
     kernel = [
         Check("Namespaces", partial(_ip, "link add type veth"), _PRIVILEGED),
-        Check("TUN device", partial(_ip, "tuntap add mode tun"), "Run `sudo modprobe tun`."),
+        Check("TUN device", partial(_ip, "tuntap add mode tun"), _tun_cure()),
     ]
     live = [
         Check("Real-time priority", _real_time, "Keep the machine quiet while you measure.", True),
@@ -83,6 +84,13 @@ def examine(slow: float) -> Iterator[Finding]:
             failed += [check.title] * (finding.state == "failed")
             yield finding
         obstacle = f"needs {' and '.join(failed)}" if failed else obstacle
+
+
+def _tun_cure() -> str:
+    """If the kernel has the driver, then it is permission that is lacking."""
+    if os.path.exists("/sys/class/misc/tun"):
+        return _PRIVILEGED
+    return "Run `sudo modprobe tun`, on the host if this is a container."
 
 
 def _try(check: Check) -> Finding:
@@ -141,7 +149,8 @@ def _linux() -> str:
 
 
 def _output(command: list[str]) -> str:
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    limit_s = 120 * slowness()
+    done = subprocess.run(command, capture_output=True, text=True, timeout=limit_s, check=False)
     if done.returncode:
         raise JobError((done.stderr.strip() or f"{command[0]} failed").splitlines()[-1])
     return done.stdout
@@ -149,11 +158,13 @@ def _output(command: list[str]) -> str:
 
 def _run_programs() -> str:
     find_system_programs()
-    versions, faults = {}, []
+    versions, faults, limit_s = {}, [], 120 * slowness()
     for program, package in PROGRAMS.items():
         with contextlib.suppress(OSError):
             command = [program, "-V"]
-            done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+            done = subprocess.run(
+                command, capture_output=True, text=True, timeout=limit_s, check=False
+            )
             # Not all of them know -V. One that cannot load its libraries ends with 127.
             if 0 <= done.returncode < 126:
                 versions[program] = done.stdout

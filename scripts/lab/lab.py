@@ -7,7 +7,7 @@ import secrets
 import shutil
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
@@ -36,7 +36,7 @@ from codedpath.scripts.lab.requirements import require_lab, require_root
 from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, RunDir
 from codedpath.scripts.lab.runtime import Runtime
 from codedpath.scripts.lab.status import Status
-from codedpath.scripts.measure.automatic import MEASURING, Use, factor_for_bfd, resolve
+from codedpath.scripts.measure.automatic import MEASURING, Use, at_least, factor_for_bfd, resolve
 from codedpath.scripts.measure.backend import ProbeControl, Snapshot
 from codedpath.scripts.measure.capacity import span_uses
 from codedpath.scripts.measure.deployment import Deployment, HostTraffic, deploy
@@ -45,12 +45,14 @@ from codedpath.scripts.measure.flows import flows_of
 from codedpath.scripts.measure.prediction import unrecoverable
 from codedpath.scripts.measure.probing import drain, streams_of
 from codedpath.scripts.measure.result import Result, software_versions, this_machine
-from codedpath.scripts.measure.settings import SILENT_BFD_MS, LabSettings, Trial, checked
+from codedpath.scripts.measure.settings import MAX_SLOW, SILENT_BFD_MS, LabSettings, Trial, checked
 from codedpath.scripts.measure.stopped_controller import controller_kept_stopped
 from codedpath.scripts.measure.trial import Cuts, measure
 from codedpath.scripts.measure.validity import DELAY_ERROR_LIMIT_MS
+from codedpath.topo.deadline import slowness
 from codedpath.topo.emulation import datapath
 from codedpath.topo.emulation.dataplane.load import SpanCounters
+from codedpath.topo.emulation.openvswitch import BfdUnsettled
 from codedpath.topo.emulation.spans import sleep_until
 from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.errors import InputError, JobError
@@ -83,6 +85,8 @@ class Lab:
     simulated = False
     _rules_changed = False
     """Whether the switches' caches may still forward by the scheme before this one."""
+    _bfd_wall_ms = 0.0
+    """The least BFD interval in real time, once a shorter one has failed on this machine."""
     _searched_at: float | None = None
     """The fixed slow factor at which BFD's interval has been searched for."""
     runtime: Runtime
@@ -245,7 +249,7 @@ class Lab:
         flows = flows_of(self.plan, trial, None, self._scheme)
         flows = [flow for flow in flows if down.isdisjoint(spans_of(flow.primary))]
         # A switch confirms its rules a moment before its cache of flows follows them.
-        for wait_ms in (250, 500, 1000, 4000):
+        for wait_ms in _check_waits_ms():
             self.probes.start(
                 streams_of(self.deployment, flows, trial, self.now_ns(), random.Random(0))
             )
@@ -445,13 +449,17 @@ class Lab:
         """`asked`, with what is fixed for this lab. Under `auto`, it runs at least this slowly."""
         chosen = {name: getattr(self.deployment.settings, name) for name in _FIXED}
         if asked.slow == "auto" and not scheme.own_controller:
-            chosen["slow"] = max(factor, resolve(asked, self.plan, scheme, use).slow)
+            usual = resolve(asked, self.plan, scheme, use)
+            chosen["slow"] = max(factor, usual.slow)
+            if usual.bfd_ms and self._bfd_wall_ms:
+                chosen["slow"] = max(chosen["slow"], at_least(self._bfd_wall_ms / usual.bfd_ms))
         return asked.model_copy(update=chosen)
 
     def _adjust(self, use: Use, factor: float) -> None:
         """Deploy again, if this use or factor changes an automatic setting."""
-        asked = self._paced(self.scheme, LabSettings(**self._asked), use, factor)
-        if resolve(asked, self.plan, self.scheme, use) != self.deployment.settings:
+        asked = LabSettings(**self._asked)
+        paced = self._paced(self.scheme, asked, use, factor)
+        if resolve(paced, self.plan, self.scheme, use) != self.deployment.settings:
             with controller_kept_stopped(self):
                 self._deploy(self.scheme, asked, use, factor)
 
@@ -463,7 +471,15 @@ class Lab:
             deployment = replace(deployment, traffic=self.deployment.traffic)
         elif isinstance(scheme, OwnController):
             scheme.learn({}, 0)
-        self.runtime.reconfigure(deployment)
+        try:
+            self.runtime.reconfigure(deployment)
+        except BfdUnsettled:
+            tried = deployment.settings
+            if asked.slow != "auto" or scheme.own_controller or tried.slow >= MAX_SLOW:
+                raise
+            self._bfd_wall_ms = 3 * (tried.bfd_ms or 1) * tried.slow
+            self._deploy(scheme, asked, use, factor)
+            return
         self._rules_changed |= program.rules != before.rules
         self._scheme, self.deployment = scheme, deployment
 
@@ -471,3 +487,8 @@ class Lab:
         """Undo a trial's choice of slow factor, before the user's own traffic meets it."""
         if self.slow_auto:
             self._adjust(replace(self.deployment.use, silent=self.damage().silent), 1)
+
+
+def _check_waits_ms() -> Iterator[float]:
+    yield from (250, 500, 1000)
+    yield 4000 * slowness()

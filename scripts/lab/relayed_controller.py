@@ -13,6 +13,7 @@ from codedpath.controller.program import Program
 from codedpath.scripts.lab.app_process import AppProcess
 from codedpath.scripts.lab.relay import Relay
 from codedpath.scripts.lab.worker import worker_command
+from codedpath.topo.deadline import WaitLimit
 from codedpath.topo.emulation.dataplane.load import Load
 from codedpath.topo.emulation.ports import CONTROLLER_PORT
 from codedpath.topo.errors import JobError
@@ -118,12 +119,12 @@ class RelayedController:
 
     def settle(self, cut_spans: Collection[int], timeout_s: float) -> None:
         """Wait until no switch says that a whole span is down."""
-        deadline = time.monotonic() + timeout_s
+        deadline = WaitLimit(timeout_s)
         while self._relay.state().down_spans.difference(cut_spans):
-            if time.monotonic() > deadline:
+            if deadline.passed:
                 raise JobError(
-                    f"A whole span is still reported down after {timeout_s:.0f} s. If BFD is on, "
-                    "raise --bfd-ms."
+                    f"A whole span is still reported down after {deadline.waited_s:.0f} s. "
+                    "If BFD is on, raise --bfd-ms."
                 )
             time.sleep(0.02)
 

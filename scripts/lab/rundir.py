@@ -17,6 +17,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from codedpath.topo.deadline import WaitLimit
 from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.linux.pidfd import open_process, send_signal
 
@@ -86,9 +87,9 @@ class RunDir:
 
     def clear(self) -> None:
         """Kill the lab's processes. Its namespaces and interfaces go with the last of them."""
-        token, deadline = self.token, time.monotonic() + 30
+        token, deadline = self.token, WaitLimit(30)
         while _signal_all(token, signal.SIGKILL, wait_s=5):
-            if time.monotonic() > deadline:
+            if deadline.passed:
                 raise JobError(f"A process of the lab {self.name!r} will not end. Try again.")
         shutil.rmtree(self.folder, ignore_errors=True)
 

@@ -176,7 +176,7 @@ class Runtime:
         if self._bfd_ms:
             spans = enumerate(self._fabric.span_ports)
             whole = [name for span, pair in spans if span not in self._spans.dark for name in pair]
-            self._switches.await_bfd(whole, self._bfd_ms)
+            self._switches.await_bfd(whole, self._bfd_ms, self._patience_s)
         if self.controller.running:
             self.controller.settle(self._spans.dark, self._patience_s)
 

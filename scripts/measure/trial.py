@@ -159,6 +159,7 @@ def run_trial(
             log.info("Some flows were not back within %g s. Cutting for longer", trial.cut_s)
             trial, lengthenings = longer, lengthenings - 1
             continue
+        factor = result.settings.slow  # BFD may have needed a slower clock than was asked for
         last = len(discarded) + 1 == MAX_ATTEMPTS or factor == FACTORS[-1]
         if result.valid or not backend.slow_auto or last:
             return result.model_copy(update={"discarded": tuple(discarded)})
@@ -337,9 +338,9 @@ def _result(
     reasons = validity.faults(health, tolerance_ms) if health else ()
     uses, damage = seen.spans(), seen.earlier.after(seen.faults.strike())
     machine, versions = backend.provenance()
-    advice = (
-        validity.advice(health, settings, cores / settings.slow) if health and reasons else None
-    )
+    advice = None
+    if health and reasons:
+        advice = validity.advice(health, settings, cores / settings.slow, backend.slow_auto)
     return Result(
         scheme=seen.scheme.name,
         simulated=backend.simulated,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import median
 
 from codedpath.scripts.measure.result import Health, Lateness
-from codedpath.scripts.measure.settings import Settings
+from codedpath.scripts.measure.settings import MAX_SLOW, Settings
 
 FINEST_MS, COARSEST_MS = 0.5, 5.0
 DELAY_ERROR_LIMIT_MS = 3.0
@@ -53,10 +53,14 @@ def faults(health: Health, limit_ms: float = COARSEST_MS) -> tuple[str, ...]:
     return tuple(reasons)
 
 
-def advice(health: Health, settings: Settings, asked_cores: float) -> str:
+def advice(health: Health, settings: Settings, asked_cores: float, slow_auto: bool = False) -> str:
     """What to change after an invalid run. `asked_cores` is the CPU use that its load needs."""
     factor = max(2, math.ceil(asked_cores / COMFORTABLE_CORES))
-    text = f"Try --slow auto, or --slow {settings.slow * factor:g}."
+    slower = min(settings.slow * factor, MAX_SLOW)
+    text = f"Try --slow auto, or --slow {slower:g}."
+    if slow_auto:
+        text = f"--slow auto went no further than {settings.slow:g}. Try a lower --rate"
+        text += f", or --slow {slower:g}." if slower > settings.slow else "."
     if health.false_alarms and settings.bfd_ms:
         return f"{text} For the false alarms, try --bfd-ms {2 * settings.bfd_ms}."
     if asked_cores < COMFORTABLE_CORES:

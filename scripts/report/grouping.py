@@ -193,7 +193,8 @@ def basis_of(trials: Sequence[TrialSummary]) -> str:
     text = "Simulated" if paths == "the simulator" else f"Measured on {paths}"
     if len(machines := {trial.machine for trial in trials if not trial.simulated}) > 1:
         text += f", on {len(machines)} machines"
-    if factors := sorted({trial.slow_factor or 1 for trial in trials if not trial.simulated}):
+    timed = [trial for trial in trials if trial.outcomes] or trials
+    if factors := sorted({trial.slow_factor or 1 for trial in timed if not trial.simulated}):
         span = " to ".join(f"{factor:g}" for factor in sorted({factors[0], factors[-1]}))
         text += ", in real time" if span == "1" else f", {span} times slower than real time"
     if discarded := sum(trial.discarded for trial in trials):

@@ -58,6 +58,13 @@ def test_a_program_that_is_there_but_cannot_run_fails_with_its_package(tmp_path)
     assert done.stderr.count("\n") == 1 and "Programs" in done.stderr
 
 
+@pytest.mark.parametrize(("driver", "cure"), [(True, "--privileged"), (False, "modprobe tun")])
+def test_the_tun_driver_is_prescribed_only_where_it_is_missing(monkeypatch, driver, cure):
+    monkeypatch.setattr(os.path, "exists", lambda path: driver)
+    assert cure in checks._tun_cure()
+    assert ("modprobe" in checks._tun_cure()) != driver
+
+
 def test_off_linux_only_planning_is_tried(monkeypatch):
     findings = checks.examine(1)
     assert [next(findings).state for _ in range(3)] == ["ok"] * 3

@@ -30,6 +30,23 @@ def test_every_dependency_is_pinned_within_its_bounds():
         assert wanted.specifier.contains(pins[canonicalize_name(wanted.name)], prereleases=True)
 
 
+@pytest.mark.parametrize("version", ["3.11", "3.12", "3.13", "3.14"])
+def test_what_the_pinned_packages_need_is_pinned_on_every_python(version):
+    lines = [x for x in (TOP / "constraints.txt").read_text().splitlines() if not x.startswith("#")]
+    pinned = {canonicalize_name(line.split("==")[0]) for line in lines}
+    needed = {
+        canonicalize_name(wanted.name)
+        for package in metadata.distributions()
+        if f"{package.name}=={package.version}" in lines
+        for wanted in map(Requirement, package.requires or ())
+        if not wanted.marker
+        or wanted.marker.evaluate(
+            {"python_version": version, "python_full_version": f"{version}.0", "extra": ""}
+        )
+    }
+    assert needed - pinned == set()
+
+
 def test_every_library_that_the_source_imports_is_a_dependency():
     wanted = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["cluster"]
     declared = {canonicalize_name(Requirement(text).name) for text in wanted}
@@ -112,3 +129,33 @@ def test_setup_leaves_a_folder_that_it_did_not_make(setup, tmp_path):
     (tmp_path / "venv" / "thesis.tex").touch()
     assert "holds something else" in setup()
     assert os.listdir(tmp_path / "venv") == ["thesis.tex"]
+
+
+@linux_only
+def test_setup_tries_a_failed_compile_again_and_links_dask(tmp_path):
+    """The script's own closing lines, with the steps that need apt and pip taken out."""
+    (tmp_path / "venv/bin").mkdir(parents=True)
+    program = tmp_path / "venv/bin/codedpath"
+    program.write_text(f'#!/bin/sh\necho "$@" >>{tmp_path}/calls\nexit 1\n')
+    program.chmod(0o755)
+    (tmp_path / "venv/bin/dask").touch()
+    text = (TOP / "scripts/setup.sh").read_text()
+    functions, last = text[: text.index("for option; do")], text[text.index('mkdir -p "$venv"') :]
+    skipped = "install_packages() { :; }; make_environment() { :; }; install_codedpath() { :; }\n"
+    script = functions + f"venv={tmp_path}/venv\n" + skipped
+    script += last.replace("/usr/local/bin", f"{tmp_path}/bin")
+    (tmp_path / "setup.sh").write_text(script)
+    for _ in range(2):
+        subprocess.run(["bash", tmp_path / "setup.sh"], env={"PATH": os.defpath}, check=True)
+    assert (tmp_path / "calls").read_text() == "compile\ncompile\n"
+    assert (tmp_path / "bin/dask").resolve() == (tmp_path / "venv/bin/dask").resolve()
+
+
+@linux_only
+def test_a_login_after_a_failed_set_up_says_where_to_look(tmp_path):
+    text = (TOP / "cloud-init.yaml").read_text()
+    profile = text[text.index("      if systemctl") : text.index("runcmd:")]
+    for status in (0, 1):
+        script = f"systemctl() {{ return {status}; }}\n{profile}"
+        said = subprocess.run(["sh", "-c", script], capture_output=True, text=True).stderr
+        assert ("journalctl -u codedpath-setup" in said) == (status == 0)

@@ -39,6 +39,13 @@ def test_each_kind_of_overload_is_named(fault, reason):
     assert reason in given
 
 
+def test_advice_never_names_what_is_on_or_cannot_be_given():
+    advice = validity.advice(Health(), Settings(slow=40), asked_cores=1, slow_auto=True)
+    assert advice == "--slow auto went no further than 40. Try a lower --rate, or --slow 80."
+    slowest = validity.advice(Health(), Settings(slow=1000), asked_cores=1, slow_auto=True)
+    assert slowest.endswith("Try a lower --rate.")
+
+
 def test_advice_grows_with_the_load():
     advice = validity.advice(Health(), Settings(slow=2, rate_pps=1000), asked_cores=3)
     assert advice == "Try --slow auto, or --slow 10."

@@ -12,6 +12,7 @@ from mininet.link import Intf, Link
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
+from codedpath.topo.deadline import slowness
 from codedpath.topo.emulation import ports
 from codedpath.topo.emulation.hosts import RunningHost, silence_ipv6
 from codedpath.topo.emulation.taps import drop_queueing, make_taps
@@ -138,7 +139,7 @@ class MininetNetwork:
             if not ordinary:
                 words += ["--", "set", "Interface", interface, f"ofport_request={port}"]
         if words:
-            run(["ovs-vsctl", "--timeout=60", *words])
+            run(["ovs-vsctl", f"--timeout={60 * slowness():.0f}", *words])
 
     def set_static_arp(self, static: bool) -> None:
         """Tell each ordinary host the MAC of every other, as `mn --arp` does, or have it forget."""

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from codedpath.topo.deadline import WaitLimit, slowness
 from codedpath.topo.emulation.link_events import LinkEvents
 from codedpath.topo.errors import JobError
 from codedpath.topo.linux import netlink, sockets
@@ -28,11 +29,15 @@ _SETTINGS = (
 )
 
 
+class BfdUnsettled(JobError):
+    """BFD's sessions did not all come up. Its interval is too short for this machine."""
+
+
 class OpenVSwitch:
     """The ovsdb-server and ovs-vswitchd that run all of one lab's switches."""
 
     def __init__(self, folder: Path, timeout_s: float, *, kernel_datapath: bool = False) -> None:
-        self._folder, self._timeout_s = folder, timeout_s
+        self._folder, self._timeout_s = folder, timeout_s * slowness()
         self._kernel_datapath = kernel_datapath
         self._caching = True
         self.link_news: LinkEvents | None = None
@@ -47,9 +52,9 @@ class OpenVSwitch:
             ["ovsdb-server", str(database), f"--remote=punix:{address}", *quiet],
             folder / "ovsdb-server.log",
         )
-        deadline = time.monotonic() + timeout_s
+        deadline = WaitLimit(timeout_s)
         while not _listening(address):
-            if not self.database.alive or time.monotonic() > deadline:
+            if not self.database.alive or deadline.passed:
                 raise JobError(self.database.exit_message)
             time.sleep(0.005)
         self._vsctl("--no-wait", "init", "--", "set", "Open_vSwitch", ".", *_SETTINGS)
@@ -141,21 +146,26 @@ class OpenVSwitch:
         log.info("BFD is %s", f"on, every {interval_ms} ms" if interval_ms else "off")
         self._vsctl(*(w for name in interfaces for w in ("--", "set", "Interface", name, *values)))
 
-    def await_bfd(self, interfaces: Sequence[str], interval_ms: int) -> None:
+    def await_bfd(self, interfaces: Sequence[str], interval_ms: int, timeout_s: float) -> None:
         """Wait until each of these interfaces expects its neighbour's messages at that interval.
 
         A session that is down sends once a second, and keeps to that for one more message after
         it has come up. Its port is live meanwhile, but would take seconds to notice a cut.
         """
         signs = ("Local Session State: up", f"RX Interval: Approx {interval_ms}ms")
-        deadline = time.monotonic() + self._timeout_s
+        deadline, once_up = WaitLimit(timeout_s), set[str]()
+        flapped = False
         while True:
             sessions = dict(_BFD_SESSION.findall(self._appctl("bfd/show")))
-            if all(sign in sessions.get(name, "") for name in interfaces for sign in signs):
+            up = {n for n in interfaces if all(sign in sessions.get(n, "") for sign in signs)}
+            if up == set(interfaces):
                 return
-            if time.monotonic() > deadline:
-                raise JobError(
-                    f"BFD did not settle within {self._timeout_s:.0f} s. Raise --bfd-ms or --slow."
+            flapped |= not once_up <= up
+            once_up |= up
+            # A slow machine gets longer, but no wait helps sessions that keep going down again.
+            if deadline.passed or (flapped and deadline.waited_s > timeout_s):
+                raise BfdUnsettled(
+                    f"BFD did not settle in {deadline.waited_s:.0f} s. Raise --bfd-ms or --slow."
                 )
             time.sleep(0.05)
 

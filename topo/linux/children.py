@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import resource
 import signal
 import socket
 import subprocess
@@ -20,9 +21,17 @@ from codedpath.topo.linux.sockets import network_of
 _PR_SET_PDEATHSIG = 1
 _libc = ctypes.CDLL(None)
 
-
+MAX_OPEN_FILES = 16_384
+"""What Mininet itself asks for."""
 KEEP_HEAP = [f"MALLOC_TRIM_THRESHOLD_={256 << 20}", f"MALLOC_TOP_PAD_={4 << 20}"]
 """Settings that stop glibc from handing freed memory back, only to fault it in again."""
+
+
+def limit_open_files() -> None:
+    """Mininet's mnexec closes every descriptor up to the limit. Docker's 2^30 take it minutes."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if not 0 <= soft <= MAX_OPEN_FILES:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (MAX_OPEN_FILES, hard))
 
 
 def python_module(name: str) -> list[str]:

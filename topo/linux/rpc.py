@@ -3,11 +3,11 @@
 import gc
 import sys
 import threading
-import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any
 
+from codedpath.topo.deadline import WaitLimit
 from codedpath.topo.errors import InputError, JobError
 
 
@@ -43,15 +43,16 @@ class Remote:
     def _call(self, method: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         with self._lock:
             self._number += 1
-            deadline = time.monotonic() + self._timeout_s
+            deadline = WaitLimit(self._timeout_s)
             try:
                 self._connection.send((self._number, method, args, kwargs))
                 number = None
                 # An answer to a call that was given up on may still be ahead of ours.
                 while number != self._number:
-                    if not self._connection.poll(max(0, deadline - time.monotonic())):
+                    if self._connection.poll(deadline.left_s):
+                        number, error, value = self._connection.recv()
+                    elif deadline.passed:
                         raise NoAnswer(f"{self._title} does not answer.")
-                    number, error, value = self._connection.recv()
             except (EOFError, OSError):
                 raise NoAnswer(exit_message(self._title, self._log())) from None
         if error:
