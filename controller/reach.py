@@ -6,17 +6,13 @@ from collections.abc import Collection
 from codedpath.controller.program import ControlPlane, Fibre, Program
 from codedpath.controller.signalling import control_delays
 from codedpath.planning.plan import Plan
+from codedpath.planning.routing import central_node
 from codedpath.topo.network import Ends, Network
 
 
 def controller_node(plan: Plan, wanted: str | None) -> str:
     """The node that the user named, or else the one with the least total delay to the others."""
-    if wanted is not None:
-        return plan.network.node_named(wanted)
-    import networkx as nx  # slow to import
-
-    reach = dict(nx.all_pairs_dijkstra_path_length(plan.network.graph(), weight="km"))
-    return str(min(reach, key=lambda node: (-len(reach[node]), sum(reach[node].values()))))
+    return central_node(plan.network) if wanted is None else plan.network.node_named(wanted)
 
 
 def fibres_of(network: Network) -> tuple[Fibre, ...]:

@@ -1,29 +1,67 @@
 """From routed connections to a plan with CPP's groups, SPP's backups and their spare capacities."""
 
 import time
+from collections import Counter
+from collections.abc import Sequence
 
 from codedpath.planning.capacity import Capacity
+from codedpath.planning.cpp.amending import amend_groups
 from codedpath.planning.cpp.columns import covering_of
 from codedpath.planning.cpp.search import search_jointly
 from codedpath.planning.limits import settle_limits
 from codedpath.planning.lp_file import write_lp
+from codedpath.planning.needs import decode_limits, room
 from codedpath.planning.numbering import Numbering
 from codedpath.planning.paper.procedure import follow_paper
 from codedpath.planning.part import SearchOptions
-from codedpath.planning.plan import Plan
+from codedpath.planning.plan import Connection, Plan
 from codedpath.planning.problem import SLACK_KM, Problem, is_closed, total_km
 from codedpath.planning.progress import BestSoFar
+from codedpath.planning.solver import after
 from codedpath.planning.spp.rerouting import shared_km
-from codedpath.topo.errors import JobError
+from codedpath.topo.errors import InputError, JobError
+from codedpath.topo.network import spans_of
 
 
 def add_groups(plan: Plan, search: SearchOptions) -> Plan:
     """Run the plan's method. Each protected connection comes with its shortest safe backup."""
     deadline = time.monotonic() + search.time_limit_s
-    limits = settle_limits(plan, search)
-    numbering = Numbering(
-        plan.network, plan.connections, plan.rule, *limits, plan.risks, plan.exposed
+    network, limits = plan.network, settle_limits(plan, search)
+    protected = [connection for connection in plan.connections if connection.spp_backup]
+    least_ms = {
+        c.id: network.delay_ms(c.primary) + network.delay_ms(c.spp_backup or ())
+        for c in protected
+        if plan.restoration
+    }
+    decode_ms, rule, risks, exposed = (
+        decode_limits(plan, least_ms),
+        plan.rule,
+        plan.risks,
+        plan.exposed,
     )
+
+    def numbered(connections: Sequence[Connection]) -> Numbering:
+        return Numbering(network, connections, rule, *limits, risks, exposed, decode_ms)
+
+    if search.earlier is None:
+        share = 0.6 if _may_overflow(plan) else 0.9 if plan.fit else 1
+        plan = _searched(plan, numbered(protected), search, after(share, deadline))
+        if not limits.kept_by(plan):
+            raise JobError(
+                "The planner has a fault; please report it. The plan breaks a limit on time."
+            )
+    elif not limits.kept_by(plan):
+        raise InputError("The groups of the plan to extend break --max-decode-ms. Raise it.")
+    return amend_groups(plan, search, numbered, deadline) if plan.fit or search.earlier else plan
+
+
+def _may_overflow(plan: Plan) -> bool:
+    """Whether 1+1 would not fit. If it would, groups seldom need much changing."""
+    backups = Counter(span for c in plan.connections for span in spans_of(c.spp_backup or ()))
+    return any(backups[span] > units for span, units in room(plan).items())
+
+
+def _searched(plan: Plan, numbering: Numbering, search: SearchOptions, deadline: float) -> Plan:
     problem, capacity = numbering.problem, Capacity(plan)
     best = BestSoFar(
         [c for i, pair in enumerate(problem.pairs) for c in [problem.alone(i)] * pair.units]
@@ -43,10 +81,6 @@ def add_groups(plan: Plan, search: SearchOptions) -> Plan:
                     "The time ran out before the search got going. Give a higher --time-limit."
                 )
     plan = _with_best(plan, numbering, best, capacity)
-    if not limits.kept_by(plan):
-        raise JobError(
-            "The planner has a fault; please report it. The plan breaks a limit on time."
-        )
     if search.write_lp:
         covering = covering_of(problem, best.columns, best.proposed)
         write_lp(search.write_lp, covering, numbering.ids, numbering.tree)

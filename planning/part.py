@@ -35,6 +35,8 @@ class SearchOptions:
     max_decode_ms: Limit = None
     max_backup_ms: Limit = None
     partition_size: int = PARTITION_SIZE
+    earlier: Plan | None = None
+    """The plan that is being extended. None of its primaries may move."""
     write_lp: Path | None = None
     progress: Callable[[str], None] = lambda _: None
     warn: Warn = python_warning
@@ -80,6 +82,10 @@ class PlanPart:
     def figure(self) -> str:
         """The field of the plan's `spare` in which its planner notes the cost, if it has one."""
         return self.name.replace("-", "_")
+
+    def needs_search(self, plan: Plan, search: SearchOptions) -> bool:
+        """Whether `add` has anything to do for these routed connections."""
+        return True
 
     def add(self, plan: Plan, search: SearchOptions) -> Plan:
         """The plan with this part. Those of a lower rank are in it already."""

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
-from codedpath.topo.network import Ends, Network, Route, span_key, spans_of
+from codedpath.topo.network import Ends, Network, Protection, Route, span_key, spans_of
 from codedpath.topo.storage import Record
 from codedpath.topo.viewed import Viewed, views
 
@@ -30,6 +30,9 @@ class Connection(Record):
     ends: Ends
     primary: Route
     spp_backup: Route | None = None
+    protection: Protection = _optional("any")
+    max_ms: Annotated[float, Field(gt=0)] | None = _optional()
+    """Its own limit on restoration."""
 
     def crosses(self, span: Ends) -> bool:
         return span_key(*span) in spans_of(self.primary)
@@ -104,6 +107,17 @@ class Exposed(Record):
     reason: str
 
 
+class RestorationGoal(Record):
+    """The limit on restoration that a plan was made for, and the lab settings that it assumes."""
+
+    max_ms: Annotated[float, Field(gt=0)] | Literal["least"] | None = None
+    """For every connection, at a cut anywhere on any span. A connection may have a lower one."""
+    round_ms: float = Field(default=0.5, gt=0)
+    x_ms: float = Field(default=1.0, ge=0)
+    controller_at: str | None = None
+    control_delay: bool = True
+
+
 class Spare(Record):
     """Spare capacities, as fractions of the shortest working capacity."""
 
@@ -150,6 +164,11 @@ class Plan(Viewed, Record):
     risks: tuple[Risk, ...] = _optional(())
     exposed: tuple[Exposed, ...] = _optional(())
     """One entry for each connection and each risk that it is not protected against."""
+    restoration: RestorationGoal | None = _optional()
+    fit: bool = _optional(False)
+    """Whether each scheme was to keep within the spans' capacities."""
+    backups: dict[str, dict[int, Route]] | None = _optional()
+    """By scheme and connection: backups of its own, where a limit or a capacity asks for them."""
     parts: dict[str, Any] | None = _optional()
     """What users' own parts store, by their names."""
 

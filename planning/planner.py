@@ -1,13 +1,16 @@
 """Make a plan: route the demands, run a method, and verify what it found."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 
+from codedpath.planning.extension import check_network, extended_risks, joined
 from codedpath.planning.limits import above_zero, parse_limit
+from codedpath.planning.needs import restoration_goal
 from codedpath.planning.pace import QUIET_S, Pace
 from codedpath.planning.part import (
     INTERRUPTED,
@@ -52,6 +55,10 @@ def make_plan(
     partition_size: int | None = None,
     interruptible: bool = True,
     write_lp: str | Path | None = None,
+    max_restoration_ms: float | str | None = None,
+    fit: bool = False,
+    extend: Plan | None = None,
+    **settings: Any,
 ) -> Plan:
     """The best verified plan that the method finds within the time limit.
 
@@ -61,6 +68,11 @@ def make_plan(
     line whenever the figures change. Ctrl-C ends the search and returns the best plan so far,
     unless `interruptible` is false. A solver that crashes raises `JobError`. `write_lp` names a
     file for the covering program.
+
+    `max_restoration_ms` is one limit for every scheme, under `settings` such as `x_ms=5`. `fit`
+    keeps within the spans' capacities. A scheme that cannot do either gets its nearest plan, as
+    `scripts.measure.verdict.judge` tells. `extend` adds the demands to a plan, whose rule, risks,
+    parts and limit it takes over.
 
     >>> plan = make_plan("nsfnet", "gravity:10", time_limit_s=5)
     >>> plan.spare.spp <= plan.spare.cpp <= plan.spare.one_plus_one
@@ -79,27 +91,42 @@ def make_plan(
         max_decode_ms=parse_limit("--max-decode-ms", max_decode_ms),
         max_backup_ms=parse_limit("--max-backup-ms", max_backup_ms),
         partition_size=partition_size,
+        earlier=extend,
         write_lp=None if write_lp is None else Path(write_lp),
         progress=run.say,
         warn=run.warn,
         interruptible=interruptible,
     )
-    if write_lp and method == "paper":
-        raise InputError("The paper's method has no covering program. Leave out --write-lp.")
-    parts = _parts(with_schemes)
     network, demands = read_input(network, demands, seed, warn)
     risks = _read_risks(risks, network, warn)
-    if risks and method == "paper":
-        raise InputError("The paper's method knows no risks. Leave out --risks or --method paper.")
+    parts = _parts(with_schemes, extend)
+    limit = parse_limit("--max-restoration-ms", max_restoration_ms)
+    if extend:
+        _check_extension(extend, network, demands, {"--risks": risks, "--write-lp": write_lp})
+        rule, risks, fit = extend.rule, extended_risks(extend, network), fit or extend.fit
+    goal = restoration_goal(network, demands, limit, settings, extend, warn)
+    if fit and all(span.capacity is None for span in network.spans):
+        raise InputError(
+            f"--fit needs capacities, and {network.name} has none. Add a column capacity."
+        )
+    given = {
+        "risks": risks,
+        "covering program": write_lp,
+        "limit on restoration": goal,
+        "capacities": fit,
+        "earlier plan": extend,
+    }
+    if method == "paper" and (unknown := [name for name, value in given.items() if value]):
+        raise InputError(f"The paper's method knows no {unknown[0]}. Leave out --method paper.")
 
     run.start_routing()
-    connections, unprotected = route_demands(
-        network, demands, Pace("routing demands", len(demands), run.say, run.forecast)
-    )
+    pace = Pace("routing demands", len(demands), run.say, run.forecast)
+    first_id = max(extend.connection_by_id) + 1 if extend else 0
+    connections, unprotected = route_demands(network, demands, pace, first_id)
     run.set_aside_finishing(len(connections))
     exposed: list[Exposed] = []
     if risks:
-        pace = Pace("routing round the risks", len(connections), run.say, run.forecast_risks)
+        pace = Pace("routing round the risks", len(connections), run.say, run.forecast)
         connections, exposed = avoid_risks(network, connections, risks, pace)
     plan = Plan(
         rule=rule,
@@ -110,7 +137,12 @@ def make_plan(
         unprotected=tuple(unprotected),
         risks=risks,
         exposed=tuple(exposed),
+        restoration=goal,
+        fit=fit,
     )
+    if extend:
+        plan = joined(extend, plan)
+    parts = [part for part in parts if part.needs_search(plan, search)]
     for position, part in enumerate(parts):
         run.announce(f"planning {part.title}")
         plan = part.add(plan, replace(search, time_limit_s=run.seconds_for(parts[position:])))
@@ -155,12 +187,18 @@ class _Run:
     def start_routing(self) -> None:
         self._routing_start = time.monotonic()
 
-    def forecast(self, routing_s: float) -> None:
+    def forecast(self, left_s: float) -> None:
         """Say at once if the work that cannot be cut short will outlast the limit."""
-        self._expect(self._routing_start - self._start + (1.3 + FINISHING) * routing_s)
-
-    def forecast_risks(self, routing_s: float) -> None:
-        self._expect(time.monotonic() - self._start + routing_s + self._finishing_s)
+        routing_s = time.monotonic() - self._routing_start + left_s
+        finishing_s = self._finishing_s / FINISHING or routing_s
+        total_s = self._routing_start - self._start + routing_s + finishing_s
+        if total_s > self._limit_s and not self._warned_of_overrun:
+            self._warned_of_overrun = True
+            self._warn(
+                "--time-limit cannot be kept: routing and verifying this much traffic takes "
+                f"{total_s:.0f} s or more, and the search gets only what is left. Give a higher "
+                "limit, or fewer demands, such as --demands gravity:1000."
+            )
 
     def set_aside_finishing(self, connections: int) -> None:
         routing_s = time.monotonic() - self._routing_start
@@ -172,18 +210,8 @@ class _Run:
         share = parts[0].time_share / sum(part.time_share for part in parts)
         return max(0.0, share * (self._deadline - time.monotonic()))
 
-    def _expect(self, total_s: float) -> None:
-        if total_s > self._limit_s and not self._warned_of_overrun:
-            self._warned_of_overrun = True
-            self._warn(
-                f"--time-limit cannot be kept: routing and verifying this much traffic takes about "
-                f"{total_s:.0f} s, and the search gets only what is left. Give a higher limit, or "
-                "fewer demands, such as --demands gravity:1000."
-            )
 
-
-def _parts(with_schemes: Iterable[str | PlanPart]) -> list[PlanPart]:
-    """The parts that have something to search for, in order."""
+def _parts(with_schemes: Iterable[str | PlanPart], earlier: Plan | None) -> list[PlanPart]:
     asked = [with_schemes] if isinstance(with_schemes, str) else list(with_schemes)
     names = [each if isinstance(each, str) else each.name for each in asked]
     optional = [part.name for part in plan_parts() if part.optional]
@@ -193,8 +221,24 @@ def _parts(with_schemes: Iterable[str | PlanPart]) -> list[PlanPart]:
                 f"--with takes {', '.join(sorted(optional))} or FILE.py:CLASS, not {name!r}. "
                 "Every plan serves the other schemes already."
             )
-    wanted = [part for part in plan_parts() if part.name in names or not part.optional]
-    return [part for part in wanted if part.time_share]
+    if earlier:
+        for name in (earlier.parts or {}).keys() - set(optional):
+            raise InputError(
+                f"The plan has a part {name!r}. Name its scheme: --with FILE.py:CLASS."
+            )
+        names += [part.name for part in plan_parts(earlier)]
+    return [part for part in plan_parts() if part.name in names or not part.optional]
+
+
+def _check_extension(
+    earlier: Plan, network: Network, demands: Sequence[Demand], options: Mapping[str, object]
+) -> None:
+    check_network(earlier, network)
+    count = len(earlier.connections) + sum(demand.units for demand in demands)
+    check_count(count, MAX_CONNECTIONS, "connections", "The extended plan")
+    for option, value in options.items():
+        if value:
+            raise InputError(f"{option} needs a new plan. Leave out either it or --extend.")
 
 
 def _read_risks(

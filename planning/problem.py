@@ -71,6 +71,8 @@ class Problem:
     """A further limit on SPP's backups alone. It never rules out a pair's shortest."""
     risks: tuple[int, ...] = ()
     """The spans of each risk."""
+    own_decode_km: tuple[float, ...] = ()
+    """By pair, a further limit on the decode time at its own ends. Only if these limits differ."""
 
     @cached_property
     def span_km(self) -> list[float]:
@@ -132,7 +134,7 @@ class Problem:
 
     @property
     def is_limited(self) -> bool:
-        return min(self.max_path_km, self.max_decode_km) < math.inf
+        return min(self.max_path_km, self.max_decode_km) < math.inf or bool(self.own_decode_km)
 
     def km(self, spans: int) -> float:
         span_km = self.span_km
@@ -206,6 +208,18 @@ class Problem:
                 return False
             if self.km(one[a][0] ^ one[b][0]) > self.max_path_km + SLACK_KM:
                 return False
+        return not self.own_decode_km or self._keeps_own_limits(column)
+
+    def _keeps_own_limits(self, column: Column) -> bool:
+        """An end waits for every end's primary, and then for the way from there along the tree."""
+        members = [self.pairs[index] for index in column.pairs]
+        ready_km = [(end, self.km(pair.primary)) for pair in members for end in pair[:2]]
+        for index, pair in zip(column.pairs, members, strict=True):
+            limit_km = self.own_decode_km[index] + SLACK_KM
+            for end in pair[:2] if limit_km < math.inf else ():
+                away = self.walk(column.tree, end)
+                if any(km + away[other][1] > limit_km for other, km in ready_km):
+                    return False
         return True
 
     def without_surplus(self, cover: Iterable[Column]) -> list[Column]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable
 from functools import cache, lru_cache, partial
-from itertools import pairwise
+from itertools import count, islice, pairwise
 
 import networkx as nx
 
@@ -14,17 +14,36 @@ HOP_KM = 1e-9
 """Added to each span, it only breaks ties."""
 
 
-def one_plus_one_path(plan: Plan, connection: Connection) -> Route | None:
-    """The shortest path that no cut and none of the connection's risks takes with its primary."""
-    waived = {entry.risk for entry in plan.exposed if entry.connection == connection.id}
-    own = set(spans_of(connection.primary))
-    risks = (
-        {span_key(*span) for span in risk.spans}
-        for risk in plan.risks
-        if risk.node not in connection.ends and risk.name not in waived
-    )
-    avoided = own.union(*(spans for spans in risks if spans & own))
-    return shortest_avoiding(plan.network.graph(), *connection.ends, avoided)
+class SafeBackups:
+    """Finds a connection's shortest path that no cut and no risk takes with its primary."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._graph = plan.network.graph()
+        self._waived = {(entry.connection, entry.risk) for entry in plan.exposed}
+        self._risks = {risk: {span_key(*span) for span in risk.spans} for risk in plan.risks}
+        lengths = partial(nx.single_source_dijkstra_path_length, self._graph, weight="km")
+        self._km_from = lru_cache(256)(lengths)
+        self._known: dict[Route, Route | None] = {}
+
+    def shortest(self, connection: Connection, primary: Route) -> Route | None:
+        if primary not in self._known:
+            own = set(spans_of(primary))
+            hit = (
+                spans
+                for risk, spans in self._risks.items()
+                if not own.isdisjoint(spans)
+                and risk.node not in connection.ends
+                and (connection.id, risk.name) not in self._waived
+            )
+            (a, b), avoided = connection.ends, own.union(*hit)
+            self._known[primary] = shortest_avoiding(self._graph, a, b, avoided, self._km_from(a))
+        return self._known[primary]
+
+
+def central_node(network: Network) -> str:
+    """The node with the least total delay to the others, in the network's largest part."""
+    reach = dict(nx.all_pairs_dijkstra_path_length(network.graph(), weight="km"))
+    return str(min(reach, key=lambda node: (-len(reach[node]), sum(reach[node].values()))))
 
 
 def shortest_avoiding(
@@ -53,7 +72,10 @@ def shortest_working_km(network: Network, connections: Iterable[Connection]) -> 
 
 
 def route_demands(
-    network: Network, demands: Iterable[Demand], progress: Callable[[int], None] = lambda _: None
+    network: Network,
+    demands: Iterable[Demand],
+    progress: Callable[[int], None] = lambda _: None,
+    first_id: int = 0,
 ) -> tuple[list[Connection], list[Unprotected]]:
     """One connection for each unit of demand, with its dedicated backup as `spp_backup`.
 
@@ -64,6 +86,7 @@ def route_demands(
     from_node = lru_cache(256)(partial(nx.single_source_dijkstra, graph, weight=_km_then_hops))
     connections: list[Connection] = []
     unprotected: list[Unprotected] = []
+    numbers = count(first_id)
     for done, demand in enumerate(demands):
         progress(done)
         a, b = (end if end in graph else network.node_named(end) for end in demand.ends)
@@ -74,16 +97,25 @@ def route_demands(
             raise InputError(f"No path joins {a} and {b}. Add a span, or remove that demand.")
         primary = tuple(shortest[b])
         bridge = next((span for span in spans_of(primary) if span in bridges), None)
-        backup = None if bridge else shortest_avoiding(graph, a, b, spans_of(primary), km)
-        if not bridge and backup is None:
+        reason = f"every path crosses {bridge[0]}-{bridge[1]}" if bridge else ""
+        if demand.protection == "none":
+            reason = "it asks for no protection"
+        backup = None if reason else shortest_avoiding(graph, a, b, spans_of(primary), km)
+        if not reason and backup is None:
             primary = _shorter_of_pair(graph, a, b)
             backup = shortest_avoiding(graph, a, b, spans_of(primary), km)
-        for number in range(len(connections), len(connections) + demand.units):
+        for number in islice(numbers, demand.units):
             connections.append(
-                Connection(id=number, ends=(a, b), primary=primary, spp_backup=backup)
+                Connection(
+                    id=number,
+                    ends=(a, b),
+                    primary=primary,
+                    spp_backup=backup,
+                    protection=demand.protection,
+                    max_ms=demand.max_ms,
+                )
             )
-            if bridge:
-                reason = f"every path crosses {bridge[0]}-{bridge[1]}"
+            if reason:
                 unprotected.append(Unprotected(connection=number, reason=reason))
     return connections, unprotected
 

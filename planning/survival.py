@@ -4,13 +4,16 @@ A flow survives if it loses nothing while every connection sends all the time. F
 reroute, see `Scheme.unrecoverable`. Like the verifier, this shares no code with the solvers.
 """
 
+import math
+import random
 from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
+from itertools import combinations
 from typing import Literal
 
 from codedpath.planning.group_code import GroupCode
 from codedpath.planning.plan import DiversityGroup, Plan
-from codedpath.topo.network import Ends, Route, span_key, spans_of
+from codedpath.topo.network import Ends, Route, Span, span_key, spans_of
 
 CodeKind = Literal["cpp", "diversity"]
 FlowKey = tuple[int, str]
@@ -21,6 +24,20 @@ def spans_down(plan: Plan, spans: Iterable[Ends], nodes: Collection[str] = ()) -
     """The keys of these spans, and of every span of these nodes."""
     at_nodes = (s.key for s in plan.network.spans if any(end in nodes for end in s.ends))
     return frozenset([*(span_key(*span) for span in spans), *(at_nodes if nodes else ())])
+
+
+def span_pairs(plan: Plan, *, shuffled: bool = False) -> Iterator[tuple[Span, Span]]:
+    """Every pair of spans once. If they are `shuffled`, the first few are a random sample."""
+    spans = plan.network.spans
+    if not shuffled:
+        yield from combinations(spans, 2)
+        return
+    draw, drawn = random.Random(0), set[tuple[int, ...]]()
+    while len(drawn) < math.comb(len(spans), 2):
+        pair = tuple(sorted(draw.sample(range(len(spans)), 2)))
+        if pair not in drawn:
+            drawn.add(pair)
+            yield spans[pair[0]], spans[pair[1]]
 
 
 class Survival:

@@ -51,6 +51,7 @@ def repair_paths(plan: Plan) -> RepairPaths:
     return {
         (connection.id, hop): path
         for connection in plan.connections
+        if connection.protection != "none"
         for primary in (connection.primary, connection.primary[::-1])
         for hop in pairwise(primary)
         if (path := repair_path(hop, primary[-1]))

@@ -2,12 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import combinations
 from typing import NamedTuple
 
 from codedpath.planning.part import check_path, check_spans, invalid, plan_parts
 from codedpath.planning.plan import Plan
-from codedpath.planning.survival import Survival, spans_down
+from codedpath.planning.survival import Survival, span_pairs, spans_down
 from codedpath.topo.network import Ends
 
 
@@ -33,11 +32,13 @@ def verify_plan(plan: Plan) -> None:
     _check_connections(plan)
     _check_membership(plan)
     _check_risks(plan)
+    if plan.restoration and plan.restoration.controller_at not in (None, *plan.network.node_index):
+        raise invalid(f"its controller is at {plan.restoration.controller_at!r}, which is no node")
     for part in plan_parts(plan):
         part.verify(plan)
 
 
-def double_cuts(plan: Plan) -> Iterator[DoubleCut]:
+def double_cuts(plan: Plan, *, shuffled: bool = False) -> Iterator[DoubleCut]:
     """What each pair of spans does to a verified plan, once the ends have seen the cuts.
 
     >>> plan = make_plan("cost239", "gravity:3")
@@ -46,7 +47,7 @@ def double_cuts(plan: Plan) -> Iterator[DoubleCut]:
     True
     """
     survival = Survival(plan)
-    for one, two in combinations(plan.network.spans, 2):
+    for one, two in span_pairs(plan, shuffled=shuffled):
         down = frozenset((one.key, two.key))
         undecodable, severed = (
             {number for number, _ in survival.lost_flows("cpp", down, resending=resending)}
@@ -83,6 +84,10 @@ def _check_membership(plan: Plan) -> None:
         if count > 1:
             raise invalid(f"connection {number} is in the groups and the unprotected {count} times")
     for connection in plan.connections:
+        if connection.protection == "none" and (
+            connection.spp_backup or connection.id in plan.group_of
+        ):
+            raise invalid(f"connection {connection.id} asks for no protection, but has some")
         if connection.id not in listed:
             raise invalid(
                 f"connection {connection.id} is in no group and is not listed unprotected"

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import pairwise
 from typing import TypeVar, cast
 
@@ -11,11 +12,12 @@ from codedpath.controller import reach, rules
 from codedpath.controller.program import Detour, Program, Rule
 from codedpath.hosts.configuration.records import Lane, Protection
 from codedpath.planning.part import PlanPart
-from codedpath.planning.plan import Connection, DiversityGroup, Group, Plan
+from codedpath.planning.plan import Connection, DiversityGroup, Group, Plan, RestorationGoal
 from codedpath.planning.routes import Routes
 from codedpath.planning.routes import Units as Units
 from codedpath.planning.routes import is_whole as is_whole
-from codedpath.planning.routing import one_plus_one_path, shortest_working_km
+from codedpath.planning.routing import SafeBackups, shortest_working_km
+from codedpath.planning.spp.timing import BackupTiming
 from codedpath.planning.survival import FlowKey, spans_down
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Ends, Route, span_key, spans_of
@@ -143,6 +145,8 @@ class Scheme:
     """What `codedpath plan` must be given, for a plan to have this scheme's part."""
     speed_limit: str | None = None
     """The keyword of `make_plan` that trades this scheme's spare capacity for speed."""
+    backup_timing: type[BackupTiming] | None = None
+    """How soon a backup takes over, in a scheme that has backups."""
     _known: tuple[Plan, dict[str, object]] | None = None
 
     def __init_subclass__(cls) -> None:
@@ -193,14 +197,13 @@ class Scheme:
 
     def backup(self, plan: Plan, connection: Connection) -> Route | None:
         """The second path between a connection's ends, in a scheme that has one."""
-        if self.protection != "duplicate":
+        if self.protection != "duplicate" or connection.protection == "none":
             return None
-        known = self.once(plan, _backups_by_primary)
         primary = self.primary(plan, connection, connection.ends[0])
-        if primary not in known:
-            routed = connection.model_copy(update={"primary": primary})
-            known[primary] = one_plus_one_path(plan, routed)
-        return known[primary]
+        planned = (plan.backups or {}).get(BackupTiming.name)
+        if planned and primary == connection.primary:
+            return planned.get(connection.id)
+        return self.once(plan, SafeBackups).shortest(connection, primary)
 
     def cpp_groups(self, plan: Plan) -> Sequence[Group]:
         """The groups of connections that are coded both ways."""
@@ -257,6 +260,20 @@ class Scheme:
         """The modelled gap, or None if the flow is not expected to recover."""
         return None
 
+    def worst_restoration_ms(self, plan: Plan, goal: RestorationGoal) -> dict[int, float]:
+        """By connection that survives every single cut: the latest that either flow is restored.
+
+        It is the worst of `predict_gap_ms` over all places of a cut, in a form that is quick.
+        """
+        if self.backup_timing is None:
+            return {}
+        routes, timing = self.routes_for(plan), self.backup_timing(plan.network, goal)
+        worst_ms = cache(timing.worst_ms)
+        return {
+            number: worst_ms(routes.plan.connection_by_id[number].primary, backup)
+            for number, backup in routes.backups.items()
+        }
+
     def unrecoverable(
         self, plan: Plan, spans: Collection[Ends] = (), nodes: Collection[str] = ()
     ) -> set[int]:
@@ -302,8 +319,3 @@ class Scheme:
         groups, diversity = self.cpp_groups(plan), self.diversity_groups(plan)
         as_run = plan.with_parts({}, connections=connections, groups=groups, diversity=diversity)
         return Routes(as_run, primaries, backups, dedicated=self.protection == "duplicate")
-
-
-def _backups_by_primary(plan: Plan) -> dict[Route, Route | None]:
-    """Empty at first. Heavy traffic repeats each primary many times."""
-    return {}

@@ -3,8 +3,8 @@
 from codedpath.controller.schemes.base import Outage, Scheme
 from codedpath.hosts.configuration.records import Protection
 from codedpath.planning.diversity import timing as one_way
-from codedpath.planning.plan import Connection, Plan
-from codedpath.planning.timing import decode_ms, tree_path
+from codedpath.planning.plan import Connection, Plan, RestorationGoal
+from codedpath.planning.timing import decode_ms, decode_times_ms, tree_path
 from codedpath.topo.network import Ends, Route
 
 
@@ -39,3 +39,16 @@ class CodedScheme(Scheme):
             group = (plan.diversity or ())[plan.diversity_of[outage.flow][0]]
             decoded_ms = one_way.decode_ms(plan.network, group, number)
         return max(0, decoded_ms - plan.network.delay_ms(outage.primary)) + outage.round_ms
+
+    def worst_restoration_ms(self, plan: Plan, goal: RestorationGoal) -> dict[int, float]:
+        plan, decoded_ms = self.routes_for(plan).plan, dict[int, float]()
+        for group in plan.groups:
+            at_node = decode_times_ms(plan, group)
+            for number in group.connections:
+                decoded_ms[number] = max(at_node[end] for end in plan.connection_by_id[number].ends)
+        for (number, _), (index, flow) in plan.diversity_of.items():
+            ms = one_way.decode_ms(plan.network, (plan.diversity or ())[index], number)
+            decoded_ms[number] = max(
+                ms, plan.network.delay_ms(flow.primary), decoded_ms.get(number, 0)
+            )
+        return {number: ms + goal.round_ms for number, ms in decoded_ms.items()}

@@ -8,6 +8,7 @@ from codedpath.controller.schemes.base import Outage
 from codedpath.controller.schemes.shared_backup import SharedBackup
 from codedpath.hosts.configuration.records import Lane
 from codedpath.planning.plan import Connection, Plan
+from codedpath.planning.spp.timing import CrankbackTiming
 from codedpath.topo.network import Ends, Route, span_key, spans_of
 
 
@@ -21,6 +22,7 @@ class FastFailover(SharedBackup):
         "the backup. Packets are lost until it notices the cut."
     )
     colour, marker, rank = "#CC79A7", "v", 60
+    backup_timing = CrankbackTiming
 
     def rules(self, plan: Plan, lane: Lane) -> Sequence[Rule]:
         assert lane.connection is not None

@@ -1,13 +1,14 @@
 """What the schemes have in common in which the switch before a cut repairs it alone."""
 
+import math
 from collections.abc import Sequence
 
 from codedpath.controller.program import Rule
 from codedpath.controller.schemes.base import Outage, Scheme, is_whole
 from codedpath.controller.tunnels import Tunnels, tunnel_rules
 from codedpath.hosts.configuration.records import Lane
-from codedpath.planning.plan import Connection, Plan
-from codedpath.topo.network import Ends, Route, span_key
+from codedpath.planning.plan import Connection, Plan, RestorationGoal
+from codedpath.topo.network import Ends, Route, span_key, spans_of
 
 
 class LocalRepair(Scheme):
@@ -41,6 +42,21 @@ class LocalRepair(Scheme):
         if route is None:
             return None
         return outage.gap_ms(outage.echo_ms + outage.plan.network.delay_ms(route))
+
+    def worst_restoration_ms(self, plan: Plan, goal: RestorationGoal) -> dict[int, float]:
+        """At worst the cut is at a span's far end, which the switch before it learns of last."""
+        times_ms = dict.fromkeys(plan.connection_by_id, 0.0)
+        for (number, _), primary in self.routes_for(plan).primaries.items():
+            connection = plan.connection_by_id[number]
+            for hop, span in enumerate(spans_of(primary)):
+                route = self._follow(plan, connection, primary[hop:], frozenset([span]))
+                ms = (
+                    plan.network.delay_ms(span) + plan.network.delay_ms(route)
+                    if route
+                    else math.inf
+                )
+                times_ms[number] = max(times_ms[number], ms)
+        return {number: ms for number, ms in times_ms.items() if math.isfinite(ms)}
 
     def survives(self, plan: Plan, connection: Connection, down: frozenset[Ends]) -> bool:
         primaries = [self.primary(plan, connection, source) for source in connection.ends]

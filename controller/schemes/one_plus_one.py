@@ -2,6 +2,7 @@
 
 from codedpath.controller.schemes.base import Outage, Scheme, is_whole
 from codedpath.planning.spp.part import DedicatedPart
+from codedpath.planning.spp.timing import BackupTiming
 
 
 class OnePlusOne(Scheme):
@@ -16,6 +17,7 @@ class OnePlusOne(Scheme):
     colour, marker, rank = "#009E73", "^", 50
     protection = "duplicate"
     lossless = True
+    backup_timing = BackupTiming
     part = DedicatedPart()
 
     def predict_gap_ms(self, outage: Outage) -> float | None:

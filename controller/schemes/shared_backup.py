@@ -15,7 +15,12 @@ class SharedBackup(Scheme):
     speed_limit = "max_backup_ms"
 
     def backup(self, plan: Plan, connection: Connection) -> Route | None:
-        return connection.spp_backup
+        own = (
+            plan.backups.get(self.backup_timing.name)
+            if plan.backups and self.backup_timing
+            else None
+        )
+        return own.get(connection.id) if own else connection.spp_backup
 
     def predict_gap_ms(self, outage: Outage) -> float | None:
         backup = self.backup(outage.plan, outage.connection)

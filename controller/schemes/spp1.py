@@ -9,6 +9,7 @@ from codedpath.controller.schemes.shared_backup import SharedBackup
 from codedpath.controller.signalling import Rehearsal, Report, rehearse
 from codedpath.hosts.configuration.records import Lane
 from codedpath.planning.plan import Connection, Plan
+from codedpath.planning.spp.timing import BackupTiming, ControllerTiming
 from codedpath.topo.network import Route
 
 
@@ -23,6 +24,7 @@ class Spp1(SharedBackup):
     )
     colour, marker, rank = "#D55E00", "s", 30
     uses_controller = True
+    backup_timing: type[BackupTiming] = ControllerTiming
     _rehearsed: tuple[object, Rehearsal] | None = None
 
     def detour(self, plan: Plan, connection: Connection, lanes: list[Lane]) -> Detour | None:

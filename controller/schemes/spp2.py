@@ -1,6 +1,7 @@
 """Shared path protection, with a backup's switches configured one after another."""
 
 from codedpath.controller.schemes.spp1 import Spp1
+from codedpath.planning.spp.timing import SequentialTiming
 
 
 class Spp2(Spp1):
@@ -14,3 +15,4 @@ class Spp2(Spp1):
     )
     colour, marker, rank = "#E69F00", "D", 40
     sequential = True
+    backup_timing = SequentialTiming

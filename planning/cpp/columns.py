@@ -34,7 +34,9 @@ FLOORS = (1.2, 1.04, 1.0)
 
 
 def suits(problem: Problem) -> bool:
-    return len(problem.spans) <= MAX_SPANS and len(problem.pairs) <= MAX_PAIRS
+    """Exact pricing knows one limit on decode time, and not one for each pair."""
+    is_small = len(problem.spans) <= MAX_SPANS and len(problem.pairs) <= MAX_PAIRS
+    return is_small and not problem.own_decode_km
 
 
 def covering_of(

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from codedpath.planning.diversity.timing import decode_ms
+from codedpath.planning.extension import only_added, units_taken
 from codedpath.planning.part import (
     PlanPart,
     SearchOptions,
@@ -28,7 +29,14 @@ class DiversityPart(PlanPart):
     def add(self, plan: Plan, search: SearchOptions) -> Plan:
         from codedpath.planning.diversity.search import add_diversity  # slow to import
 
-        return add_diversity(plan, search)
+        earlier = search.earlier
+        if earlier is None or earlier.diversity is None:
+            return add_diversity(plan, search)
+        # Its flows have primaries of their own, so the earlier groups stay as they are.
+        old = earlier.diversity
+        added = only_added(plan, earlier, units_taken(earlier, (), old))
+        new = add_diversity(added, search).diversity if added.groups else ()
+        return plan.with_parts({}, diversity=(*old, *(new or ())))
 
     def is_in(self, plan: Plan) -> bool:
         return plan.diversity is not None

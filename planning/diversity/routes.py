@@ -20,6 +20,10 @@ class Source(NamedTuple):
 
     node: int
     risks: tuple[int, ...]
+    max_ms: float | None = None
+    """The limit on restoration that they ask for."""
+    limit_km: float = math.inf
+    """Their limit on decode time. No path of a group that holds one may be longer."""
 
 
 class Leg(NamedTuple):
@@ -117,8 +121,9 @@ class Router:
 
     def allows(self, layout: Layout) -> bool:
         """Whether a group that was routed elsewhere keeps the limit and the risks."""
+        limit_km = self._limit_of(member.source for member in layout)
         return all(
-            max(one.primary.km, one.branch.km) <= self.limit_km + SLACK_KM
+            max(one.primary.km, one.branch.km) <= limit_km + SLACK_KM
             and not shadow(self.sources[one.source], one.primary.spans)
             & (two.branch.spans | (two.primary.spans if i != j else 0))
             for i, one in enumerate(layout)
@@ -137,6 +142,9 @@ class Router:
         keep_primary, keep_branch = chance.choice((0.3, 0.7, 1)), chance.choice((0, 0.5, 1))
         primaries = {i: m.primary for i, m in enumerate(kept) if chance.random() < keep_primary}
         branches = {i: m.branch for i, m in enumerate(kept) if chance.random() < keep_branch}
+        limit_km = self._limit_of(numbers)
+        if kept and longest_km([tuple(kept)]) > limit_km + SLACK_KM:
+            primaries, branches = {}, {}
         missing = [
             (legs, i)
             for legs in (primaries, branches)
@@ -153,24 +161,32 @@ class Router:
                 for branch in branches.values():
                     taken |= branch.spans
                 banned |= shadow(source, taken)
-                path = self.mesh.shortest(source.node, {self.to: self.limit_km}, banned, weights)
+                path = self.mesh.shortest(source.node, {self.to: limit_km}, banned, weights)
             else:
-                path = self._join(source.node, list(branches.values()), banned, weights)
+                path = self._join(source.node, list(branches.values()), banned, weights, limit_km)
             if path is None:
                 return None
             legs[i] = self.mesh.leg(path)
         return tuple(sorted(Member(n, primaries[i], branches[i]) for i, n in enumerate(numbers)))
 
+    def _limit_of(self, numbers: Iterable[int]) -> float:
+        return min([self.limit_km, *(self.sources[number].limit_km for number in numbers)])
+
     def _join(
-        self, start: int, branches: Sequence[Leg], banned: int, weights: Sequence[float]
+        self,
+        start: int,
+        branches: Sequence[Leg],
+        banned: int,
+        weights: Sequence[float],
+        limit_km: float,
     ) -> list[int] | None:
         """The way to the tree and along it. A second branch at the root would be a second group."""
-        room_km = {self.to: -math.inf if branches else self.limit_km}
+        room_km = {self.to: -math.inf if branches else limit_km}
         onward = {}
         for branch in branches:
             left_km = branch.km
             for a, b in pairwise(branch.nodes):
-                room_km[a], onward[a] = self.limit_km - left_km, b
+                room_km[a], onward[a] = limit_km - left_km, b
                 left_km -= self.mesh.km[self.mesh.span_at[a][b]]
         path = self.mesh.shortest(start, room_km, banned, weights)
         while path and path[-1] != self.to:

@@ -11,7 +11,10 @@ import networkx as nx
 
 from codedpath.planning.capacity import Capacity
 from codedpath.planning.diversity.destination import Destination
+from codedpath.planning.diversity.fitting import Arc, fit_groups
 from codedpath.planning.diversity.routes import Member, Mesh, Router, Source, longest_km, shadow
+from codedpath.planning.extension import units_taken
+from codedpath.planning.needs import capacities, decode_limits
 from codedpath.planning.part import Limit, SearchOptions
 from codedpath.planning.plan import DiversityFlow, DiversityGroup, Plan
 from codedpath.planning.problem import SLACK_KM, is_closed
@@ -40,7 +43,11 @@ def add_diversity(plan: Plan, search: SearchOptions) -> Plan:
     start = time.monotonic()
     mesh, graph = Mesh(plan), nx.convert_node_labels_to_integers(plan.network.graph())
     flows = _flows(plan, mesh)
+    if plan.restoration:
+        flows = _with_own_limits(flows, plan, mesh, graph)
     limit_km = _meet_limit(flows, mesh, graph, search.max_decode_ms)
+    # Exact pricing keeps only the limit that all flows have in common.
+    limit_km = min(limit_km, max((s.limit_km for to in flows for s in flows[to]), default=math.inf))
     destinations = []
     for to, by_source in flows.items():
         km = nx.single_source_dijkstra_path_length(graph, to, weight="km")
@@ -72,7 +79,8 @@ def add_diversity(plan: Plan, search: SearchOptions) -> Plan:
             )
 
     # Writing the groups out and verifying them takes about as long as setting up did.
-    deadline = start + 0.95 * search.time_limit_s - (time.monotonic() - start)
+    end = start + 0.95 * search.time_limit_s - (time.monotonic() - start)
+    deadline = after(0.7 if plan.fit else 1, end)
     chance = random.Random(search.seed)
     with search.until_interrupted():
         for number in range(_MOST_PASSES):
@@ -84,6 +92,7 @@ def add_diversity(plan: Plan, search: SearchOptions) -> Plan:
         while destinations and time.monotonic() < deadline:
             if not max(destinations, key=lambda d: longest_km(d.groups)).hasten(deadline, chance):
                 break
+        fit_groups(mesh, destinations, _room(plan), end, chance)
     groups = [group for d in destinations for group in _named(d, flows[d.router.to])]
     found, bound = figures()
     return plan.with_parts(
@@ -105,7 +114,8 @@ def _flows(plan: Plan, mesh: Mesh) -> dict[int, dict[Source, _Flows]]:
         )
         nodes = [plan.network.node_index[name] for name in connection.primary]
         for path in (nodes, nodes[::-1]):
-            by_source, source = found.setdefault(path[-1], {}), Source(path[0], risks)
+            by_source = found.setdefault(path[-1], {})
+            source = Source(path[0], risks, connection.max_ms)
             if source not in by_source:
                 alone = _alone(mesh, len(by_source), source, path)
                 if alone is None:
@@ -125,6 +135,56 @@ def _alone(mesh: Mesh, number: int, source: Source, path: list[int]) -> Member |
     return Member(number, primary, mesh.leg(backup)) if backup else None
 
 
+def _longer_km(member: Member) -> float:
+    return longest_km([(member,)])
+
+
+def _hastened(
+    best: Member, source: Source, mesh: Mesh, graph: nx.Graph, enough_km: float
+) -> Member:
+    """A flow alone on the primary that decodes soonest, or on one that is fast enough."""
+    paths = nx.shortest_simple_paths(graph, source.node, best.primary.nodes[-1], "km")
+    for path in islice(paths, _MOST_PRIMARIES if _longer_km(best) > enough_km else 0):
+        if mesh.leg(path).km >= _longer_km(best) or _longer_km(best) <= enough_km:
+            break
+        best = min(best, _alone(mesh, best.source, source, path) or best, key=_longer_km)
+    return best
+
+
+def _with_own_limits(
+    flows: dict[int, dict[Source, _Flows]], plan: Plan, mesh: Mesh, graph: nx.Graph
+) -> dict[int, dict[Source, _Flows]]:
+    """The flows, each with the limit on decode time that its restoration leaves it."""
+    least_ms: dict[int, float] = {}
+    slowest_km, everyone = 0.0, [(to, source) for to in flows for source in flows[to]]
+    for to, source in sorted(everyone, key=lambda key: -_longer_km(flows[key[0]][key[1]].alone)):
+        like = flows[to][source]
+        alone = _hastened(like.alone, source, mesh, graph, 0 if source.max_ms else slowest_km)
+        flows[to][source], slowest_km = (
+            like._replace(alone=alone),
+            max(slowest_km, _longer_km(alone)),
+        )
+        for number in like.connections:
+            least_ms[number] = max(least_ms.get(number, 0), _longer_km(alone) * MS_PER_KM)
+    limits_ms = decode_limits(plan, least_ms)
+    limited: dict[int, dict[Source, _Flows]] = {to: {} for to in flows}
+    for to, source in everyone:
+        like = flows[to][source]
+        limit_km = min(limits_ms.get(number, math.inf) for number in like.connections) / MS_PER_KM
+        limited[to][source._replace(limit_km=limit_km)] = like
+    return limited
+
+
+def _room(plan: Plan) -> dict[Arc, int]:
+    """What the unprotected connections leave of each capacity, in each direction."""
+    taken, node = units_taken(plan, (), ()), plan.network.node_index
+    return {
+        (node[a], node[b]): capacity - taken[span]
+        for span, capacity in capacities(plan).items()
+        for a, b in (span, span[::-1])
+    }
+
+
 def _meet_limit(
     flows: dict[int, dict[Source, _Flows]], mesh: Mesh, graph: nx.Graph, max_decode_ms: Limit
 ) -> float:
@@ -132,23 +192,17 @@ def _meet_limit(
     if max_decode_ms is None:
         return math.inf
 
-    def longer_km(member: Member) -> float:
-        return longest_km([(member,)])
-
     asked_km = 0.0 if max_decode_ms == "least" else max_decode_ms / MS_PER_KM
     limit_km, slowest = asked_km, ""
     everyone = [(to, source) for to in flows for source in flows[to]]
-    for to, source in sorted(everyone, key=lambda key: -longer_km(flows[key[0]][key[1]].alone)):
+    for to, source in sorted(everyone, key=lambda key: -_longer_km(flows[key[0]][key[1]].alone)):
         best = flows[to][source].alone
-        if longer_km(best) <= limit_km + SLACK_KM:
+        if _longer_km(best) <= limit_km + SLACK_KM:
             break
-        for path in islice(nx.shortest_simple_paths(graph, source.node, to, "km"), _MOST_PRIMARIES):
-            if mesh.leg(path).km >= longer_km(best) or longer_km(best) <= limit_km:
-                break
-            best = min(best, _alone(mesh, best.source, source, path) or best, key=longer_km)
+        best = _hastened(best, source, mesh, graph, limit_km)
         flows[to][source] = flows[to][source]._replace(alone=best)
-        if longer_km(best) > limit_km + SLACK_KM:
-            limit_km, slowest = longer_km(best), f"{mesh.names[source.node]} to {mesh.names[to]}"
+        if _longer_km(best) > limit_km + SLACK_KM:
+            limit_km, slowest = _longer_km(best), f"{mesh.names[source.node]} to {mesh.names[to]}"
     if slowest and max_decode_ms != "least":
         raise InputError(
             f"--max-decode-ms {max_decode_ms:g} is impossible for diversity: {slowest} has no two "

@@ -23,7 +23,8 @@ class PCyclePart(PlanPart):
         return plan.p_cycles is not None
 
     def check(self, plan: Plan) -> None:
-        short = Counter(span for c in plan.connections for span in spans_of(c.primary))
+        wanting = (c.primary for c in plan.connections if c.protection != "none")
+        short = Counter(span for primary in wanting for span in spans_of(primary))
         for index, cycle in enumerate(plan.p_cycles or ()):
             nodes = set(cycle.nodes)
             if len(nodes) < max(3, len(cycle.nodes)):

@@ -6,21 +6,26 @@ prices guide a local search that makes the cycles worth having.
 
 import random
 import time
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate, islice, pairwise
 
 import networkx as nx
+import pulp
 
 from codedpath.planning.capacity import Capacity
 from codedpath.planning.covering import Covering
+from codedpath.planning.needs import room
 from codedpath.planning.part import SearchOptions
+from codedpath.planning.pcycle.assignment import units_by_span
 from codedpath.planning.plan import PCycle, Plan
 from codedpath.planning.problem import SLACK_KM, is_closed
-from codedpath.planning.solver import after
-from codedpath.topo.network import Route, spans_of
+from codedpath.planning.routing import shortest_avoiding
+from codedpath.planning.solver import after, solve
+from codedpath.topo.network import Ends, Route
 
 MAX_LISTED_CYCLES = 20_000
+_MOST_FITTED = 4_000
 _IDLE_ROUNDS = 8
 """Generation ends after this many rounds in a row that do not lower the LP."""
 
@@ -35,7 +40,7 @@ def add_p_cycles(plan: Plan, search: SearchOptions) -> Plan:
     with search.until_interrupted():
         if not cycles.complete and not cycles.list_all(start + 0.2 * time_limit_s):
             cycles.generate(start + 0.5 * time_limit_s, random.Random(search.seed))
-        deadline = start + 0.95 * time_limit_s
+        deadline = start + (0.7 if plan.fit else 0.95) * time_limit_s
         # A small program finds a good solution quickly, and that rules out most other cycles.
         for most, share in ((300, 0.3), (1500, 0.6), (MAX_LISTED_CYCLES, 1.0)):
             if is_closed(covering.chosen_km, bound_km):
@@ -44,6 +49,7 @@ def add_p_cycles(plan: Plan, search: SearchOptions) -> Plan:
             search.progress(f"p-cycles: spare capacity {capacity.spare(covering.chosen_km):.1%}")
             if time.monotonic() > deadline:
                 break
+        _fit(cycles, room(plan), start + 0.95 * time_limit_s)
     km = covering.chosen_km
     bound_km = km if is_closed(km, bound_km) else bound_km
     figures = {
@@ -54,27 +60,57 @@ def add_p_cycles(plan: Plan, search: SearchOptions) -> Plan:
     return plan.with_parts(figures, p_cycles=chosen)
 
 
+def _fit(found: "_Cycles", room_left: Mapping[Ends, int], deadline: float) -> None:
+    """If the chosen cycles do not fit, choose those that leave the fewest units without room."""
+    covering = found.covering
+    load = Counter(
+        span for cycle in covering.chosen.elements() for span in PCycle(nodes=cycle).spans
+    )
+    if all(load[span] <= max(units, 0) for span, units in room_left.items()):
+        return
+    over = [span for span, units in room_left.items() if load[span] > max(units, 0)]
+    program, copies = covering.program([*covering.chosen, *found.others(over)])
+    start = {copies[cycle]: count for cycle, count in covering.chosen.items()}
+    crossing = defaultdict(list)
+    for cycle, x in copies.items():
+        for span in PCycle(nodes=cycle).spans:
+            crossing[span].append(x)
+    for number, (span, units) in enumerate(room_left.items()):
+        beyond = program.add_variable(f"o_{number}", 0, cat=pulp.LpInteger)
+        program += pulp.lpSum(crossing[span]) - beyond <= max(units, 0)
+        program.objective += covering.chosen_km * beyond
+        start[beyond] = max(0, load[span] - max(units, 0))
+    if solve(program, deadline, start).feasible:
+        covering.chosen = +Counter({cycle: x.varValue for cycle, x in copies.items()})
+
+
 class _Cycles:
-    """Makes candidate cycles. A row of its program is a span that carries working units."""
+    """Makes candidate cycles. A row of its program is a span that carries working units.
+
+    Under a limit on restoration, a span has a row for each length of detour that some unit can just
+    afford. It wants a detour that short for each unit that can afford no more.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self._graph = plan.network.graph()
         self._graph.remove_edges_from(list(nx.bridges(self._graph)))
-        working = Counter(span for c in plan.connections for span in spans_of(c.primary))
-        spans = [span for span in working if self._graph.has_edge(*span)]
-        self._rows: dict[str, list[tuple[str, int]]] = {node: [] for node in self._graph}
-        """For each node, the far node and the row of the spans whose key starts with it."""
-        for row, (a, b) in enumerate(spans):
-            self._rows[a].append((b, row))
+        units = {s: each for s, each in units_by_span(plan).items() if self._graph.has_edge(*s)}
+        self._rows: dict[str, list[tuple[str, int, float]]] = {node: [] for node in self._graph}
+        """For each node: the far node, row and limit of the spans whose key starts with it."""
+        wanted: list[int] = []
+        for (a, b), limits_km in units.items():
+            within = {km: count for count, km in enumerate(limits_km.values(), 1)}
+            for limit_km, count in within.items():
+                self._rows[a].append((b, len(wanted), limit_km))
+                wanted.append(count)
         self._km = {a: {b: s["km"] for b, s in far.items()} for a, far in self._graph.adjacency()}
-        self.complete = not spans
+        self.complete = not units
         """Whether every cycle of the network is a candidate."""
         shortest: Counter[Route] = Counter()
-        for a, b in spans:
-            without = nx.restricted_view(self._graph, [], [(a, b)])
-            cycle = _canonical(nx.bidirectional_dijkstra(without, a, b, weight="km")[1])
-            shortest[cycle] = max(shortest[cycle], working[a, b])
-        wanted = [working[span] for span in spans]
+        self._listed: list[Route] = []
+        for a, b in units:
+            cycle = _canonical(shortest_avoiding(self._graph, a, b, [(a, b)]) or ())
+            shortest[cycle] = max(shortest[cycle], len(units[a, b]))
         self.covering = Covering(wanted, self._length_km, self._gives, shortest.elements())
 
     def list_all(self, deadline: float) -> bool:
@@ -84,9 +120,19 @@ class _Cycles:
             found.append(nodes)
             if time.monotonic() > deadline or len(found) > MAX_LISTED_CYCLES:
                 return False
-        self.covering.add(sorted(map(_canonical, found)))
+        self._listed = sorted(map(_canonical, found))
+        self.covering.add(self._listed)
         self.complete = True
         return True
+
+    def others(self, over: Sequence[Ends]) -> list[Route]:
+        """Promising cycles, and short ones that avoid these spans.
+
+        Some give no more than a shorter cycle does, so the covering program has not kept them.
+        """
+        ranked = sorted(self._listed or self.covering.columns, key=self._reduced_km)
+        ways = (shortest_avoiding(self._graph, a, b, [(a, b), *over]) for a, b in self._graph.edges)
+        return [*ranked[:_MOST_FITTED], *(_canonical(way) for way in ways if way)]
 
     def generate(self, deadline: float, chance: random.Random) -> None:
         """From each cycle that the LP uses, walk downhill in reduced cost, and keep each step."""
@@ -126,14 +172,22 @@ class _Cycles:
         return float(sum(self._km[cycle[index - 1]][node] for index, node in enumerate(cycle)))
 
     def _gives(self, cycle: Route) -> dict[int, int]:
-        """One unit to each span on the cycle, and two to each chord."""
+        """One unit to each span on the cycle, and two to each chord, if they are short enough."""
         place = {node: index for index, node in enumerate(cycle)}
-        return {
-            row: 1 if abs(place[a] - place[b]) in (1, len(cycle) - 1) else 2
-            for a in cycle
-            for b, row in self._rows[a]
-            if b in place
-        }
+        along_km = [0.0, *accumulate(self._km[a][b] for a, b in pairwise((*cycle, cycle[0])))]
+        gives = {}
+        for a in cycle:
+            for b, row, limit_km in self._rows[a]:
+                if b in place:
+                    hops, km = (
+                        abs(place[a] - place[b]),
+                        abs(along_km[place[a]] - along_km[place[b]]),
+                    )
+                    inner = hops > 1 and km <= limit_km
+                    outer = hops < len(cycle) - 1 and along_km[-1] - km <= limit_km
+                    if inner or outer:
+                        gives[row] = inner + outer
+        return gives
 
     def _reduced_km(self, cycle: Route) -> float:
         price = self.covering.prices.item

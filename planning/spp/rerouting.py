@@ -43,6 +43,13 @@ class Rerouter:
     def km(self) -> float:
         return float(self.load.max(axis=0, initial=0) @ self._span_km)
 
+    def cost(self) -> float:
+        """What a search lowers."""
+        return self.km()
+
+    def restarted(self, paths: Sequence[Sequence[int]], seed: int = 0) -> "Rerouter":
+        return Rerouter(self._problem, paths, seed)
+
     def softness(self) -> float:
         """A sharpness at which every heavy cut of a span still counts."""
         return min(0.3, 10 / float(self.load.max(axis=0).mean()))
@@ -55,21 +62,21 @@ class Rerouter:
             weight[:, spans] = _softmax(sharpness * self.load[:, spans])
             rise = np.log1p(math.expm1(sharpness) * weight[self._cuts[index]].sum(axis=0))
             prices = (rise / sharpness + 1e-4) * self._span_km
-            self.paths[index][unit] = cheapest(self._problem, index, prices.tolist())[1]
+            self.paths[index][unit] = self._cheapest(index, self._charged(index, prices))[1]
             spans = self._count(index, unit, 1)
             weight[:, spans] = _softmax(sharpness * self.load[:, spans])
 
     def settle(self, deadline: float) -> None:
         """Reroute to less capacity, or else to a shorter path, until no backup can do better."""
-        problem, top = self._problem, self.load.max(axis=0)
+        top = self.load.max(axis=0)
         for _ in range(20):
             changed = False
             for index, unit in self._in_turn(deadline):
                 spans = self._count(index, unit, -1)
                 top[spans] = self.load[:, spans].max(axis=0)
                 is_full = self.load[self._cuts[index]].max(axis=0) >= top
-                prices = ((is_full + 1e-7) * self._span_km).tolist()
-                price, path = cheapest(problem, index, prices)
+                prices = self._charged(index, (is_full + 1e-7) * self._span_km)
+                price, path = self._cheapest(index, prices)
                 if price < sum(prices[span] for span in spans) * (1 - 1e-12):
                     self.paths[index][unit], changed = path, True
                 spans = self._count(index, unit, 1)
@@ -101,6 +108,14 @@ class Rerouter:
             score += 0.5 * drift / math.sqrt(1 + done / 10)
         return best
 
+    def _charged(self, index: int, prices: NDArray[np.float64]) -> list[float]:
+        """Each span's price for one more backup of this pair."""
+        charged: list[float] = prices.tolist()
+        return charged
+
+    def _cheapest(self, index: int, prices: Sequence[float]) -> tuple[float, int]:
+        return cheapest(self._problem, index, prices)
+
     def _in_turn(self, deadline: float) -> Iterator[tuple[int, int]]:
         self._random.shuffle(self._units)
         for entry in self._units:
@@ -120,10 +135,12 @@ def _softmax(score: NDArray[np.floating]) -> NDArray[np.float64]:
     return weight
 
 
-def cheapest(problem: Problem, index: int, prices: Sequence[float]) -> tuple[float, int]:
-    """The price and the spans of a pair's cheapest backup within the limit on length."""
+def cheapest(
+    problem: Problem, index: int, prices: Sequence[float], limit_km: float = math.inf
+) -> tuple[float, int]:
+    """The price and the spans of a pair's cheapest backup within the limits on length."""
     (a, b), avoided = problem.pairs[index][:2], problem.avoided[index]
-    limit_km = problem.backup_limit_km[index]
+    limit_km = min(limit_km, problem.backup_limit_km[index])
     # Under a limit, a dearer way to a node is worth following if it is shorter.
     shortest = [limit_km] * problem.nodes
     is_limited = limit_km < math.inf

@@ -36,23 +36,23 @@ def search_backups(
     bound_km = best.bound_km(40, after(0.2 if is_small else 0.8, deadline))
     yield Backups(best.paths, best.km(), bound_km)
     if not is_small:
-        best = _rerouted(problem, best, 30, after(0.7, deadline), seed)
+        best = rerouted(best, 30, after(0.7, deadline), seed)
         yield Backups(best.paths, best.km(), bound_km)
         yield Backups(best.paths, best.km(), max(bound_km, best.bound_km(100, deadline)))
     elif time.monotonic() < deadline:
         if max(pair.units for pair in problem.pairs) > MANY_UNITS:
             paths, relaxed_km = SimpleSpp(problem).rounded(after(0.5, deadline))
-            best = _settled(problem, best, paths, after(0.1, deadline))
+            best = settled(best, paths, after(0.1, deadline))
             bound_km = max(bound_km, relaxed_km)
             yield Backups(best.paths, best.km(), bound_km)
         program = SimpleSpp(problem)
         paths, outcome = program.least_capacity(best.paths, deadline)
-        best = _settled(problem, best, paths, time.monotonic() + 0.2)
+        best = settled(best, paths, time.monotonic() + 0.2)
         bound_km = min(max(bound_km, outcome.bound), best.km())
         yield Backups(best.paths, best.km(), bound_km)
         if outcome.optimal and shorten:
             paths = program.shortest(best.paths, best.km(), after(0.3, deadline))
-            best = _settled(problem, best, paths, time.monotonic() + 0.2)
+            best = settled(best, paths, time.monotonic() + 0.2)
             yield Backups(best.paths, best.km(), bound_km)
 
 
@@ -60,13 +60,13 @@ def _first_backups(problem: Problem, deadline: float, seed: int) -> Rerouter:
     """Reroute a thin layer of the traffic, and repeat its backups."""
     copies = sum(pair.units for pair in problem.pairs) // len(problem.pairs)
     layer = [[pair.backup] * math.ceil(pair.units / copies) for pair in problem.pairs]
-    layer = _rerouted(problem, Rerouter(problem, layer, seed), 6, deadline, seed).paths
+    layer = rerouted(Rerouter(problem, layer, seed), 6, deadline, seed).paths
     repeated = zip(layer, problem.pairs, strict=True)
     return Rerouter(problem, [(paths * copies)[: pair.units] for paths, pair in repeated], seed)
 
 
-def _rerouted(problem: Problem, old: Rerouter, sweeps: int, deadline: float, seed: int) -> Rerouter:
-    new = Rerouter(problem, old.paths, seed)
+def rerouted(old: Rerouter, sweeps: int, deadline: float, seed: int) -> Rerouter:
+    new = old.restarted(old.paths, seed)
     start = time.monotonic()
     softest, cooled = new.softness(), 0.0
     while cooled <= 1:
@@ -74,14 +74,12 @@ def _rerouted(problem: Problem, old: Rerouter, sweeps: int, deadline: float, see
         # When time is short, cool in fewer sweeps.
         spent = (time.monotonic() - start) / max(0.7 * (deadline - start), 1e-9)
         cooled = max(cooled + 1 / sweeps, spent)
-    return _settled(problem, old, new.paths, deadline)
+    return settled(old, new.paths, deadline)
 
 
-def _settled(
-    problem: Problem, old: Rerouter, paths: list[list[int]] | None, deadline: float
-) -> Rerouter:
+def settled(old: Rerouter, paths: list[list[int]] | None, deadline: float) -> Rerouter:
     if paths is None:
         return old
-    new = Rerouter(problem, paths)
+    new = old.restarted(paths)
     new.settle(deadline)
-    return new if new.km() <= old.km() + SLACK_KM else old
+    return new if new.cost() <= old.cost() + SLACK_KM else old

@@ -23,6 +23,7 @@ from codedpath.scripts.cli import (
     planning,
     report,
     serve,
+    show,
     sweep,
 )
 from codedpath.scripts.cli.console import err
@@ -35,6 +36,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.add_typer(planning.app)
+app.add_typer(show.app)
 app.add_typer(availability.app)
 app.add_typer(demo.app)
 app.add_typer(experiments.app)

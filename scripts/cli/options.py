@@ -112,9 +112,11 @@ class CommandWithLists(TyperCommand):
                 spread.append(option)
             spread.append(word)
         parsed = self.make_parser(ctx).parse_args(list(spread))[0]
-        [argument] = [each.name for each in self.params if each.param_type_name == "argument"]
-        if last_of_list and not isinstance(parsed.get(argument or ""), str):
-            del spread[max(last_of_list.values(), key=lambda at: (_is_input(spread[at + 1]), at))]
+        [argument] = [each for each in self.params if each.param_type_name == "argument"]
+        if last_of_list and not isinstance(parsed.get(argument.name or ""), str):
+            last = max(last_of_list.values(), key=lambda at: (_is_input(spread[at + 1]), at))
+            if argument.required or _is_input(spread[last + 1]):
+                del spread[last]
         return super().parse_args(ctx, spread)
 
 

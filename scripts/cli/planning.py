@@ -2,14 +2,17 @@
 
 import os
 import time
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
 
+from codedpath.planning.plan import RestorationGoal
 from codedpath.scripts.cli.console import err, progress, say, warn
-from codedpath.scripts.cli.options import CommandWithLists, PlanFile
+from codedpath.scripts.cli.options import CommandWithLists, PlanFile, with_options
+from codedpath.scripts.measure.settings import LabSettings
 from codedpath.topo.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,6 +20,8 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+_ASSUMED = "What a limit on restoration assumes"
+_NOT_ASSUMED = LabSettings.model_fields.keys() - RestorationGoal.model_fields.keys()
 _INPUT, _MODEL = "Input options (docs/inputs.md)", "Model options"
 
 
@@ -46,15 +51,17 @@ def _input(metavar: str, text: str) -> typer.models.OptionInfo:
 
 
 @app.command(cls=CommandWithLists, rich_help_panel="Without root")
+@with_options("settings", LabSettings, _ASSUMED, without=_NOT_ASSUMED)
 def plan(
+    *,
     network: Annotated[
-        str,
+        str | None,
         Argument(
             metavar="NETWORK",
             help="cost239, nsfnet, a TopoHub name such as sndlib/polska, a file, or FILE.py:NAME "
-            "for a Mininet Topo.",
+            "for a Mininet Topo. With --extend it may be left out.",
         ),
-    ],
+    ] = None,
     output: Annotated[Path, Option("--output", "-o", metavar="PLAN", help="The plan to write.")],
     demands: Annotated[
         str | None,
@@ -69,8 +76,21 @@ def plan(
         Option(help="Trees and groups together, or the paper's procedure."),
     ] = "joint",
     rule: Annotated[
-        RuleName, Option(help="Whether a tree may share spans with its group's other primaries.")
-    ] = "strict",
+        RuleName | None,
+        Option(
+            help="Whether a tree may share spans with its group's other primaries.",
+            show_default="strict",
+        ),
+    ] = None,
+    max_restoration_ms: Annotated[
+        str | None,
+        Option(metavar="MS|least", help="One limit for every scheme, for a cut anywhere."),
+    ] = None,
+    fit: Annotated[bool, Option("--fit", help="Keep within the spans' capacities.")] = False,
+    extend: Annotated[
+        Path | None,
+        Option(metavar="PLAN", help="Add --demands to this plan, and move none of its primaries."),
+    ] = None,
     max_path_km: Annotated[
         float | None, Option(metavar="KM", help="The longest backup, or path through a tree.")
     ] = None,
@@ -108,13 +128,19 @@ def plan(
     decimal: Annotated[str | None, _input(".|,", "The files' decimal mark.")] = None,
     length: Annotated[str | None, _input("NAME", "The column or attribute of lengths.")] = None,
     coordinates: Annotated[str | None, _input("degrees|plane", "What positions are.")] = None,
+    settings: dict[str, Any],
 ) -> None:
     """Plan CPP for a network, beside SPP and 1+1. Ctrl-C keeps the best plan so far."""
     start = time.monotonic()
+    from codedpath.planning.planfile import load_plan
     from codedpath.planning.planner import make_plan
     from codedpath.planning.risks import load_risks
     from codedpath.scripts.cli.planview import describe_input, print_plan
+    from codedpath.scripts.cli.routeview import print_growth
+    from codedpath.scripts.cli.verdictview import print_verdicts, refuse_unmet
+    from codedpath.scripts.measure.verdict import has_needs, judge_all
     from codedpath.topo.readers.load import load_demands, load_network
+    from codedpath.topo.readers.traffic import Topology
     from codedpath.topo.storage import check_writable, write_record
 
     # The limit is on the whole command. Python's own start and exit slow down as these imports do.
@@ -123,17 +149,28 @@ def plan(
     if write_lp and write_lp.resolve() == output.resolve():
         raise InputError("-o and --write-lp name the same file. Give two names.")
     for option, path in outputs.items():
-        for source in (network, network.rpartition(":")[0], demands, risks):
+        for source in (network, (network or "").rpartition(":")[0], demands, risks, extend):
             if source and _is_same_file(path, source):
                 raise InputError(f"{option} {path} would replace an input file. Give another name.")
-    topology = load_network(
-        network,
-        warn=warn,
-        encoding=encoding,
-        decimal=decimal,
-        length=length,
-        coordinates=coordinates,
-    )
+    schemes = _schemes(with_schemes)
+    earlier = load_plan(extend) if extend else None
+    if earlier and demands is None:
+        raise InputError("--extend adds the connections of --demands. Give them.")
+    if earlier and rule not in (None, earlier.rule):
+        raise InputError(f"{extend} has the {earlier.rule} rule. Leave out --rule.")
+    if network is not None:
+        topology = load_network(
+            network,
+            warn=warn,
+            encoding=encoding,
+            decimal=decimal,
+            length=length,
+            coordinates=coordinates,
+        )
+    elif earlier and not (length or coordinates):
+        topology = Topology(network=earlier.network)
+    else:
+        raise InputError("Name the network to plan, such as cost239 or a file.")
     traffic = load_demands(
         topology, demands, unit=unit, seed=seed, warn=warn, encoding=encoding, decimal=decimal
     )
@@ -142,30 +179,45 @@ def plan(
     shared_risks = (
         () if risks is None else load_risks(risks, topology.network, warn=warn, encoding=encoding)
     )
-    schemes = _schemes(with_schemes)
     for path in outputs.values():
         check_writable(path)
     err.print(describe_input(topology.network, traffic, shared_risks))
+    planned = partial(
+        make_plan,
+        topology,
+        traffic,
+        method=method,
+        rule=rule or "strict",
+        max_path_km=max_path_km,
+        max_decode_ms=max_decode_ms,
+        max_backup_ms=max_backup_ms,
+        max_restoration_ms=max_restoration_ms,
+        fit=fit,
+        extend=earlier,
+        risks=shared_risks,
+        with_schemes=[scheme.part or scheme.name for scheme in schemes],
+        seed=seed,
+        partition_size=partition_size,
+        **settings,
+    )
     with progress(f"Planning for up to {time_limit:g} s") as tell:
-        made = make_plan(
-            topology,
-            traffic,
-            method=method,
-            rule=rule,
-            max_path_km=max_path_km,
-            max_decode_ms=max_decode_ms,
-            max_backup_ms=max_backup_ms,
-            risks=shared_risks,
-            with_schemes=[scheme.part or scheme.name for scheme in schemes],
-            time_limit_s=max(deadline - time.monotonic(), min(time_limit, 0.1)),
-            seed=seed,
-            progress=tell,
-            warn=warn,
-            partition_size=partition_size,
-            write_lp=write_lp,
-        )
+        if max_restoration_ms not in (None, "least") or any(demand.max_ms for demand in traffic):
+            # With no time to search, each scheme is at its fastest. So a refusal comes at once.
+            drafted = time.monotonic()
+            draft = planned(time_limit_s=1e-9, warn=lambda _: None, interruptible=False)
+            refuse_unmet(draft, judge_all(draft, schemes), capacities=False)
+            deadline -= (time.monotonic() - drafted) / 2  # for judging the real plan
+        time_limit_s = max(deadline - time.monotonic(), min(time_limit, 0.1))
+        made = planned(time_limit_s=time_limit_s, progress=tell, warn=warn, write_lp=write_lp)
+    verdicts = judge_all(made, schemes) if has_needs(made) else []
+    if verdicts:
+        refuse_unmet(made, verdicts, capacities=made.fit)
     write_record(output, made)  # `make_plan` has just verified it, which can take long
-    print_plan(made, schemes)
+    print_plan(made, schemes, is_new=True)
+    if verdicts:
+        print_verdicts(made, verdicts)
+    if earlier:
+        print_growth(earlier, made)
     say(f"Wrote {' and '.join(map(str, outputs.values()))}")
 
 
@@ -183,6 +235,8 @@ def verify(
     """Check that a plan survives every single cut, and count the double cuts that it survives."""
     from codedpath.planning.planfile import load_plan
     from codedpath.scripts.cli.planview import print_double_cuts, print_plan
+    from codedpath.scripts.cli.verdictview import print_verdicts
+    from codedpath.scripts.measure.verdict import has_needs, judge_all
 
     schemes = _schemes(with_schemes)
     with progress(f"Verifying {plan_file}"):
@@ -190,6 +244,8 @@ def verify(
     for scheme in schemes:
         scheme.require(loaded)
     print_plan(loaded, schemes)
+    if has_needs(loaded):
+        print_verdicts(loaded, judge_all(loaded, schemes))
     if not loaded.groups:
         say("Valid, but it protects nothing.")
         return
@@ -306,7 +362,7 @@ def _is_file(word: str | None) -> bool:
     return any(map(os.path.exists, (word, word.rpartition(":")[0]))) if word else False
 
 
-def _is_same_file(path: Path, other: str) -> bool:
+def _is_same_file(path: Path, other: str | Path) -> bool:
     try:
         return path.samefile(other)
     except (OSError, ValueError):

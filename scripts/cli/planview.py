@@ -1,6 +1,7 @@
 """Plans, predicted times and reproduced tables on the terminal."""
 
 import math
+import time
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     from codedpath.planning.paper.reproduction import Reproduction
 
 MAX_LISTED = 10
+COUNTING_S = 2.0
+SMALLEST_SAMPLE = 400
+"""It gives a share to within 5 points, 19 times in 20."""
 OPTIMAL_WITHIN = 1e-5
 """A bound this close to a figure proves it, whether the figure was stored or worked out again."""
 ROUNDED_WITHIN = 0.005
@@ -49,8 +53,11 @@ def describe_input(network: Network, demands: Sequence[Demand], risks: Sequence[
     )
 
 
-def print_plan(plan: Plan, schemes: Sequence[Scheme] = ()) -> None:
-    """`schemes` are needed only for parts that no registered scheme runs."""
+def print_plan(plan: Plan, schemes: Sequence[Scheme] = (), *, is_new: bool = False) -> None:
+    """`schemes` are needed only for parts that no registered scheme runs.
+
+    A plan that was only just made has true figures, and working them out again can take long.
+    """
     network = plan.network
     say(
         f"{network.name}: {len(network.nodes):,} nodes, {counted(len(network.spans), 'span')}, "
@@ -59,7 +66,7 @@ def print_plan(plan: Plan, schemes: Sequence[Scheme] = ()) -> None:
     )
     running = scheme_of_each_part(plan, schemes)
     if plan.groups:
-        rows = [_row(plan, part, scheme) for part, scheme in running]
+        rows = [_row(plan, part, scheme, is_new) for part, scheme in running]
         print_table([("Scheme", "Spare capacity", "Latest decode or backup", ""), *rows], (0, 3))
     for name in (plan.parts or {}).keys() - {part.name for part, _ in running}:
         warn(f"The part {name!r} is not checked. Name its scheme: --with FILE.py:CLASS.")
@@ -86,10 +93,10 @@ def scheme_of_each_part(plan: Plan, schemes: Sequence[Scheme]) -> list[tuple[Pla
     return [(part, first[part.name]) for part in plan_parts(plan) if part.name in first]
 
 
-def _row(plan: Plan, part: PlanPart, scheme: Scheme) -> tuple[str, ...]:
+def _row(plan: Plan, part: PlanPart, scheme: Scheme, is_new: bool) -> tuple[str, ...]:
     """The cost is that of the scheme's routes, whatever the plan claims."""
-    needed, slowest_ms = scheme.spare(plan) or 0.0, part.slowest_ms(plan)
-    claimed = getattr(plan.spare, part.figure, None)
+    claimed, slowest_ms = getattr(plan.spare, part.figure, None), part.slowest_ms(plan)
+    needed = claimed if is_new and claimed is not None else scheme.spare(plan) or 0.0
     bound = getattr(plan.spare, f"{part.figure}_lower_bound", None)
     if claimed is not None and abs(claimed - needed) > ROUNDED_WITHIN:
         warn(f"The plan claims {claimed:.1%} for {part.title}, but needs {needed:.1%}.")
@@ -113,19 +120,16 @@ def _print_reasons(plan: Plan, reasons: Iterable[tuple[int, str]]) -> None:
 
 
 def print_double_cuts(plan: Plan, *, each: bool) -> None:
+    """Unless each is listed, a network too large to count at once gets a random sample."""
     total = survived = severing = 0
-    pairs = math.comb(len(plan.network.spans), 2)
-
-    def forecast(seconds: float) -> None:
-        err.print(f"Counting {pairs:,} double cuts takes about {seconds:,.0f} s. Ctrl-C skips it.")
-
-    pace = Pace("  double cuts", pairs, err.print, forecast)
-    for cut in double_cuts(plan):
-        pace(total)
+    pairs, until = math.comb(len(plan.network.spans), 2), time.monotonic() + COUNTING_S
+    pace = Pace("  double cuts", pairs, err.print)
+    for cut in double_cuts(plan, shuffled=not each):
         total += 1
         survived += not cut.undecodable
         severing += bool(cut.severed)
         if each:
+            pace(total)
             mixed = [number for number in cut.undecodable if number not in cut.severed]
             harm = [
                 f"{word} {', '.join(map(str, numbers))}"
@@ -133,10 +137,13 @@ def print_double_cuts(plan: Plan, *, each: bool) -> None:
                 if numbers
             ]
             say(f"{' + '.join(map('-'.join, cut.spans))}: {'; '.join(harm) or 'survived'}")
+        elif total >= SMALLEST_SAMPLE and time.monotonic() > until:
+            break
+    sample = "" if total == pairs else f", in a random sample of the {pairs:,}"
     say(
-        f"Double cuts: {survived:,} of {total:,} are survived by decoding. {severing:,} sever a "
-        f"primary and its tree path, and {total - survived - severing:,} more leave a sum that "
-        f"mixes connections.{'' if each else ' --double-cuts lists them.'}"
+        f"Double cuts{sample}: {survived:,} of {total:,} are survived by decoding. {severing:,} "
+        f"sever a primary and its tree path, and {total - survived - severing:,} more leave a sum "
+        f"that mixes connections.{'' if each else ' --double-cuts lists them all.'}"
     )
 
 

@@ -2,23 +2,25 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
+from codedpath.controller.schemes import Scheme
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import Result
+from codedpath.scripts.measure.verdict import span_units
 from codedpath.scripts.report.geography import Point, positions
-from codedpath.scripts.report.style import BACKING, BLUE, GREY, INK, ORANGE, PALE, VERMILION
+from codedpath.scripts.report.style import BACKING, BLUE, GREY, INK, ORANGE, PALE, SKY, VERMILION
 from codedpath.scripts.report.wording import counted, printable
-from codedpath.topo.network import Ends, Network, spans_of
+from codedpath.topo.network import Ends, Route, Span, spans_of
 
 MAX_GROUPS = 30
 _MAX_NAMED_NODES = 60
@@ -28,13 +30,53 @@ _PRIMARY: dict[str, Any] = {"color": ORANGE, "linewidth": 1.5, "linestyle": (0, 
 
 
 def network_map(plan: Plan) -> Figure:
-    network, places = plan.network, positions(plan.network)
-    figure = Figure(figsize=(9, 1 + min(4.6, 8 * _shape(places))))
-    axes = figure.add_subplot()
+    places = positions(plan.network)
+    figure = Figure(figsize=(9, _map_height(places)))
+    lengths = {s: f"{s.km:.0f}" if s.km >= 10 else f"{s.km:.2g}" for s in plan.network.spans}
+    _draw_network(figure.add_subplot(), plan, places, lengths)
+    return figure
+
+
+def plan_map(plan: Plan, scheme: Scheme) -> Figure:
+    """The units that a scheme takes on each span, and below that its largest groups."""
+    places, units = positions(plan.network), span_units(plan, scheme)
+    groups = _drawn_groups(scheme.routes_for(plan).plan, one_way=True)
+    heights = [0.6 + _map_height(places), _grid(places, len(groups))[2] if groups else 0.01]
+    figure = Figure(figsize=(9, sum(heights)))
+    grid = figure.add_gridspec(2, height_ratios=heights)
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    axes = above.add_subplot()
+    labels = {span: f"{working}+{spare}" for span, (working, spare) in units.items()}
+    labels |= {
+        span: f"{labels[span]} of {span.capacity}" for span in units if span.capacity is not None
+    }
+    most = max(map(sum, units.values())) or 1
+    for span, (working, spare) in units.items():
+        is_over = span.capacity is not None and working + spare > span.capacity
+        for count, colour in ((working + spare, VERMILION if is_over else SKY), (working, GREY)):
+            _lines(axes, places, [span.ends], color=colour, linewidth=9 * count / most)
+    _draw_network(axes, plan, places, labels)
+    name = printable(f"{plan.network.name} under {scheme.name}", 70)
+    axes.set_title(f"{name}: working + spare units")
+    key = [Line2D([], [], color=colour, linewidth=4) for colour in (GREY, SKY, VERMILION)]
+    words = ["working", "spare", "spare, on a span that is too small"]
+    above.legend(key, words, loc="outside lower center", ncols=3)
+    if groups:
+        _draw_groups(below, plan, places, groups)
+    return figure
+
+
+def _map_height(places: Mapping[str, Point]) -> float:
+    return 1 + min(4.6, 8 * _shape(places))
+
+
+def _draw_network(
+    axes: Axes, plan: Plan, places: Mapping[str, Point], labels: Mapping[Span, str]
+) -> None:
     _base(axes, plan, places, GREY)
     _dots(axes, places.values(), 6)
-    if len(network.spans) <= _MAX_MEASURED_SPANS:
-        _label_spans(axes, network, places)
+    if len(labels) <= _MAX_MEASURED_SPANS:
+        _label_spans(axes, labels, places)
     if len(places) <= _MAX_NAMED_NODES:
         for name, place in places.items():
             axes.annotate(
@@ -45,41 +87,69 @@ def network_map(plan: Plan) -> Figure:
                 ha="center",
                 bbox=BACKING,
             )
-    return figure
 
 
-def _label_spans(axes: Axes, network: Network, places: Mapping[str, Point]) -> None:
-    """Each length goes as near its span's middle as the names and other lengths allow."""
+def _label_spans(axes: Axes, labels: Mapping[Span, str], places: Mapping[str, Point]) -> None:
+    """Each label goes as near its span's middle as the names and other labels allow."""
     taken = [(x + dx, y + 0.03) for x, y in places.values() for dx in (-0.04, 0, 0.04)]
-    for span in sorted(network.spans, key=lambda span: span.km):
+    for span in sorted(labels, key=lambda span: span.km):
         (ax, ay), (bx, by) = (places[end] for end in span.ends)
         spots = [(ax + t * (bx - ax), ay + t * (by - ay)) for t in (0.5, 0.4, 0.6, 0.3, 0.7)]
         spot = max(spots, key=lambda at: min(0.06, *(math.dist(at, other) for other in taken)))
         taken.append(spot)
-        km = f"{span.km:.0f}" if span.km >= 10 else f"{span.km:.2g}"
-        axes.text(*spot, km, ha="center", va="center", fontsize=7, color=GREY, bbox=BACKING)
+        axes.text(
+            *spot, labels[span], ha="center", va="center", fontsize=7, color=GREY, bbox=BACKING
+        )
 
 
 def group_maps(plan: Plan) -> Figure | None:
     """The largest groups, each with its tree and its connections' primaries."""
-    largest = sorted(enumerate(plan.groups), key=lambda each: -len(each[1].connections))
-    if not (groups := sorted(largest[:MAX_GROUPS], key=lambda each: each[0])):
+    if not (groups := _drawn_groups(plan)):
         return None
     places = positions(plan.network)
-    columns = min(len(groups), 4 if _shape(places) < 0.7 else 5)
-    rows = math.ceil(len(groups) / columns)
-    row_height = 0.3 + min(2.2, 8.4 / columns * max(0.3, _shape(places)))
-    figure = Figure(figsize=(9, 0.4 + rows * row_height))
-    for panel, (number, group) in enumerate(groups, 1):
+    figure = Figure(figsize=(9, _grid(places, len(groups))[2]))
+    _draw_groups(figure, plan, places, groups)
+    return figure
+
+
+class _DrawnGroup(NamedTuple):
+    title: str
+    tree: Sequence[Ends]
+    primaries: Sequence[Route]
+
+
+def _drawn_groups(plan: Plan, *, one_way: bool = False) -> list[_DrawnGroup]:
+    groups = []
+    for number, group in enumerate(plan.groups):
+        primaries = [c.primary for n in group.connections if (c := plan.connection_by_id.get(n))]
+        title = f"Group {number}: {counted(len(primaries), 'connection')}"
+        groups.append(_DrawnGroup(title, group.tree, primaries))
+    for number, each in enumerate(plan.diversity or () if one_way else ()):
+        title = f"One-way {number}, to {printable(each.to, 14)}"
+        groups.append(_DrawnGroup(title, each.tree, [flow.primary for flow in each.flows]))
+    largest = sorted(range(len(groups)), key=lambda index: -len(groups[index].primaries))
+    return [groups[index] for index in sorted(largest[:MAX_GROUPS])]
+
+
+def _grid(places: Mapping[str, Point], panels: int) -> tuple[int, int, float]:
+    """Rows, columns, and the height of all in inches."""
+    columns = min(panels, 4 if _shape(places) < 0.7 else 5)
+    rows = math.ceil(panels / columns)
+    return rows, columns, 0.4 + rows * (0.3 + min(2.2, 8.4 / columns * max(0.3, _shape(places))))
+
+
+def _draw_groups(
+    figure: FigureBase, plan: Plan, places: Mapping[str, Point], groups: Sequence[_DrawnGroup]
+) -> None:
+    rows, columns, _ = _grid(places, len(groups))
+    for panel, (title, tree, primaries) in enumerate(groups, 1):
         axes = figure.add_subplot(rows, columns, panel)
-        members = [c for c in plan.connections if c.id in group.connections]
         _base(axes, plan, places, PALE)
-        _lines(axes, places, group.tree, **_TREE)
-        _lines(axes, places, (span for c in members for span in spans_of(c.primary)), **_PRIMARY)
-        _dots(axes, (places[end] for c in members for end in c.ends if end in places), 3.5)
-        axes.set_title(
-            f"Group {number}: {counted(len(members), 'connection')}", fontsize=8, loc="center"
-        )
+        _lines(axes, places, tree, **_TREE)
+        _lines(axes, places, (span for path in primaries for span in spans_of(path)), **_PRIMARY)
+        ends = [end for path in primaries for end in (*path[:1], *path[-1:])]
+        _dots(axes, (places[end] for end in ends if end in places), 3.5)
+        axes.set_title(title, fontsize=8, loc="center")
     figure.legend(
         [
             Line2D([], [], **_TREE),
@@ -90,7 +160,6 @@ def group_maps(plan: Plan) -> Figure | None:
         loc="outside lower center",
         ncols=3,
     )
-    return figure
 
 
 def span_use_map(plan: Plan, results: Sequence[Result], labels: Sequence[str]) -> Figure:

@@ -53,6 +53,7 @@ def test_the_tutorial(tmp_path):
     assert "3 packets transmitted, 3 received" in said
     assert "1 packets transmitted, 1 received" in said
     assert "one-plus-one" in (tmp_path / "choice" / "report.html").read_text()
+    assert "The cheapest scheme that meets every need is" in said
 
 
 @pytest.mark.live

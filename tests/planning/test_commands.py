@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from codedpath.planning.planfile import load_plan
+from codedpath.scripts.cli import planview
 from codedpath.scripts.cli.planning import app
 from codedpath.topo.errors import InputError
 from tests.planning.small import PLANS
@@ -103,3 +105,25 @@ def test_reproduce_sets_three_sources_side_by_side():
     assert "108.3%" in shown and "our own draw" in shown and "misprint" in shown
     with pytest.raises(InputError, match="no table 'V'"):
         run("reproduce", "--table", "V")
+
+
+def test_verify_counts_risks_in_the_capacity_of_spp(tmp_path):
+    spans, demands, risks, plan = (
+        tmp_path / name for name in ("s.csv", "d.csv", "r.csv", "p.json")
+    )
+    spans.write_text("source,target,km\nA,B,1\nC,D,1\nA,X,1\nC,X,1\nX,Y,10\nY,B,1\nY,D,1\n")
+    demands.write_text("source,target\nA,B\nC,D\n")
+    risks.write_text("risk,source,target\nduct,A,B\nduct,C,D\n")
+    run("plan", spans, "--demands", demands, "--risks", risks, "-o", plan)
+    verified = run("verify", plan)
+    assert "1200.0%" in verified.stdout.splitlines()[3] and "Warning" not in verified.stderr
+
+
+def test_verify_samples_double_cuts_that_take_too_long_to_count(monkeypatch):
+    monkeypatch.setattr(planview, "COUNTING_S", -1)
+    assert "Double cuts: " in (whole := run("verify", STRICT).stdout)
+    monkeypatch.setattr(planview, "SMALLEST_SAMPLE", 150)
+    sampled = re.search(r"sample of the 325: (\d+) of 150 ", run("verify", STRICT).stdout)
+    assert int(sampled[1]) / 150 == pytest.approx(
+        int(re.search(r"(\d+) of 325", whole)[1]) / 325, abs=0.08
+    )

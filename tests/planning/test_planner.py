@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import networkx as nx
 import pytest
@@ -11,7 +12,7 @@ import pytest
 from codedpath.planning import pace, workers
 from codedpath.planning.cpp import columns
 from codedpath.planning.planner import make_plan
-from codedpath.planning.routing import one_plus_one_path
+from codedpath.planning.routing import SafeBackups
 from codedpath.planning.timing import decode_ms, latest_decode_ms, longest_backup_ms
 from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.network import spans_of
@@ -114,7 +115,9 @@ def test_least_limits_give_each_scheme_its_fastest_plan(seed):
     case = Case(seed, nodes=6, spans=10, connections=9)
     network, limits = case.network, {"max_decode_ms": "least", "max_backup_ms": "least"}
     plan = make_plan(network, case.demands, rule=case.rule, **limits)
-    shortest_ms = [network.delay_ms(one_plus_one_path(plan, c)) for c in plan.connections]
+    shortest_ms = [
+        network.delay_ms(SafeBackups(plan).shortest(c, c.primary)) for c in plan.connections
+    ]
     assert [network.delay_ms(c.spp_backup) for c in plan.connections] == pytest.approx(shortest_ms)
     least_ms = max(network.delay_ms(c.primary + c.spp_backup[-2::-1]) for c in plan.connections)
     assert latest_decode_ms(plan) == pytest.approx(least_ms)
@@ -228,3 +231,16 @@ def test_a_script_without_a_main_guard_and_without_linux(tmp_path):
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
     assert (done.stdout, done.stderr) == ("once\n4\n", "")
+
+
+@pytest.mark.parametrize("slow_item", [0, 12])
+def test_one_slow_item_does_not_inflate_the_forecast(monkeypatch, slow_item):
+    clock, forecasts = SimpleNamespace(now=0.0), []
+    monkeypatch.setattr(pace, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    step = pace.Pace(
+        "routing", 300, lambda _: None, lambda left_s: forecasts.append(clock.now + left_s)
+    )
+    for done in range(300):
+        step(done)
+        clock.now += 1.5 if done == slow_item else 0.05
+    assert max(forecasts) == pytest.approx(clock.now)

@@ -10,7 +10,7 @@ from codedpath.planning import risk_routing
 from codedpath.planning.plan import Risk
 from codedpath.planning.planfile import load_plan
 from codedpath.planning.planner import make_plan
-from codedpath.planning.routing import one_plus_one_path
+from codedpath.planning.routing import SafeBackups
 from codedpath.topo.network import span_key, spans_of
 from tests.planning.small import PLANS, Case, demands_of, needed_spare, network_of
 
@@ -59,7 +59,11 @@ def test_a_duct_moves_every_kind_of_backup():
     duct = Risk(name="duct", spans=[("a", "b"), ("C", "A")])
     plan = make_plan(network, demands_of("AB"), risks=[duct], warn=pytest.fail)
     (connection,) = plan.connections
-    assert connection.spp_backup == one_plus_one_path(plan, connection) == tuple("ADB")
+    assert (
+        connection.spp_backup
+        == SafeBackups(plan).shortest(connection, connection.primary)
+        == tuple("ADB")
+    )
     assert plan.spare.cpp == plan.spare.spp == plan.spare.one_plus_one == 10
 
 
