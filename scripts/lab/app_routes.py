@@ -33,6 +33,8 @@ DISCOVERY_S, DISCOVERY_PORT_S = 1.0, 0.05
 """The hosts keep quiet for a round of Ryu's link discovery, or many apps take a span for a host."""
 TRYING_S: dict[HostTraffic, float] = {"arp": 3.0, "static-arp": 1.5, "agents": 1.5}
 """For how long each kind of traffic is tried in turn, while nothing at all arrives."""
+LAST_CHANCE_S = 10.0
+"""ARP is tried for this long again before it is given up. POX floods nothing for its first 7 s."""
 _REMARKS: dict[HostTraffic, str] = {
     "static-arp": "The controller carries no ARP, so the hosts were given each other's MAC "
     "addresses, as by `mn --arp`.",
@@ -169,18 +171,19 @@ class _RouteWait:
         lab = self._lab
         kinds = [kind for kind in TRYING_S if kind != "agents" or self._controller.app]
         for kind in cycle(kinds):
-            if self._arrives(kind):
+            if self._arrives(kind, TRYING_S[kind]):
                 # A controller that was only slow to start now carries the more ordinary kinds too.
+                again_s: dict[HostTraffic, float] = {**TRYING_S, "arp": LAST_CHANCE_S}
                 earlier = kinds[: kinds.index(kind)]
-                lab.set_traffic(next(filter(self._arrives, earlier), kind))
+                lab.set_traffic(next((k for k in earlier if self._arrives(k, again_s[k])), kind))
                 return
             if self._late:
                 lab.set_traffic("arp")
                 raise self._no_routes(self._flows)
 
-    def _arrives(self, kind: HostTraffic) -> bool:
+    def _arrives(self, kind: HostTraffic, within_s: float) -> bool:
         self._lab.set_traffic(kind, trying=True)
-        until = time.monotonic() + TRYING_S[kind]
+        until = time.monotonic() + within_s
         while len(self._probe()) == len(self._flows):
             if time.monotonic() > until:
                 return False

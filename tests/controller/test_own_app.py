@@ -113,7 +113,8 @@ def test_an_app_that_routes_on_ipv4_has_its_services_and_its_exceptions_are_name
 
 
 @pytest.mark.live
-def test_the_released_example_is_given_its_neighbours(lab):
+def test_the_released_example_is_given_its_neighbours(lab, monkeypatch):
+    monkeypatch.setattr(app_routes, "LAST_CHANCE_S", 0)
     lab.reconfigure(f"app:{RELEASED_EXAMPLE}")
     (remark,) = assert_recovers(lab).remarks
     assert "mn --arp" in remark
