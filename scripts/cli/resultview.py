@@ -52,6 +52,11 @@ def _notes(result: "Result") -> list[str]:
         _, slowest = max(split, key=lambda each: each[0])
         parts = (f"{name.replace('_', ' ')} {ms:.1f}" for name, ms in slowest.items())
         notes.append(f"The slowest flow under {result.scheme}, in ms: {', '.join(parts)}.")
+    if result.health and (reaction_ms := result.health.switch_reaction_ms):
+        notes.append(
+            f"Open vSwitch's own work on the cut and the repair held it up for up to "
+            f"{reaction_ms:.1f} ms at a time. That is part of the times under {result.scheme}."
+        )
     if result.discarded:
         notes.append(f"Earlier attempts that were invalid and discarded: {len(result.discarded)}.")
     if ending := [flow for flow in result.flows if flow.end_failed]:

@@ -216,6 +216,10 @@ class Runtime:
     def book(self, changes: Sequence[tuple[int, NetworkChange]]) -> None:
         """Have the daemon make each change on time, however busy the caller's process is."""
         self._stamps, self._booked = [], deque(changes)
+        # A slowed clock shrinks the switches' reaction, which is then held to the tolerance.
+        real_time = self._deployment.settings.slow == 1
+        spans_ns = [at_ns for at_ns, c in changes if c.cut or c.repair or c.fail or c.restore]
+        self._monitor.expect(self._switches.daemon.pid, spans_ns if real_time else [])
 
     def keep_bookings(self) -> float | None:
         """Do what is booked for now. Returns the seconds until the next booking."""
@@ -323,6 +327,7 @@ class Runtime:
                 "controller": self.controller.cpu_s(),
             },
             counters=self._agents.counters(),
+            reaction=self._monitor.reaction(),
         )
 
     def traffic(self) -> dict[Ends, SpanCounters]:

@@ -2,17 +2,22 @@
 
 The daemon answers in the loop that also notices cuts, applies flow-mods and, on the userspace
 datapath, forwards frames. One switch's answers therefore speak for all.
+
+When a port changes, that loop works for some milliseconds. The CPU time that it spends just after a
+cut or a repair is its reaction, and is counted apart. Time in which it did not run is lateness.
 """
 
 import select
 import socket
 import struct
 import time
+from bisect import bisect
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from codedpath.controller.heartbeat import STEP_NS, Heartbeat
-from codedpath.topo.emulation.dataplane.load import Load
+from codedpath.topo.emulation.dataplane.load import MAX_REACTION_MS, REACTION_WINDOW_MS, Load
 from codedpath.topo.errors import JobError
 from codedpath.topo.linux.rpc import answer, exit_message, worker_connection
 
@@ -28,6 +33,20 @@ class SwitchMonitor:
         self._heartbeat = Heartbeat()
         self._asked = False
         self._unread = b""
+        self._reaction = Load()
+        self._changes_ns: Sequence[int] = ()
+        self._schedstat = Path()
+        self._cpu_when_asked_ns = 0
+
+    def expect(self, pid: int, changes_ns: Sequence[int]) -> None:
+        """Spans will change at these instants, and the daemon with this id will react."""
+        self._schedstat = Path(f"/proc/{pid}/schedstat")
+        self._changes_ns = sorted(changes_ns)
+        self._cpu_when_asked_ns = self._cpu_ns()
+
+    def reaction(self) -> Load:
+        """Running totals of the time for which reacting held an echo up."""
+        return self._reaction
 
     def watch(self, management_socket: Path, period_ns: int) -> None:
         """Send echoes to the switch that listens there. A period of 0 stops them."""
@@ -59,6 +78,7 @@ class SwitchMonitor:
             if due_ns is not None and self._switch and not self._asked:
                 timeout_s = (due_ns - time.monotonic_ns()) / 1e9
                 if timeout_s <= 0:
+                    self._cpu_when_asked_ns = self._cpu_ns()
                     self._send(_ECHO_REQUEST)
                     self._asked, timeout_s = True, None
             sources = [lab.fileno(), *([self._switch.fileno()] if self._switch else [])]
@@ -67,6 +87,23 @@ class SwitchMonitor:
                     self._read()
                 elif not answer(lab, self):
                     return
+
+    def _cpu_ns(self) -> int:
+        """How long the daemon's main thread has run. 0 if that is not needed, or not known."""
+        try:
+            return int(self._schedstat.read_bytes().split()[0]) if self._changes_ns else 0
+        except OSError:
+            return 0
+
+    def _answered(self, now_ns: int) -> None:
+        self._asked, due_ns = False, self._heartbeat.due_ns
+        latest = bisect(self._changes_ns, now_ns)
+        if due_ns and latest and due_ns < self._changes_ns[latest - 1] + REACTION_WINDOW_MS * 1e6:
+            worked_ns = self._cpu_ns() - self._cpu_when_asked_ns
+            own_ns = max(0, min(worked_ns, now_ns - due_ns, MAX_REACTION_MS * 1_000_000))
+            self._reaction.note(own_ns)
+            self._heartbeat.due_ns = due_ns + own_ns
+        self._heartbeat.beat(now_ns)
 
     def _send(self, kind: int) -> None:
         assert self._switch
@@ -89,8 +126,7 @@ class SwitchMonitor:
                 return
             self._unread = self._unread[length:]
             if kind == _ECHO_REPLY:
-                self._heartbeat.beat(time.monotonic_ns())
-                self._asked = False
+                self._answered(time.monotonic_ns())
             elif kind == _ECHO_REQUEST:
                 self._send(_ECHO_REPLY)
 

@@ -28,6 +28,8 @@ class Snapshot:
     loads: dict[str, Load] = field(default_factory=dict)
     """How late each kind of process ran. The simulator has none."""
     cpu_s: dict[str, float] = field(default_factory=dict)
+    reaction: Load = field(default_factory=Load)
+    """How long the switches' own work on a cut or a repair held them up."""
 
 
 class ProbeControl(Protocol):

@@ -25,6 +25,7 @@ from codedpath.scripts.measure.result import (
 )
 from codedpath.scripts.measure.settings import Settings
 from codedpath.scripts.measure.validity import lateness_of
+from codedpath.topo.emulation.dataplane.load import REACTION_WINDOW_MS
 from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.network import Ends, span_key, spans_of
 
@@ -153,13 +154,16 @@ class Observation:
             )
             return Lateness(median_ms=middle, p99_ms=p99, max_ms=most)
 
+        reaction = after.reaction - before.reaction
+        reaction_ms = round(reaction.quantile_ms(1), 3) if reaction.late else None
         return Health(
             delay_line=lateness("delay_line"),
             agents=lateness("agents") or Lateness(),
             probes=lateness("probes") or Lateness(),
             controller=lateness("controller") if self.scheme.uses_controller else None,
             switches=lateness("switches"),
-            delay_error=self._delay_error(),
+            switch_reaction_ms=reaction_ms,
+            delay_error=self._delay_error(reaction_ms or 0),
             drops={part: load.drops for part, load in loads.items()},
             cut_late_ms=round(self.late_ns / slow / 1e6, 3),
             false_alarms=self._false_alarms(),
@@ -175,7 +179,7 @@ class Observation:
         ]
         return len({key for key, ms in downs if key not in ours or ms < 0} - {*earlier, lossy})
 
-    def _delay_error(self) -> Lateness:
+    def _delay_error(self, reaction_ms: float) -> Lateness:
         """How much longer than their fibre the packets took that no fault could touch."""
         deployment, faults = self.deployment, self.faults
         network = deployment.plan.network
@@ -187,6 +191,7 @@ class Observation:
         ):
             return Lateness()  # queues, a user's own routes and these faults are no error
         earlier, errors_ms = self.earlier.spans(network), []
+        changes_ms = [0, self._repair_ms or 0] if reaction_ms else []
         only_cuts = not (faults.stall or faults.restart or faults.then_cut)
         for flow, packets in self.records:
             if not earlier.keys().isdisjoint(spans_of(flow.primary)):
@@ -196,11 +201,11 @@ class Observation:
                 held_ms = deployment.wiring.hitless_delay_ms(flow.connection.id, flow.target)
                 planned_ms = max(planned_ms, held_ms)
             spared = only_cuts and self.cuts.keys().isdisjoint(spans_of(flow.primary))
-            errors_ms += [
-                (at_us - packets.sent_us[number]) / 1000 - planned_ms
-                for number, at_us in packets.first_arrivals().items()
-                if at_us < 0 or spared
-            ]
+            for number, at_us in packets.first_arrivals().items():
+                if at_us < 0 or spared:
+                    sent_ms, at_ms = packets.sent_us[number] / 1000, at_us / 1000
+                    held = any(sent_ms - REACTION_WINDOW_MS < ms < at_ms for ms in changes_ms)
+                    errors_ms.append(at_ms - sent_ms - planned_ms - (reaction_ms if held else 0))
         return lateness_of(errors_ms)
 
     def _ms(self, at_ns: int) -> float:

@@ -131,6 +131,9 @@ class Health(Record):
     controller: Lateness | None = None
     """None under a scheme that does not use it."""
     switches: Lateness | None = None
+    switch_reaction_ms: float | None = None
+    """In real time: the longest that Open vSwitch's own work on the cut or the repair held it up.
+    It is in the flows' times, and not in `switches`."""
     delay_error: Lateness = Lateness()
     """One-way delay less the path's modelled delay, of packets that the cut could not touch."""
     drops: dict[str, int] = Field(default_factory=dict)

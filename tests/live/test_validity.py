@@ -74,6 +74,20 @@ def test_a_stall_of_any_process_that_the_scheme_needs_makes_the_run_invalid(lab,
         assert named == (part != "controller" or scheme == "spp1"), (part, result.invalid_because)
 
 
+@pytest.mark.skipif(SLOW != 1, reason="only a lab in real time states the switches' reaction")
+def test_the_switches_reaction_is_stated_and_hides_no_stall_at_the_cut(lab):
+    lab.reconfigure("cpp")
+    pid = pid_of(lab, "switches")
+
+    def stop():
+        os.kill(pid, signal.SIGSTOP)
+        threading.Timer(0.03, os.kill, (pid, signal.SIGCONT)).start()
+
+    health = run_trial(lab, Trial(**BRIEF), Faults(cuts=(Cut(ends=CUT),)), on_cut=stop).health
+    assert health.switches.max_ms > 15
+    assert 0 < health.switch_reaction_ms < 10.1
+
+
 def test_slow_auto_throws_away_a_spoiled_run_and_goes_slower():
     with lab_of(butterfly(), "spp1", slow="auto") as lab:
         pid, attempts = pid_of(lab, "controller"), []

@@ -7,6 +7,10 @@ from typing import Final
 BIN_SHIFT: Final = 14
 """Lateness is counted in bins of 2**14 ns, about 16 microseconds."""
 LAST_BIN: Final = 1 << 17
+REACTION_WINDOW_MS: Final = 50
+"""For this long after a cut or a repair, Open vSwitch may be at work on it, in real time."""
+MAX_REACTION_MS: Final = 10
+"""A longer stretch of that work is lateness too."""
 
 
 @dataclass(frozen=True)
