@@ -1,5 +1,7 @@
-"""Under a unit rate: each span's limit, and the capacity that a trial really used."""
+"""The capacity that a trial really used under a unit rate, and that which a scheme needs."""
 
+from codedpath.controller.schemes import Scheme
+from codedpath.planning.plan import Plan
 from codedpath.planning.routing import shortest_working_km
 from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.deployment import Deployment
@@ -38,3 +40,15 @@ def measured_spare(deployment: Deployment, uses: tuple[SpanUse, ...]) -> float |
     used = sum(plan.network.km((u.source, u.target)) * (u.protection_mbps or 0) for u in uses)
     working_km = shortest_working_km(plan.network, plan.connections)
     return round(used / (2 * working_km * unit_mbps), 4)
+
+
+def symmetric_spare(scheme: Scheme, plan: Plan) -> float | None:
+    """The spare capacity if a span's two directions must be equal. None unless that costs more."""
+    if not scheme.spare(plan):
+        return None
+    units, spans = scheme.reserved_units(plan), plan.network.spans
+    pairs = [(span.km, units[span.ends], units[span.ends[1], span.ends[0]]) for span in spans]
+    if all(there == back for _, there, back in pairs):
+        return None
+    reserved_km = sum(km * max(there, back) for km, there, back in pairs)
+    return round(reserved_km / shortest_working_km(plan.network, plan.connections) - 1, 12)

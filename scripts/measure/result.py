@@ -181,6 +181,8 @@ class Result(Viewed, Record):
     """All that the trial broke."""
     spare: float | None = None
     """The scheme's planned spare capacity."""
+    symmetric_spare: float | None = None
+    """The same if a span's two directions must be equal. None unless that costs more."""
     measured_spare: float | None = None
     """Under a unit rate: km times bytes carried for protection, over km times the bytes that the
     shortest primaries would carry at the full rate."""

@@ -14,7 +14,7 @@ from codedpath.scripts.measure import open_cut, slow, validity
 from codedpath.scripts.measure.automatic import FACTORS, at_least
 from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.buffers import longest_hold_ms, require_room
-from codedpath.scripts.measure.capacity import measured_spare, span_uses
+from codedpath.scripts.measure.capacity import measured_spare, span_uses, symmetric_spare
 from codedpath.scripts.measure.faults import Cut, Damage, Faults, NetworkChange
 from codedpath.scripts.measure.flows import (
     MAX_PACKETS,
@@ -352,6 +352,7 @@ def _result(
         cut=next(iter(seen.cuts.values()), None),
         faults=seen.faults,
         spare=seen.scheme.spare(deployment.plan),
+        symmetric_spare=symmetric_spare(seen.scheme, deployment.plan),
         measured_spare=measured_spare(deployment, uses),
         spans=uses,
         settings=settings,

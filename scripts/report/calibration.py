@@ -11,6 +11,7 @@ from codedpath.scripts.measure.result import Health
 from codedpath.scripts.report.grouping import differences, grouped, scheme_rank
 from codedpath.scripts.report.summary import TrialSummary
 from codedpath.scripts.report.table import Col, Table
+from codedpath.scripts.report.tables import time_column
 from codedpath.scripts.report.wording import count, counted, ms, value_order
 
 MAX_LISTED = 200
@@ -118,7 +119,7 @@ def invalid_table(trials: Sequence[TrialSummary]) -> Table:
         Col("Cut", lambda t: f"{'-'.join(t.span or ['no cut'])}\n{t.network}", words=True),
         Col("Lost", lambda trial: trial.lost, count),
         Col("Twice or damaged", lambda trial: trial.wrong, count, optional=True),
-        Col("Restoration, ms\nworst", slowest, ms),
+        time_column("Restoration, ms\nworst", slowest, ms),
         Col("Why, and what to do", why, words=True),
     ]
     invalid = sorted((t for t in trials if not t.valid), key=lambda t: str(t.source.path))

@@ -97,7 +97,7 @@ def noted(label: str, samples: list[Sample]) -> str:
     """A flow that never recovered has no place on an axis, so the legend owns up to it."""
     flows = [flow for sample in samples for flow in sample.flows]
     never = sum(not flow.recovered for flow in flows)
-    return printable(label, 64) + (f" ({never:,} of {len(flows):,} never)" if never else "")
+    return printable(label, 64) + (f" ({never:,} of {len(flows):,} not restored)" if never else "")
 
 
 def add_legend(figure: Figure, handles: Any, labels: list[str]) -> None:

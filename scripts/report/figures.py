@@ -125,7 +125,7 @@ def _verdict(result: Result) -> str:
     lost = f"{counted(sum(flow.lost for flow in _shown(result)), 'packet')} lost"
     gaps = [flow.gap_ms for flow in outcomes(result)]
     if never := sum(map(math.isinf, gaps)):
-        return f"{lost}, {counted(never, 'flow')} never recovered"
+        return f"{lost}, {counted(never, 'flow')} not restored"
     return f"{lost}, worst gap {ms(max(gaps))} ms" if gaps else lost
 
 

@@ -21,6 +21,10 @@ _CAPTIONS = {
     "delay": "One-way delay of each packet of the affected flows. The span is the busiest that the "
     "schemes have in common, and each panel is that scheme's median trial there.",
     "predicted": "Each affected flow's gap against the model's. On the line they agree.",
+    "flows": "Restoration against the number of affected flows. Each marker is one span's cut, and "
+    "a line joins that span under different traffic. Spans differ in their paths' lengths too.",
+    "phases": "The phases of an outage, under the schemes that must detect the cut. Each is the "
+    "mean over the trials' slowest flows.",
     "map": "The network. Numbers are span lengths in km.",
     "groups": f"The coding groups, up to the {MAX_GROUPS} largest.",
     "span-use": "The use of each span's fuller direction. It is the mean over one trial, at the "

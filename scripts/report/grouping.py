@@ -16,7 +16,7 @@ from typing import Literal, TypeVar
 
 from codedpath.controller.schemes import scheme_names
 from codedpath.planning.plan import Plan
-from codedpath.scripts.measure.settings import Settings
+from codedpath.scripts.measure.settings import ROUND_MS, Settings, Trial
 from codedpath.scripts.report.estimates import Estimate, covering, pooled_median
 from codedpath.scripts.report.summary import TrialSummary
 from codedpath.scripts.report.wording import counted, is_number, printable, setting, value_order
@@ -31,6 +31,7 @@ CONDITIONS = (
 """The settings that all the schemes of an experiment share."""
 FOLLOW_LOAD = ("load", "rate_pps", "background_rate_pps")
 DEFAULTS = Settings().model_dump()
+_USUAL = DEFAULTS | {"round_ms": ROUND_MS, "cut_at": Trial().cut_at}
 _POOLED = {"seed", "agent_processes", "before_s", "cut_s", "after_s"}
 """Processes follow from the machine, and a trial's windows from its predicted recovery."""
 _CUT_KINDS = {"carrier": "carrier drops", "silent": "silent cuts", "one-way": "one-way cuts"}
@@ -88,6 +89,18 @@ class Sample:
     def number(self, setting: str) -> float | None:
         value = self.settings.get(setting)
         return value if is_number(value) else None
+
+    @property
+    def not_within_ms(self) -> float | None:
+        """Set if every flow that was not restored may only have been later than this."""
+        open_ended = [t for t in self.timed if not all(flow.recovered for flow in t.outcomes)]
+        return min((trial.not_within_ms or 0 for trial in open_ended), default=0) or None
+
+    @property
+    def phases_ms(self) -> dict[str, float]:
+        """The mean over the trials' slowest flows. Unlike medians, means add up."""
+        known = [trial.phases_ms for trial in self.timed if trial.phases_ms]
+        return {name: fmean(each[name] for each in known) for name in known[0]} if known else {}
 
     def total(self, name: str) -> int | None:
         """The sum of one of the valid trials' counts."""
@@ -173,7 +186,7 @@ class Experiment:
     @cached_property
     def usual(self) -> list[Sample]:
         """One sample of each series: at the defaults, or else at the lowest values tried."""
-        return [series.nearest(DEFAULTS) for series in self.series]
+        return [series.nearest(_USUAL) for series in self.series]
 
     def series_of(self, sample: Sample) -> Series:
         return next(series for series in self.series if sample in series.samples)
@@ -247,7 +260,7 @@ def experiments_of(trials: Iterable[TrialSummary], plans: Mapping[str, Plan]) ->
     firsts = [min(group, key=lambda trial: trial.plan_seed or 0) for group in groups]
     experiments = []
     for first, group in zip(firsts, groups, strict=True):
-        plan, name = plans.get(first.plan_id), _plan_point(first)
+        plan, name = plans.get(first.plan_id), plan_point_of(first)
         if not name and len({t.plan_id for t in firsts if t.network == first.network}) > 1:
             name = f"{f'{plan.rule} ' if plan else ''}plan {first.plan_id[:6]}"
         experiments.append(Experiment(title_of(first, firsts, name), plan, group, _series(group)))
@@ -266,7 +279,7 @@ def families(
         key = first.plan_point or first.plan_id, conditions_of(first)
         groups[key].append(experiment)
         firsts[key] = first
-    titles = (title_of(t, [*firsts.values()], _plan_point(t)) for t in firsts.values())
+    titles = (title_of(t, [*firsts.values()], plan_point_of(t)) for t in firsts.values())
     return list(zip(titles, groups.values(), strict=True))
 
 
@@ -276,7 +289,7 @@ def by_load(experiments: Sequence[Experiment]) -> list[tuple[str, list[Experimen
     return families(limited, FOLLOW_LOAD)
 
 
-def _plan_point(trial: TrialSummary) -> str | None:
+def plan_point_of(trial: TrialSummary) -> str | None:
     return trial.plan_point and f"{printable(trial.plan_point, 20)} plan"
 
 

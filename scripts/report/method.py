@@ -14,6 +14,10 @@ _TERMS = {
         "really waits for these times, on top of what its software takes. Predicted gaps come from "
         "the same model alone, and spare capacity from the plan."
     ),
+    "Spare, equal both ways": (
+        "The spare capacity if each span's two directions must be built alike. It is shown where "
+        "that costs more, as it does under one-way schemes."
+    ),
     "Affected flow": "One direction of a connection whose primary runs into the cut.",
     "Gap": "A flow's longest pause between deliveries around the cut, less its sending interval.",
     "Restoration": (
@@ -30,7 +34,8 @@ _TERMS = {
     ),
     "Never": (
         "The flow had not recovered when the span was repaired. It ranks as the slowest, so it "
-        "raises medians and is not dropped from them."
+        "raises medians and is not dropped from them. A flow that may only have been late reads "
+        "'not within' the time for which it was watched."
     ),
     "Out of order": (
         "Packets that a later one overtook, as when a scheme goes back to its shorter primary."

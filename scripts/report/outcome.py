@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from codedpath.scripts.measure.result import Result
+from codedpath.scripts.measure.result import FlowResult, Result
 
 
 class FlowOutcome(NamedTuple):
@@ -27,8 +27,21 @@ def resolution_ms(result: Result) -> float | None:
     return round(1000 / min(rates), 3) if rates else None
 
 
+def not_within_ms(result: Result) -> float | None:
+    """How long the flows that were not restored were watched, if they may only have been late."""
+    missing = [flow for flow in _timed(result) if flow.restoration_ms is None]
+    # A flow that lost nothing did come back, after the repair.
+    watched = [f.not_within_ms or (0 if f.lost else result.timeline.repair_ms) for f in missing]
+    return min((each or 0 for each in watched), default=0) or None
+
+
+def phases_ms(result: Result) -> dict[str, float]:
+    """The phases of the slowest flow's outage. Only a scheme that detects a cut has them."""
+    slowest = max(_timed(result), key=lambda flow: flow.restoration_ms or 0, default=None)
+    return slowest.phases_ms.model_dump() if slowest and slowest.phases_ms else {}
+
+
 def outcomes(result: Result) -> list[FlowOutcome]:
-    """The affected flows that carried probes, apart from those whose own end failed."""
     return [
         FlowOutcome(
             math.inf if flow.gap_ms is None else flow.gap_ms,
@@ -37,6 +50,10 @@ def outcomes(result: Result) -> list[FlowOutcome]:
             flow.predicted_gap_ms,
             flow.delay_during_ms,
         )
-        for flow in result.affected
-        if flow.sent and not flow.end_failed
+        for flow in _timed(result)
     ]
+
+
+def _timed(result: Result) -> list[FlowResult]:
+    """The affected flows that carried probes, apart from those whose own end failed."""
+    return [flow for flow in result.affected if flow.sent and not flow.end_failed]

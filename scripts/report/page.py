@@ -1,7 +1,8 @@
 """The report: one HTML file that needs no network and runs no script."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 
@@ -12,9 +13,17 @@ from codedpath.scripts.report import calibration, charts, maps, tables
 from codedpath.scripts.report.claims import claims_of, far_from_model
 from codedpath.scripts.report.figures import delay_figure
 from codedpath.scripts.report.gallery import Gallery
-from codedpath.scripts.report.grouping import Experiment, by_load, grouped, values_of
+from codedpath.scripts.report.grouping import (
+    Experiment,
+    by_load,
+    grouped,
+    plan_point_of,
+    title_of,
+    values_of,
+)
 from codedpath.scripts.report.markup import Html, tag
 from codedpath.scripts.report.method import method_section
+from codedpath.scripts.report.outage_charts import against_flows, phases_chart
 from codedpath.scripts.report.study import Study
 from codedpath.scripts.report.style import house_style
 from codedpath.scripts.report.table import Table
@@ -45,7 +54,7 @@ def save_report(study: Study, page: Path, tell: Callable[[str], None] = lambda n
             for part in _summary(tradeoff, number, gallery)
         ]
         lead += _notices(study) + _variations(study, gallery)
-        details = []
+        details = _against_flows(study, gallery)
         for number, (title, experiments) in enumerate(by_load(study.experiments), 1):
             parts = _capacity(experiments, number, gallery)
             details += _folded(f"Capacity on the wire: {title}", *parts)
@@ -101,6 +110,19 @@ def _variations(study: Study, gallery: Gallery) -> list[Html]:
         else:
             parts += [tag("h2", f"Restoration and loss against {words}"), *chart]
         seen.add(name)
+    return parts
+
+
+def _against_flows(study: Study, gallery: Gallery) -> list[Html]:
+    """One chart for the experiments that differ only in their traffic."""
+    groups: dict[str, list[Experiment]] = defaultdict(list)
+    firsts = [replace(each.trials[0], traffic="") for each in study.experiments]
+    for first, experiment in zip(firsts, study.experiments, strict=True):
+        groups[title_of(first, firsts, plan_point_of(first))].append(experiment)
+    parts = []
+    for number, (title, experiments) in enumerate(groups.items(), 1):
+        chart = gallery.add(number, "flows", against_flows(experiments))
+        parts += _folded(f"Restoration against affected flows: {title}", *chart)
     return parts
 
 
@@ -167,6 +189,8 @@ def _experiment(experiment: Experiment, number: int, gallery: Gallery, mapped: b
     # Each part's title, its file's name, and its figure or table.
     contents: list[tuple[str, str, Figure | Table | None]] = [
         ("Gaps and delays", "gaps", tables.outcome_table(experiment, tables.GAPS)),
+        ("The phases of an outage", "phases", phases_chart(experiment)),
+        ("The phases in figures", "phases", tables.phases_table(experiment)),
         ("Distributions", "distributions", charts.distributions(experiment)),
         ("Delay around a cut", "delay", delays),
         (f"The paper's ratios of SPP to CPP: {ours}", "claims", tables.claims_table(experiment)),

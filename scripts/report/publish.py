@@ -8,18 +8,23 @@ A marker names what to show, its files, and any filters. Paths start from the Ma
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeVar
+
+from matplotlib.figure import Figure
 
 from codedpath.scripts.report import tables
-from codedpath.scripts.report.grouping import Experiment, by_load, experiments_of
+from codedpath.scripts.report.grouping import Experiment, basis_of, by_load, experiments_of
 from codedpath.scripts.report.markup import markdown_text
+from codedpath.scripts.report.outage_charts import against_flows, phases_chart
 from codedpath.scripts.report.style import house_style, rendered
 from codedpath.scripts.report.summary import TrialSummary
 from codedpath.scripts.report.table import Table
 from codedpath.scripts.report.tidy import load_trials
-from codedpath.scripts.report.tradeoff import answer, tradeoffs_of
+from codedpath.scripts.report.tradeoff import Tradeoff, answer, tradeoffs_of
 from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
+from codedpath.scripts.report.variation import Variation, variation_chart, variations_of
 from codedpath.scripts.report.wording import setting_value
 from codedpath.topo.errors import InputError, suggestion
 
@@ -28,9 +33,10 @@ _BLOCK = re.compile(
     rf"{_OPENING.pattern}(?:(?!^<!-- codedpath )[\s\S])*?^<!-- end -->", re.MULTILINE
 )
 
-_Titled = list[tuple[str, Table]]
+Titled = TypeVar("Titled", Experiment, Tradeoff, Variation)
+_Tables = list[tuple[str, Table]]
 
-_TABLES: dict[str, Callable[[list[Experiment]], _Titled]] = {
+_TABLES: dict[str, Callable[[list[Experiment]], _Tables]] = {
     "schemes": lambda all_: [(t.title, tables.scheme_table(t)) for t in tradeoffs_of(all_)],
     "brief": lambda all_: [(t.title, tables.brief_table(t)) for t in tradeoffs_of(all_)],
     "agreement": lambda all_: [
@@ -40,9 +46,16 @@ _TABLES: dict[str, Callable[[list[Experiment]], _Titled]] = {
     "claims": lambda all_: [(each.title, tables.claims_table(each)) for each in all_],
     "outcomes": lambda all_: [(each.title, tables.outcome_table(each)) for each in all_],
     "gaps": lambda all_: [(each.title, tables.outcome_table(each, tables.GAPS)) for each in all_],
+    "phases": lambda all_: [(each.title, tables.phases_table(each)) for each in all_],
     "against-x": lambda all_: [(each.title, tables.paper_table(each)) for each in all_],
 }
-_KINDS = [*_TABLES, "answer", "chart"]
+_CHARTS = {
+    "chart": "Spare capacity against restoration",
+    "flows-chart": "Restoration against the number of affected flows",
+    "phases-chart": "The phases of an outage",
+    "setting-chart": "Restoration and loss against a setting",
+}
+_KINDS = [*_TABLES, "answer", *_CHARTS]
 
 
 def rebuilt(page: Path) -> dict[Path, bytes]:
@@ -90,18 +103,36 @@ def _content(words: list[str], folder: Path, files: dict[Path, bytes]) -> str:
                 parts.append(f"**{markdown_text(title)}**")
             parts += [table.markdown(), markdown_text(table.caption)]
         return "\n\n".join(parts)
-    tradeoff, *others = tradeoffs_of(experiments)
-    if others:
-        raise InputError(f"It matches both {tradeoff.title} and {others[0].title}. Add a filter.")
     if kind == "answer":
-        return markdown_text(" ".join(answer(tradeoff)))
+        return markdown_text(" ".join(answer(_only(tradeoffs_of(experiments)))))
     if Path(image).suffix not in (".svg", ".png") or ".." in Path(image).parts or image[0] == "/":
         raise InputError("Say where the chart goes, in or under the page's folder: to=FILE.svg.")
     with house_style():
-        if (figure := tradeoff_chart(tradeoff)) is None:
+        if (figure := _chart(kind, experiments)) is None:
             raise InputError("These trials have nothing to draw.")
         files[folder / image] = rendered(figure, Path(image).suffix[1:])
-    return f"![Spare capacity against restoration]({image})\n\n{markdown_text(tradeoff.basis)}"
+    basis = basis_of([*chosen.values()])
+    if kind == "chart":
+        basis = _only(tradeoffs_of(experiments)).basis
+    return f"![{_CHARTS[kind]}]({image})\n\n{markdown_text(basis)}"
+
+
+def _chart(kind: str, experiments: list[Experiment]) -> Figure | None:
+    if kind == "chart":
+        return tradeoff_chart(_only(tradeoffs_of(experiments)))
+    if kind == "setting-chart":
+        variations = variations_of(experiments)
+        return variation_chart(_only(variations)) if variations else None
+    if kind == "phases-chart":
+        return phases_chart(_only(experiments))
+    return against_flows(experiments)
+
+
+def _only(matches: Sequence[Titled]) -> Titled:
+    first, *others = matches
+    if others:
+        raise InputError(f"It matches both {first.title} and {others[0].title}. Add a filter.")
+    return first
 
 
 def _value(trial: TrialSummary, name: str) -> str:

@@ -129,6 +129,7 @@ def read_study(found: Found) -> Study:
         raise InputError("Found no results there. Name what `run`, `simulate` or `sweep` wrote.")
     notes = found.notes()
     notes += sorted({f"{t.network}: {t.length_note}" for t in trials.values() if t.length_note})
+    notes += sorted({f"{t.scheme}: {remark}" for t in trials.values() for remark in t.remarks})
     if len(machines := {t.machine for t in trials.values() if not t.simulated}) > 1:
         notes.append(f"The trials ran on {len(machines)} machines: {'; '.join(sorted(machines))}.")
     if copies:

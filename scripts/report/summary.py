@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
 
@@ -12,7 +12,13 @@ from pydantic import ConfigDict
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.measure.result import Health, Result
-from codedpath.scripts.report.outcome import FlowOutcome, outcomes, resolution_ms
+from codedpath.scripts.report.outcome import (
+    FlowOutcome,
+    not_within_ms,
+    outcomes,
+    phases_ms,
+    resolution_ms,
+)
 from codedpath.scripts.report.resultfile import ResultFile
 from codedpath.scripts.report.wording import counted
 from codedpath.scripts.sweep.manifest import plan_digest
@@ -48,6 +54,12 @@ class TrialSummary:
     wrong: int
     """Packets that came twice or damaged."""
     spare: float | None = None
+    symmetric_spare: float | None = None
+    not_within_ms: float | None = None
+    """Set if the flows that were not restored may only have been later than this."""
+    phases_ms: dict[str, float] = field(default_factory=dict)
+    """Of the slowest flow's outage."""
+    remarks: tuple[str, ...] = ()
     started: str | None = None
     advice: str | None = None
     health: Health | None = None
@@ -142,8 +154,12 @@ def summarise(
         valid=result.valid,
         invalid_because=result.invalid_because,
         advice=result.advice,
+        remarks=result.remarks,
         cut=result.cut,
         spare=result.spare,
+        symmetric_spare=result.symmetric_spare,
+        not_within_ms=not_within_ms(result),
+        phases_ms=phases_ms(result),
         settings=_settings(result),
         machine=", ".join(str(machine[name]) for name in names) or "not recorded",
         versions=", ".join(map(" ".join, sorted(result.versions.items()))) or "not recorded",

@@ -27,7 +27,7 @@ _FEW = 7
 
 @dataclass(frozen=True)
 class Col(Generic[Row]):
-    """A column: its title, how to get a row's value, and how to write one that is not None."""
+    """A column: its title, how to get a row's value, and how to write one that is not text."""
 
     title: str
     value: Callable[[Row], Any]
@@ -38,6 +38,8 @@ class Col(Generic[Row]):
     """Whether to leave it out if every row has nothing, or zero."""
 
     def text(self, value: object) -> str:
+        if isinstance(value, str):
+            return value
         return NOTHING if value is None else self.format(value)
 
     def datum(self, value: object) -> object:

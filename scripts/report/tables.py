@@ -3,14 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from statistics import median
+from typing import Any, TypeVar
 
 from codedpath.scripts.report.claims import Claim, Comparison, against_cpp, claims_of
 from codedpath.scripts.report.estimates import Estimate
 from codedpath.scripts.report.grouping import Experiment, Sample, basis_of, grouped
 from codedpath.scripts.report.outcome import FlowOutcome
+from codedpath.scripts.report.summary import TrialSummary
 from codedpath.scripts.report.table import Col, Table
 from codedpath.scripts.report.tradeoff import Tradeoff
 from codedpath.scripts.report.wording import (
+    PHASES,
     count,
     ms,
     percent,
@@ -21,6 +24,8 @@ from codedpath.scripts.report.wording import (
     value_order,
 )
 from codedpath.topo.network import Ends
+
+Timed = TypeVar("Timed", Sample, TrialSummary)
 
 
 def _with_interval(write: Callable[[float], str]) -> Callable[[Estimate], str]:
@@ -49,6 +54,20 @@ def _total(title: str, name: str) -> Col[Sample]:
     return Col(title, lambda sample: sample.total(name), count, optional=True)
 
 
+def time_column(
+    title: str, value: Callable[[Timed], Any], write: Callable[[Any], str]
+) -> Col[Timed]:
+    """It says "never" only where there is evidence of that."""
+
+    def shown(row: Timed) -> object:
+        figure = value(row)
+        if figure is not None and row.not_within_ms and "never" in (text := write(figure)):
+            return text.replace("never", f"not within {row.not_within_ms:,.0f}")
+        return figure
+
+    return Col(title, shown, write)
+
+
 def _fine(value: float) -> str:
     return ms(value, 2)
 
@@ -61,9 +80,10 @@ _VALID = Col[Sample]("Valid trials", lambda s: f"{len(s.valid):,} of {len(s.tria
 
 FIGURES: list[Col[Sample]] = [
     SPARE,
-    Col("Restoration\nmedian, ms", lambda s: s.median("restoration_ms"), _MS),
-    Col("Worst case\nms", lambda s: _over_plans(s, "worst_case_ms"), _range(_fine)),
-    Col("Delay in the cut\nworst, ms", lambda s: s.worst_seen("delay_during_ms"), ms),
+    Col("Spare\nequal both ways", lambda s: s.typical("symmetric_spare"), percent, optional=True),
+    time_column("Restoration\nmedian, ms", lambda s: s.median("restoration_ms"), _MS),
+    time_column("Worst case\nms", lambda s: _over_plans(s, "worst_case_ms"), _range(_fine)),
+    time_column("Delay in the cut\nworst, ms", lambda s: s.worst_seen("delay_during_ms"), ms),
     _LOST,
     _total("Lost\nat the repair", "lost_at_repair"),
     _total("Out of order", "reordered"),
@@ -74,11 +94,11 @@ FIGURES: list[Col[Sample]] = [
 
 GAPS: list[Col[Sample]] = [
     Col("Affected flows", lambda s: len(s.flows), count),
-    Col("Never restored", lambda s: sum(not f.recovered for f in s.flows), count, optional=True),
-    Col("Gap\nmedian, ms", lambda s: s.median("gap_ms"), _MS),
-    Col("Gap\nlongest, ms", lambda s: s.worst_seen("gap_ms"), ms),
-    Col("Restoration\nlongest, ms", lambda s: s.worst_seen("restoration_ms"), ms),
-    Col("Delay in the cut\nmedian, ms", lambda s: s.median("delay_during_ms"), _MS),
+    Col("Not restored", lambda s: sum(not f.recovered for f in s.flows), count, optional=True),
+    time_column("Gap\nmedian, ms", lambda s: s.median("gap_ms"), _MS),
+    time_column("Gap\nlongest, ms", lambda s: s.worst_seen("gap_ms"), ms),
+    time_column("Restoration\nlongest, ms", lambda s: s.worst_seen("restoration_ms"), ms),
+    time_column("Delay in the cut\nmedian, ms", lambda s: s.median("delay_during_ms"), _MS),
     _total("Lost\non other flows", "bystanders_lost"),
 ]
 
@@ -104,7 +124,7 @@ def brief_table(tradeoff: Tradeoff) -> Table:
         Col("Scheme", tradeoff.label, words=True),
         Col("What it is", lambda s: getattr(registered(s.scheme), "description", None), words=True),
         SPARE,
-        Col("Worst restoration\nms", lambda sample: sample.worst_case_ms, ms),
+        time_column("Worst restoration\nms", lambda sample: sample.worst_case_ms, ms),
         Col("Packets lost", lambda sample: sample.total("lost"), count),
     ]
     return Table(columns, tradeoff.samples, basis_of(tradeoff.trials))
@@ -128,7 +148,7 @@ def load_table(experiments: Sequence[Experiment]) -> Table:
         SPARE,
         Col("Spare on the wire\nmedian", lambda s: s.typical("measured_spare"), percent),
         Col("Delay over the fibre's\nuncut, ms", lambda s: s.typical("added_delay_ms"), _fine),
-        Col("Restoration\nworst case, ms", lambda sample: sample.worst_case_ms, ms),
+        time_column("Restoration\nworst case, ms", lambda sample: sample.worst_case_ms, ms),
         _LOST,
         _total("Lost\nat the repair", "lost_at_repair"),
         _total("Dropped\nby full spans", "span_drops"),
@@ -150,6 +170,15 @@ def paper_table(experiment: Experiment) -> Table:
 
     xs = sorted({sample.x_ms for sample in experiment.samples if sample.x_ms is not None})
     return Table([SCHEME, SPARE, *map(at, xs)], experiment.usual, experiment.basis)
+
+
+def phases_table(experiment: Experiment) -> Table:
+    def column(name: str) -> Col[Sample]:
+        return Col(f"{PHASES[name]}\nms", lambda sample: sample.phases_ms[name], _fine)
+
+    columns = [Col[Sample]("Scheme", lambda s: s.label, words=True), *map(column, PHASES)]
+    caption = f"The mean over each trial's slowest flow. {experiment.basis}"
+    return Table(columns, [sample for sample in experiment.samples if sample.phases_ms], caption)
 
 
 def claims_table(experiment: Experiment) -> Table:

@@ -11,7 +11,7 @@ from codedpath.scripts.report.grouping import basis_of
 from codedpath.scripts.report.study import Study
 from codedpath.scripts.report.summary import TrialSummary, summarise
 from codedpath.scripts.report.table import Col, Table
-from codedpath.scripts.report.tables import scheme_table
+from codedpath.scripts.report.tables import scheme_table, time_column
 from codedpath.scripts.report.tradeoff import answer, tradeoffs_of
 from codedpath.scripts.report.wording import (
     count,
@@ -28,7 +28,7 @@ def _each_flow(trial: TrialSummary, name: str) -> list[float]:
 
 
 def _spread(title: str, name: str) -> Col[TrialSummary]:
-    return Col(f"{title}\nmedian/worst", lambda t: _each_flow(t, name), median_and_worst)
+    return time_column(f"{title}\nmedian/worst", lambda t: _each_flow(t, name), median_and_worst)
 
 
 def _name(trial: TrialSummary) -> str:
@@ -78,7 +78,8 @@ def _notes(trial: TrialSummary) -> list[str]:
     if trial.cut and not flows:
         notes.append("no probed flow crosses the cut.")
     if 0 < never < len(flows):
-        notes.append(f"{never} of {len(flows)} affected flows never recovered.")
+        how = "were not back in time" if trial.not_within_ms else "never recovered"
+        notes.append(f"{never} of {len(flows)} affected flows {how}.")
     if trial.reordered:
         notes.append(f"{counted(trial.reordered, 'packet')} came out of order.")
     if trial.wrong:

@@ -7,13 +7,14 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import starmap
 from operator import attrgetter
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
 from codedpath.scripts.measure.faults import Cut
-from codedpath.scripts.measure.result import FlowResult, Result
+from codedpath.scripts.measure.result import FlowResult, Phases, Result
 from codedpath.scripts.measure.settings import Settings
 from codedpath.scripts.report.outcome import FlowOutcome
 from codedpath.scripts.report.resultfile import ResultFile
@@ -43,6 +44,10 @@ def _each_flow(title: str, flows: str, name: str) -> Col[TrialSummary]:
     return Col(title, cell)
 
 
+def _phase(title: str, name: str) -> Col[TrialSummary]:
+    return Col(title, lambda trial: trial.phases_ms.get(name))
+
+
 def _worst(trial: TrialSummary, name: str) -> float | None:
     if not all(flow.recovered for flow in trial.outcomes):
         return None
@@ -63,8 +68,9 @@ _FIELDS = [
     *("spare", "measured_spare", "sent", "lost", "lost_at_repair", "bystanders_lost", "shaped"),
     *("span_drops", "wrong", "reordered", "added_delay_ms", "resolution_ms", "slow_factor"),
     *("discarded", "traffic", "network_spans", "unprotected", "length_note", "plan_point"),
-    *("plan_seed", "started", "machine", "versions"),
+    *("plan_seed", "started", "machine", "versions", "symmetric_spare", "not_within_ms"),
 ]
+_PHASES = {f"{name}_ms": name for name in Phases.model_fields}
 _FLOWS = [_each_flow(f"flows_{name}", "outcomes", name) for name in FlowOutcome._fields]
 _TWIN = [_each_flow(f"twin_{name}", "twin", name) for name in FlowOutcome._fields[:3]]
 _FIGURES: list[Col[TrialSummary]] = [
@@ -73,20 +79,21 @@ _FIGURES: list[Col[TrialSummary]] = [
     Col("worst_gap_ms", lambda trial: _worst(trial, "gap_ms")),
     Col("worst_restoration_ms", lambda trial: _worst(trial, "restoration_ms")),
     *map(_field, _FIELDS),
+    *starmap(_phase, _PHASES.items()),
     Col("delay_error_ms", lambda trial: trial.health and trial.health.delay_error.median_ms),
     Col("invalid_because", lambda trial: "; ".join(trial.invalid_because)),
+    Col("remarks", lambda trial: "\n".join(trial.remarks)),
     Col("file", lambda trial: str(trial.source.path)),
     *_FLOWS,
     *_TWIN,
 ]
 _NOT_SETTINGS = {column.title for column in _SHARED + _FIGURES} - Settings.model_fields.keys()
-_FLOW_NUMBERS = [
-    name for name in FlowResult.model_fields if name not in ("source", "target", "lost", "packets")
-]
+_APART = ("source", "target", "lost", "packets", "phases_ms")
+_FLOW_NUMBERS = [name for name in FlowResult.model_fields if name not in _APART]
 _numbers_of = attrgetter(*_FLOW_NUMBERS)
 
 FLOW_COLUMNS = [column.title for column in _SHARED]
-FLOW_COLUMNS += ["source", "target", *_FLOW_NUMBERS, "lost", "recovered"]
+FLOW_COLUMNS += ["source", "target", *_FLOW_NUMBERS, "lost", "recovered", *_PHASES]
 
 
 def flow_rows(result: Result, trial: TrialSummary) -> Iterator[list[object]]:
@@ -94,7 +101,8 @@ def flow_rows(result: Result, trial: TrialSummary) -> Iterator[list[object]]:
     for flow in result.flows:
         recovered = flow.restoration_ms is not None if flow.affected and flow.sent else None
         ends = inert(flow.source), inert(flow.target)
-        yield [*shared, *ends, *_numbers_of(flow), flow.lost - flow.shaped, recovered]
+        phases = dict(flow.phases_ms).values() if flow.phases_ms else [None] * len(_PHASES)
+        yield [*shared, *ends, *_numbers_of(flow), flow.lost - flow.shaped, recovered, *phases]
 
 
 def save_trials(trials: Sequence[TrialSummary], path: Path) -> None:
@@ -140,6 +148,8 @@ def _fields(cells: dict[str, str], path: Path) -> dict[str, object]:
     return {
         **{name: row[name] for name in ("network", "scheme", "simulated", "valid")},
         **{name: row[name] for name in _FIELDS if row.get(name)},
+        "phases_ms": {name: row[title] for title, name in _PHASES.items() if row.get(title)},
+        "remarks": row.get("remarks", "").splitlines(),
         "identity": row["trial"][1:],
         "plan_id": row["plan"][1:],
         "source": ResultFile(path),

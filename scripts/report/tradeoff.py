@@ -25,6 +25,9 @@ from codedpath.scripts.report.wording import (
     setting,
 )
 
+_STATED = ("cut_at", "rule_ms", "compute_ms", "node_ms")
+"""A caption gives these if they are set."""
+
 
 @dataclass(frozen=True)
 class Tradeoff:
@@ -63,6 +66,7 @@ class Tradeoff:
                 used.append(f"{words} {', '.join(f'{number:g}' for number in numbers)} ms")
         for sample in self.samples:
             held = [name for name in sample.varied if name not in ("x_ms", "round_ms", "bfd_ms")]
+            held += [name for name in _STATED if sample.settings.get(name)]
             used += [setting(name, sample.settings.get(name)) for name in held]
         cut, whole = len({trial.span for trial in self.trials}), self.trials[0].network_spans
         spans = f"{cut:,} of {whole:,} spans" if cut < whole else counted(cut, "span")
@@ -163,7 +167,9 @@ def answer(tradeoff: Tradeoff) -> list[str]:
                 f"While a span is cut, packets take longest under {tradeoff.label(slowest)}: up to "
                 f"{ms(delays[slowest])} ms."
             )
-    if failing := names([sample for sample in timed if sample not in restoring]):
+    if late := names([sample for sample in timed if sample.not_within_ms]):
+        sentences.append(f"The cut was too short to time {listed(late)}. Raise --cut-s.")
+    if failing := names([s for s in timed if s not in restoring and not s.not_within_ms]):
         sentences.append(f"Under {listed(failing)}, some flows did not come back until the repair.")
     if len({frozenset(trial.span for trial in sample.valid) for sample in timed}) > 1:
         sentences.append("The schemes were not all timed on the same spans.")

@@ -9,6 +9,13 @@ from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
 
 NOTHING = "\N{EN DASH}"
 
+PHASES = {
+    "detection": "Detection",
+    "news": "The news travels",
+    "computing": "Computing",
+    "installation": "Orders travel and are installed",
+    "first_packet": "The first packet travels",
+}
 _UNITS = {"ms": "ms", "s": "s", "pps": "packets/s", "mbps": "Mbit/s", "bytes": "bytes"}
 _SETTING_TITLES = {
     "x": "X",
@@ -20,6 +27,7 @@ _SETTING_TITLES = {
     "before": "time before the cut",
     "cut": "length of the cut",
     "after": "time after the repair",
+    "cut_at": "place of the cut",
     "rule": "time for a rule",
     "compute": "time to compute",
     "node": "time at a node",

@@ -64,6 +64,15 @@ def test_a_caption_gives_the_slow_factors_and_the_discarded_attempts(tmp_path):
     assert "fell behind: 3 attempts" in caption
 
 
+def test_remarks_on_a_users_controller_are_shown_once(tmp_path):
+    remarks = {"remarks": ("It never answered ARP; the lab did.", "It has a warning.")}
+    results = [made_result(PLAN, "app", CUT, seed=n).model_copy(update=remarks) for n in (0, 1)]
+    study_of(saved(results, tmp_path)).save_tables(tmp_path)
+    assert study_of(tmp_path / "trials.csv").notes == [
+        *("app: It has a warning.", "app: It never answered ARP; the lab did.")
+    ]
+
+
 def test_a_simulation_run_again_is_a_copy_but_a_measurement_is_not(tmp_path):
     runs = [
         RESULT.model_copy(update={"started": started, "simulated": simulated})
@@ -110,7 +119,7 @@ def test_a_minimal_result_claims_no_setting_that_it_does_not_record(tmp_path):
     (tmp_path / "r.json").write_text(json.dumps(MINIMAL))
     [sample] = study_of(tmp_path).experiments[0].samples
     assert (sample.x_ms, sample.worst_case_ms) == (None, 15.2)
-    assert sample.trials[0].settings == {"round_ms": 5}
+    assert sample.trials[0].settings == {"round_ms": 5, "cut_at": "whole"}
 
 
 def test_other_files_in_a_folder_are_passed_over_but_not_when_named(tmp_path):
