@@ -12,13 +12,14 @@ import pytest
 from codedpath.scripts.lab.compiled import find_build
 from codedpath.scripts.lab.worker import worker_command
 from codedpath.topo.emulation import datapath, taps
-from codedpath.topo.emulation import mininet_network as fabric
 from codedpath.topo.emulation.dataplane.delay_line import MAX_IN_FLIGHT
 from codedpath.topo.emulation.dataplane.load import SpanCounters
 from codedpath.topo.emulation.dataplane.shaper import SpanLimit
+from codedpath.topo.emulation.hosts import silence_ipv6
 from codedpath.topo.emulation.link_events import LinkEvents
 from codedpath.topo.emulation.netem import Netem
 from codedpath.topo.emulation.spans import Spans
+from codedpath.topo.emulation.stamp import SpanCut
 from codedpath.topo.linux import netlink
 from codedpath.topo.linux.children import Child, run
 from tests.live.labs import SETTINGS, SLOW
@@ -57,10 +58,10 @@ class OneSpan:
         return numbers[self.ends[1]], numbers[self.ends[0]]
 
     def cut(self, sides=(0, 1), carrier=False, at_ns=0):
-        return self.spans.cut(0, sides, carrier=carrier, at_ns=at_ns).at_ns
+        return self.spans.change({0: SpanCut(tuple(sides), carrier)}, (), at_ns).at_ns
 
     def repair(self):
-        return self.spans.repair(0, 0).at_ns
+        return self.spans.change({}, [0], 0).at_ns
 
 
 def open_tap(name):
@@ -73,7 +74,7 @@ def open_tap(name):
 def span(tmp_path):
     kind, names = datapath.resolve(SETTINGS["datapath"]), ["end0", "end1"]
     with datapath.scratch_network() as thread, ExitStack() as stack:
-        fabric._silence_ipv6(thread)
+        silence_ipv6(thread)
         if kind == "kernel":
             ends = [stack.enter_context(end).makefile("rwb", 0) for end in datapath.span_ends()]
             fibres = stack.enter_context(closing(Netem(1, thread)))

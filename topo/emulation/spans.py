@@ -50,12 +50,6 @@ class Spans:
         """The sides from which nothing gets through, for each cut span."""
         self.no_carrier: set[int] = set()
 
-    def cut(self, span: int, sides: Sequence[int], *, carrier: bool, at_ns: int) -> Stamp:
-        return self.change({span: SpanCut(tuple(sides), carrier)}, (), at_ns)
-
-    def repair(self, span: int, at_ns: int) -> Stamp:
-        return self.change({}, (span,), at_ns)
-
     def change(self, cuts: Mapping[int, SpanCut], repairs: Collection[int], at_ns: int) -> Stamp:
         """Repair and cut at `at_ns`, or now if that is past. Returns once it has happened."""
         at_ns, had_none = max(at_ns, time.monotonic_ns()), set(self.no_carrier)
