@@ -23,7 +23,8 @@ COMMANDS = typer.main.get_command(app).commands
 
 SETTINGS = """--rate 300; --background-rate 77; --load 0.5; --arrivals poisson
 --before-s 0.09; --cut-s 0.09; --after-s 0.23; --seed 5; --round-ms 3; --x-ms 7; --bfd-ms 9
---controller-at C2; --no-control-delay; --ambulance; --hitless; --unit-mbps 5"""
+--controller-at C2; --no-control-delay; --ambulance; --hitless; --unit-mbps 5
+--rule-ms 3; --compute-ms 3; --node-ms 1; --cut-at 0.1"""
 KINDS = "--silent; --one-way"
 FAULTS = """--scheme none; --cut B1 B2; --also-cut B1 B2; --then-cut B1 B2; --flaps 1
 --fail-node B1; --lossy-span B1 B2; --loss 0.5; --jitter-ms 1; --stall West; --stall-ms 9
@@ -31,7 +32,7 @@ FAULTS = """--scheme none; --cut B1 B2; --also-cut B1 B2; --then-cut B1 B2; --fl
 INPUT = "--unit 5; --encoding utf-16; --decimal ,; --length miles; --coordinates plane"
 PLANNING = f"""{INPUT}; --demands gravity:4; --method paper; --rule extended; --max-path-km 1
 --max-decode-ms 0.01; --max-backup-ms 0.01; --with diversity; --risks nodes; --time-limit 0
---partition-size 3; --write-lp out/cover.lp"""
+--partition-size 3; --write-lp out/cover.lp; --max-restoration-ms 900; --fit; --x-ms 7"""
 MODEL = "--detect-ms 3; --transparent; --d-sd protection"
 MANY = f"""{SETTINGS}; --schemes none; --spans A1-A2; --trials 2; --size 900; --simulate
 --vary size=64,99
@@ -47,6 +48,7 @@ CASES = {
     "reproduce --quick": f"--table I; --partitions 2; --partition-size 3; --time-limit 1; "
     f"--seed 5; {MODEL}",
     "reproduce": "--quick",
+    "show plan.json": "--scheme spp1",
     "availability plan.json": "--scheme cpp; --cuts-per-km-year 0.1; --repair-hours 1; --each",
     "inspect span.pcap": "--plan stored.json; --group 99; --rounds 1",
     f"simulate {CUT}": f"{SETTINGS}; {KINDS}; {FAULTS}",
@@ -93,6 +95,7 @@ def outcome(tmp_path, monkeypatch, capsys):
 
     monkeypatch.setattr(presets.Runner, "run", listing)
     monkeypatch.setattr(presets.PlanStore, "_plan", planning)
+    monkeypatch.setattr(presets.PlanStore, "_check_limit", lambda *_: None)
     monkeypatch.setattr(presets, "require_lab", lambda: None)
     monkeypatch.setattr("codedpath.planning.paper.reproduction.reproduce_table", reproducing)
     monkeypatch.setattr("codedpath.scripts.cli.planview.print_reproduction", lambda _: None)
@@ -143,7 +146,7 @@ def test_the_cases_hold_every_released_option_of_their_commands():
         tried = {"--output", *re.findall(r"--[a-z-]+", tried)}
         for option in COMMANDS[name].params:
             flags = {*option.opts, *option.secondary_opts}
-            assert flags & tried or flags.isdisjoint(released[name].split()), (name, flags)
+            assert flags & tried or flags.isdisjoint(released.get(name, "").split()), (name, flags)
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -13,7 +13,7 @@ class CodedScheme(Scheme):
 
     protection: Protection = "coded"
     lossless = True
-    speed_limit = "max_decode_ms"
+    speed_limit = "max_restoration_ms"
 
     def recovery_route(
         self, plan: Plan, connection: Connection, primary: Route, span: Ends

@@ -21,6 +21,7 @@ class PCycleProtection(LocalRepair):
     )
     colour, marker, rank = "#999933", "h", 70
     part = PCyclePart()
+    speed_limit = "max_restoration_ms"
 
     def plan_tunnels(self, plan: Plan) -> Tunnels:
         return {

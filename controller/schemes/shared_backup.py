@@ -12,7 +12,7 @@ class SharedBackup(Scheme):
 
     needs_detection = True
     part = SppPart()
-    speed_limit = "max_backup_ms"
+    speed_limit = "max_restoration_ms"
 
     def backup(self, plan: Plan, connection: Connection) -> Route | None:
         own = (

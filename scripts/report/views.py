@@ -13,7 +13,7 @@ from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import Result
 from codedpath.scripts.report.figures import delay_figure
-from codedpath.scripts.report.maps import group_maps, network_map
+from codedpath.scripts.report.maps import plan_map
 from codedpath.scripts.report.markup import Html, tag
 from codedpath.scripts.report.page import save_report
 from codedpath.scripts.report.study import Study
@@ -79,7 +79,7 @@ def plot(*results: Result) -> Figure:
 
 def plot_plan(plan: Plan, name: str | Scheme) -> Figure:
     with house_style():
-        return _shown(group_maps(scheme_named(name).routes_for(plan).plan) or network_map(plan))
+        return _shown(plan_map(plan, scheme_named(name)))
 
 
 def plot_study(study: Study, against: str | None, index: int) -> Figure:

@@ -1,19 +1,25 @@
-"""A comparison's plans, from each scheme's cheapest to its fastest. Its folder keeps them."""
+"""A comparison's plans, from cheapest to fastest, with one limit on restoration for all schemes."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from statistics import fmean, median
 from typing import Any, TypeAlias
 
 import networkx as nx
 
 from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
-from codedpath.planning.plan import Plan
+from codedpath.planning.part import Limit
+from codedpath.planning.plan import Plan, RestorationGoal
 from codedpath.planning.planfile import load_plan, save_plan
 from codedpath.planning.planner import make_plan, read_input
+from codedpath.scripts.measure.automatic import resolve
 from codedpath.scripts.measure.result import load_result
+from codedpath.scripts.measure.verdict import judge
 from codedpath.scripts.sweep.design import PlanKey
 from codedpath.scripts.sweep.folder import stored_trials
 from codedpath.scripts.sweep.manifest import PLANS_FOLDER, Sweep, digest, plan_digest
@@ -27,7 +33,7 @@ Source: TypeAlias = "str | Path | Plan | Network | Topology | nx.Graph"
 
 
 def point_named(word: str) -> str:
-    """One of `POINTS`, or a limit in ms on decode times and backups."""
+    """One of `POINTS`, or a limit in ms on restoration."""
     if word.casefold() in POINTS:
         return word.casefold()
     if re.fullmatch(r"\d{1,6}(\.\d{1,3})?(ms)?", word) and float(word.removesuffix("ms")):
@@ -62,8 +68,14 @@ def read_traffic(
                 "compare takes a plan's network and traffic as they are, and cuts single spans. "
                 "Give it no --demands, and a plan without --risks."
             )
-        units = Counter(connection.ends for connection in plan.connections)
-        return NetworkTraffic(plan.network, [Demand(ends=e, units=n) for e, n in units.items()])
+        if plan.fit or (plan.restoration and plan.restoration.max_ms):
+            warn("compare takes the plan's network and traffic, but not its --fit or its limit.")
+        units = Counter((c.ends, c.protection, c.max_ms) for c in plan.connections)
+        demands_of_plan = [
+            Demand(ends=ends, units=count, protection=protection, max_ms=max_ms)
+            for (ends, protection, max_ms), count in units.items()
+        ]
+        return NetworkTraffic(plan.network, demands_of_plan)
     return NetworkTraffic(*read_input(source, demands, 0, warn))
 
 
@@ -88,7 +100,17 @@ class PlanStore:
 
     def plans(self) -> dict[PlanKey, Plan]:
         keys = dict.fromkeys(point.plan_key for point in self.sweep.design.points)
-        return {(point, seed): self._plan(str(point), seed or 0) for point, seed in keys}
+        plans = {(point, seed): self._plan(str(point), seed or 0) for point, seed in keys}
+        for key, plan in plans.items():
+            if key[0] != POINTS[0]:
+                self._check_limit(key, plan)
+        return plans
+
+    @cached_property
+    def _schemes(self) -> list[Scheme]:
+        """Every scheme is planned, so that a later command can add any of them."""
+        names = [*scheme_names(), *(point.scheme for point in self.sweep.design.points)]
+        return [scheme_named(name) for name in dict.fromkeys(names)]
 
     def _plan(self, point: str, seed: int) -> Plan:
         path = self.folder / PLANS_FOLDER / f"{point}-seed{seed}.json"
@@ -102,11 +124,9 @@ class PlanStore:
                 raise InputError(f"{path} has another network, traffic or rule. Remove it.")
             self.tell(f"{name}, is the folder's")
             return plan
-        # Every scheme's part is planned, so that a later command can add any of them.
-        names = [*scheme_names(), *(each.scheme for each in self.sweep.design.points)]
-        schemes = [scheme_named(name) for name in dict.fromkeys(names)]
-        limits = self._limits(point, seed, schemes)
-        parts = [s.part for s in schemes if s.part and (s.speed_limit or not limits)]
+        limit = self._limit(point, seed)
+        parts = [s.part for s in self._schemes if s.part and (s.speed_limit or not limit)]
+        has_limits = limit or any(demand.max_ms for demand in self.traffic.demands)
         self.tell(name)
         plan = make_plan(
             self.traffic.network,
@@ -117,25 +137,59 @@ class PlanStore:
             seed=seed,
             warn=lambda message: self.warn(f"In {name}: {message}"),
             interruptible=False,
-            **limits,
+            max_restoration_ms=limit,
+            **(self._assumed() if has_limits else {}),
         )
         save_plan(plan, path)
         return plan
 
-    def _limits(self, point: str, seed: int, schemes: Sequence[Scheme]) -> dict[str, Any]:
-        """Keywords for `make_plan`. `middle` lies half way in time between the other two."""
-        parts = {s.speed_limit: s.part for s in reversed(schemes) if s.speed_limit and s.part}
+    def _limit(self, point: str, seed: int) -> Limit:
+        """One limit on restoration for all schemes."""
         if point == "cheapest":
-            return {}
+            return None
         if point == "fastest":
-            return dict.fromkeys(parts, "least")
+            return "least"
         if point != "middle":
-            return dict.fromkeys(parts, float(point.removesuffix("ms")))
-        ends, limits = [self._plan("cheapest", seed), self._plan("fastest", seed)], {}
-        for name, part in parts.items():
-            slow, fast = (part.slowest_ms(end) or 0 for end in ends)
-            limits[name] = (max(slow, fast) + fast) / 2 + 1e-6 if fast else None
-        return limits
+            return float(point.removesuffix("ms"))
+        ends, goal = (
+            [self._plan(end, seed) for end in POINTS[::2]],
+            RestorationGoal(**self._assumed()),
+        )
+        half_ways = []
+        for scheme in self._schemes:
+            if scheme.speed_limit and all(map(scheme.supports, ends)):
+                times = (scheme.worst_restoration_ms(end, goal).values() for end in ends)
+                half_ways.append(fmean(max(filter(math.isfinite, t), default=0) for t in times))
+        return math.ceil(10 * median(half_ways)) / 10 or "least"
+
+    def _assumed(self) -> dict[str, Any]:
+        """The lab's settings that a limit rests on. One that is varied counts at its default."""
+        network = self.traffic.network
+        unplanned = Plan(rule="strict", method="", network=network, connections=(), groups=())
+        settings = resolve(self.sweep.design.lab, unplanned, Scheme())
+        return settings.model_dump(include=set(RestorationGoal.model_fields))
+
+    def _check_limit(self, key: PlanKey, plan: Plan) -> None:
+        """Warn where the schemes on this plan are not held alike."""
+        name, goal = f"The {key[0]} plan", plan.restoration
+        if goal is None:
+            self.warn(f"{name} limits paths, not restoration. For equal limits, use a new folder.")
+            return
+        if other := [
+            each for each, value in self._assumed().items() if getattr(goal, each) != value
+        ]:
+            self.warn(f"{name} was made for another {other[0]}: {getattr(goal, other[0])}.")
+        if not isinstance(goal.max_ms, float):
+            return
+        self.tell(f"the {key[0]} plan holds each scheme to {goal.max_ms:g} ms")
+        names = {point.scheme for point in self.sweep.design.points if point.plan_key == key}
+        for scheme in map(scheme_named, sorted(names)):
+            worst_ms = judge(plan, scheme).worst_ms if scheme.supports(plan) else None
+            if worst_ms and worst_ms > goal.max_ms + 1e-6:
+                self.warn(
+                    f"{scheme.name} cannot restore within {goal.max_ms:g} ms, so in the {key[0]} "
+                    f"plan it runs at its fastest: {worst_ms:.1f} ms, as modelled."
+                )
 
     def _fits(self, plan: Plan) -> bool:
         demands = self.traffic.demands

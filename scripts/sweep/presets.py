@@ -46,7 +46,8 @@ def run_sweep(
     if request.quick:
         usual = usual.with_settings({"x_ms": QUICK_X_MS}).but(spans=_quick_spans(plan), trials=1)
     spans = choices.spans(request.spans, network) or usual.spans
-    spans = choices.in_order(spans, network, directed=request.one_way)
+    directed = request.one_way or _is_off_centre(usual.with_settings(given))
+    spans = choices.in_order(spans, network, directed=directed)
     usual = usual.but(spans=spans, silent=request.silent, one_way=request.one_way)
     names = _schemes(request, given, [p.scheme for p in usual.points] or scheme_names(plan))
     for name in names:
@@ -75,6 +76,9 @@ def run_comparison(
     usual = usual.but(spans=choices.in_order(spans, network, directed=False), trials=1)
     names = _schemes(request, given, [name for name in scheme_names() if name != Scheme.name])
     design = _design(folder, usual, _compared(names, request, console), request, given, console)
+    if _is_off_centre(design) or any(point.kind == "one-way" for point in design.points):
+        for a, b in set(spans) - set(design.spans):
+            console.warn(f"compare takes each span as the network has it: from {b} to {a}.")
     wanted = Sweep(
         traffic_digest=traffic.digest, rule=rule or "strict", design=design, trial=design.probes
     )
@@ -86,6 +90,13 @@ def run_comparison(
         runner.record()
         with console.progress(f"Planning, for up to {limit_s:g} s a plan") as tell:
             plans = PlanStore(folder, traffic, wanted, limit_s, tell, console.warn).plans()
+        # The limited plans of an earlier release lack the schemes that could keep no limit then.
+        points = [p for p in design.points if scheme_named(p.scheme).supports(plans[p.plan_key])]
+        if not points:
+            raise InputError(f"The plans in {folder} lack these schemes. Use a new folder.")
+        for name in {point.scheme for point in design.points} - {point.scheme for point in points}:
+            console.warn(f"{name} is left out, since the folder's plans lack it.")
+        runner.record(design=design.but(points=points))
         if not request.plan_only:
             runner.run(plans)
 
@@ -167,6 +178,11 @@ def _compared(schemes: Sequence[str], request: CompareRequest, console: Console)
     if not {*seeds} <= {case.plan_seed for case in cases}:
         console.warn("Only the first of --seeds is used. None of these schemes needs a search.")
     return list(dict.fromkeys(cases))
+
+
+def _is_off_centre(design: Design) -> bool:
+    """Whether it matters which of a span's nodes is named first."""
+    return any(place not in (0.5, "whole") for place in design.values()["cut_at"])
 
 
 def _quick_spans(plan: Plan) -> list[Ends]:

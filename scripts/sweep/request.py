@@ -39,7 +39,10 @@ class CompareRequest(Request):
 
     quick: bool = setting(False, "Two briefly made plans, and carrier drops only.")
     plans: Words = setting(
-        None, "By name, or as a limit in ms on paths.", "--plans PLAN...", "cheapest middle fastest"
+        None,
+        "By name, or as a limit in ms on restoration.",
+        "--plans PLAN...",
+        "cheapest middle fastest",
     )
     cuts: Words = setting(None, "carrier, silent or one-way.", "--cuts KIND...", "carrier silent")
     seeds: Words = setting(None, "The planner's seeds.", "--seeds N...", "0")

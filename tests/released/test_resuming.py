@@ -67,3 +67,13 @@ def test_a_stored_comparison_resumes_with_its_own_settings(tmp_path, monkeypatch
     words = ["compare", SECOND / "comparison" / "plans" / "cheapest-seed0.json"]
     words += ["--schemes", "cpp", "spp1", "--plans", "cheapest", "fastest"]
     resumes(SECOND / "comparison", tmp_path / "out", *words, "--spans", "Alder-Birch")
+
+
+def test_a_stored_comparison_keeps_its_plans_and_says_how_they_were_limited(tmp_path, monkeypatch):
+    monkeypatch.setattr("codedpath.scripts.report.page.save_report", lambda *_: None)
+    folder = shutil.copytree(SECOND / "comparison", tmp_path / "out")
+    words = ["compare", folder / "plans" / "cheapest-seed0.json", "-o", folder, *HERE, "--quick"]
+    said = codedpath(*words, "--schemes", "p-cycle", "--spans", "Alder-Birch")
+    assert "The fastest plan limits paths, not restoration" in said
+    added = trial_files(folder).keys() - trial_files(SECOND / "comparison").keys()
+    assert added == {"simulated-cheapest-seed0-p-cycle-carrier-span000.json"}

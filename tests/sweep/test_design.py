@@ -188,6 +188,12 @@ def test_beside_a_users_controller_all_are_probed_alike(tasks_for, command, word
     assert {task.settings.controller for task in tasks} == {None}
 
 
+def test_a_cut_off_centre_is_placed_from_the_node_named_first(tasks_for):
+    for span in (("Paris", "Zurich"), ("Zurich", "Paris")):
+        tasks = tasks_for(f"PLAN --schemes cpp --simulate --cut-at 0.1 --spans {'-'.join(span)}")
+        assert {(task.cut.ends, task.trial.cut_at) for task in tasks} == {(span, 0.1)}
+
+
 def test_names_may_hold_commas_and_hyphens():
     network = ring_plan(["Washington, DC", "Palo-Alto", "C"]).network
     given = choices.settings({}, ["controller-at=washington, dc", "c"], network)

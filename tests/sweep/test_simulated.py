@@ -1,6 +1,7 @@
 """`sweep --simulate` and `compare --simulate`, from the command to the report."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -8,12 +9,15 @@ import pandas as pd
 import pytest
 
 from codedpath.controller import schemes
+from codedpath.controller.schemes import Cpp
 from codedpath.planning.planfile import load_plan, save_plan
 from codedpath.planning.timing import latest_decode_ms
 from codedpath.scripts.measure.result import load_result
+from codedpath.scripts.measure.verdict import judge, judge_all
 from codedpath.scripts.report.style import house_style
 from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
 from codedpath.scripts.report.variation import variation_chart, variations_of
+from codedpath.scripts.sweep.comparison import POINTS
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Network
 from tests.report.synthetic import ring_plan, study_of
@@ -134,7 +138,7 @@ def test_compare_cuts_every_span_under_each_schemes_plans(compared):
     [tradeoff] = (study := study_of(folder)).tradeoffs
     assert study.notes == []
     assert {name: [*map(tradeoff.plan_name, curve)] for name, curve in tradeoff.curves.items()} == {
-        **{"cpp": ["cheapest", "fastest"], "spp1": ["cheapest", "fastest"], "p-cycle": [""]}
+        name: ["cheapest", "fastest"] for name in ("cpp", "spp1", "p-cycle")
     }
     assert {len({t.span for t in sample.trials}) for sample in tradeoff.samples} == {8}
     cheap, fast = (load_plan(folder / f"plans/{p}-seed0.json") for p in ("cheapest", "fastest"))
@@ -157,6 +161,24 @@ def test_compare_adds_to_its_folder_and_redoes_nothing(compared, tmp_path, monke
     now = trial_files(folder)
     assert now.pop("simulated-middle-seed0-cpp-carrier-span000.json")
     assert now == trial_files(first)
+    cheap, middle, fast = (load_plan(folder / f"plans/{point}-seed0.json") for point in POINTS)
+    assert judge(fast, Cpp()).worst_ms < middle.restoration.max_ms
+    assert middle.restoration.max_ms < max(verdict.worst_ms for verdict in judge_all(cheap))
+
+
+def test_one_limit_holds_every_scheme_under_the_settings_given(tmp_path, monkeypatch):
+    monkeypatch.setattr("codedpath.scripts.report.page.save_report", lambda *_: None)
+    (tmp_path / "net.csv").write_text(SPANS)
+    words = ["--schemes", "cpp", "spp1", "spp2", "p-cycle", "--plans", 21, "--cuts", "carrier"]
+    words += ["--x-ms", 3, "--time-limit", 4, "--simulate", "--processes", 1, "--rate", 1000]
+    words += ["--round-ms", 1, "--background-rate", 0]
+    said = codedpath("compare", tmp_path / "net.csv", "-o", tmp_path / "out", *words)
+    goal = load_plan(tmp_path / "out" / "plans" / "21ms-seed0.json").restoration
+    assert (goal.max_ms, goal.x_ms, goal.round_ms) == (21, 3, 1)
+    [tradeoff] = study_of(tmp_path / "out").tradeoffs
+    late = [sample.name for sample in tradeoff.samples if sample.worst_case_ms > 21 + 1]
+    assert (len(tradeoff.samples), late) == (4, ["spp2"])
+    assert re.findall(r"(\S+) cannot restore within 21 ms", said) == late
 
 
 def test_a_unit_rate_given_after_planning_sets_the_round(tmp_path, monkeypatch):
