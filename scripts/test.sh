@@ -2,11 +2,14 @@
 # Install what is missing, then run lint, types and all tests.
 #
 #   sudo scripts/test.sh [--kernel] [PYTEST ARGUMENTS...]
+#   sudo scripts/test.sh --container [FOLDER]
 #
 # --kernel runs only the live tests, on the kernel datapath. Where this machine lacks its modules,
 # they run under user-mode Linux, with time stretched by CODEDPATH_TEST_SLOW (default 10).
+# --container runs no tests: it builds the Dockerfile, and runs the demo in it.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+[ "${1:-}" != --container ] || exec bash tests/install/container.sh "${@:2}"
 bash scripts/setup.sh --tests
 export PATH=${CODEDPATH_VENV:-/opt/codedpath}/bin:$PATH:/usr/local/sbin:/usr/sbin:/sbin
 
