@@ -280,7 +280,9 @@ class Lab:
         return self.deployment.addresses(self.plan.connection_by_id[connection])
 
     def cut(self, a: str, b: str, *, silent: bool = False, one_way: bool = False) -> Stamp:
-        ends = self.plan.network.span_named(a, b)
+        ends, deployment = self.plan.network.span_named(a, b), self.deployment
+        if (silent or one_way) and deployment.use.bfd_ms and deployment.program.relayed:
+            self.prepare(silent=True)  # which starts BFD
         return self.apply(NetworkChange(cut=(Cut(ends=ends, silent=silent, one_way=one_way),)))
 
     def repair(self, a: str, b: str) -> Stamp:

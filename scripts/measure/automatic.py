@@ -47,7 +47,10 @@ def resolve(
     if round_ms is None:
         full_packet_ms = efficient_round_ms(asked.unit_mbps) if asked.unit_mbps else 0
         round_ms = min(max(use.round_ms, full_packet_ms), settings.MAX_ROUND_MS)
-    bfd_ms = use.bfd_ms if asked.bfd_ms is None else asked.bfd_ms
+    bfd_ms = asked.bfd_ms
+    # Plain Mininet runs no BFD, and a port that a spanning tree blocks would look cut to it.
+    if bfd_ms is None and (use.silent or not scheme.own_controller):
+        bfd_ms = use.bfd_ms
     if bfd_ms is None and use.silent:
         bfd_ms = BFD_WALL_MS if real_time else use.silent_bfd_ms
     if not (bfd_ms and scheme.needs_detection):
