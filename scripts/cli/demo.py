@@ -1,7 +1,7 @@
 """`demo`: two cuts of COST 239 under cpp and spp1, and what they show."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option, Typer
 
 from codedpath.scripts.cli.console import err, out, progress, say
-from codedpath.scripts.cli.demo_inputs import ClipFile, fastest_cost239, load_clip
+from codedpath.scripts.cli.demo_inputs import ClipFile, fastest_cost239, load_clip, rival
 from codedpath.scripts.cli.experiments import PANEL
 from codedpath.scripts.cli.labsettings import started_lab, with_lab_options
 from codedpath.scripts.cli.options import with_options
@@ -18,11 +18,11 @@ from codedpath.scripts.measure.settings import LabSettings, Trial, checked
 from codedpath.topo.errors import JobError
 
 if TYPE_CHECKING:
+    from codedpath.controller.schemes import Scheme
     from codedpath.scripts.lab.lab import Lab
     from codedpath.scripts.measure.result import Result
 
 app = Typer()
-SCHEMES = ("cpp", "spp1")
 _NOT_OPTIONS = Trial.model_fields.keys() - {"rate_pps", "background_rate_pps"}
 _NEXT = """Try next:
   sudo codedpath serve --video                cut spans yourself, and watch the XOR at work
@@ -45,24 +45,29 @@ def demo(
     trial: dict[str, Any],
     settings: dict[str, Any],
 ) -> None:
-    """Cut COST 239's busiest span under cpp and spp1, plainly and then silently, and compare."""
+    """Cut COST 239's busiest span under cpp and spp1, plainly and then silently, and compare.
+
+    --app or --controller takes the place of spp1.
+    """
     from codedpath.scripts.lab.requirements import require_lab
 
     require_lab()
+    from codedpath.controller.schemes import scheme_named
     from codedpath.planning.planfile import save_plan
     from codedpath.scripts.cli.demo_summary import closing_sentences
     from codedpath.scripts.report.figures import save_delay_picture
 
     load = checked(Trial, **trial)
     checked(LabSettings, **settings)
+    schemes = scheme_named("cpp"), scheme_named(rival(settings))
     sent = load_clip(clip) if video or clip else None
     folder, plan = output or _new_demo_folder(), fastest_cost239()
     save_plan(plan, folder / "plan.json")
     with (
         _saying_what_is_kept(folder) as kept,
-        started_lab(plan, SCHEMES[0], settings, warn_unused=False) as lab,
+        started_lab(plan, "cpp", settings, warn_unused=False) as lab,
     ):
-        carrier, silent = _measure(lab, load, folder, kept)
+        carrier, silent = _measure(lab, schemes, load, folder, kept)
         for results in carrier, silent:
             show(results)
             say("")
@@ -73,7 +78,7 @@ def demo(
         if sent:
             from codedpath.scripts.cli.demo_video import film_cuts
 
-            film_cuts(lab, SCHEMES, sent, settings.get("bfd_ms"), folder / "video.mp4")
+            film_cuts(lab, schemes, sent, settings.get("bfd_ms"), folder / "video.mp4")
     pictures = ", delay.png and video.mp4" if sent else " and delay.png"
     say(f"\nSaved the plan, the results{pictures} in {folder}\n\n{_NEXT}")
 
@@ -91,7 +96,7 @@ def _saying_what_is_kept(folder: Path) -> Iterator[list[str]]:
 
 
 def _measure(
-    lab: "Lab", trial: Trial, folder: Path, kept: list[str]
+    lab: "Lab", schemes: "Sequence[Scheme]", trial: Trial, folder: Path, kept: list[str]
 ) -> "tuple[list[Result], list[Result]]":
     """Each scheme's result for a cut that drops the carrier, and for a silent one."""
     from codedpath.scripts.measure.faults import Cut, Faults
@@ -100,9 +105,10 @@ def _measure(
 
     span = lab.plan.busiest_span()
     results: dict[bool, list[Result]] = {False: [], True: []}
-    for scheme, silent in itertools.product(SCHEMES, results):
-        manner, name = (" silently", f"{scheme}-silent.json") if silent else ("", f"{scheme}.json")
-        with progress(f"Cutting {'-'.join(span)}{manner} under {scheme}"):
+    for scheme, silent in itertools.product(schemes, results):
+        stem = "own" if scheme.own_controller else scheme.name
+        manner, name = (" silently", f"{stem}-silent.json") if silent else ("", f"{stem}.json")
+        with progress(f"Cutting {'-'.join(span)}{manner} under {scheme.name}"):
             lab.reconfigure(scheme)
             lab.check()
             result = run_trial(lab, trial, Faults(cuts=(Cut(ends=span, silent=silent),)))

@@ -1,11 +1,12 @@
 """What `demo` and `serve` show when they are given nothing else."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from codedpath.scripts.cli.console import progress, warn
+from codedpath.topo.errors import InputError
 
 if TYPE_CHECKING:
     from codedpath.planning.plan import Plan
@@ -29,6 +30,16 @@ def fastest_cost239() -> "Plan":
     from codedpath.planning.planfile import load_plan
 
     return load_plan(Path(__file__).with_name("cost239-fastest.json"))
+
+
+def rival(settings: dict[str, Any], scheme: str | None = None) -> str:
+    """The scheme to set beside the first. A user's controller is taken out of `settings`."""
+    from codedpath.controller.schemes import own_schemes
+
+    given = [*own_schemes(settings), *([] if scheme is None else [scheme])]
+    if len(given) > 1:
+        raise InputError("Give only one of --scheme, --app and --controller.")
+    return given[0] if given else "spp1"
 
 
 def load_clip(path: Path | None) -> "Clip":

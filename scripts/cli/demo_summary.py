@@ -50,6 +50,8 @@ def _price(results: Sequence[Result]) -> str:
         f"The price: {dearer.scheme} reserves {percent(dearer.spare)} spare capacity, and "
         f"{cheaper.scheme} {percent(cheaper.spare)}."
     )
+    if cheaper.spare is None:  # a user's controller
+        text = f"The price: {dearer.scheme} reserves {percent(dearer.spare)} spare capacity."
     delays = [
         f"{max(known):.1f} ms under {result.scheme}"
         for result in results

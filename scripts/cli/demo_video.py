@@ -4,6 +4,7 @@ import random
 from collections.abc import Sequence
 from pathlib import Path
 
+from codedpath.controller.schemes import Scheme
 from codedpath.scripts.cli.console import print_table, progress, say, warn
 from codedpath.scripts.lab.lab import Lab
 from codedpath.scripts.measure.automatic import REAL_TIME_BFD_MS
@@ -16,7 +17,9 @@ from codedpath.scripts.video.side_by_side import save_side_by_side
 PLAIN, SILENT, NO_CONTROLLER = "plain cut", "silent cut", "cut with the controller stopped"
 
 
-def film_cuts(lab: Lab, schemes: Sequence[str], clip: Clip, bfd_ms: int | None, path: Path) -> None:
+def film_cuts(
+    lab: Lab, schemes: Sequence[Scheme], clip: Clip, bfd_ms: int | None, path: Path
+) -> None:
     """Print what each scheme's receiver made of the frames, and save their pictures."""
     bfd_ms = REAL_TIME_BFD_MS if bfd_ms is None else bfd_ms
     recordings = _record_cuts(lab, schemes, clip, bfd_ms)
@@ -29,7 +32,7 @@ def film_cuts(lab: Lab, schemes: Sequence[str], clip: Clip, bfd_ms: int | None, 
 
 
 def _record_cuts(
-    lab: Lab, schemes: Sequence[str], clip: Clip, bfd_ms: int
+    lab: Lab, schemes: Sequence[Scheme], clip: Clip, bfd_ms: int
 ) -> dict[str, list[Recording]]:
     """Each scheme's recording of each kind of cut of the busiest span."""
     span, connection = lab.plan.busiest_span(), _longest_connection(lab)
@@ -37,7 +40,7 @@ def _record_cuts(
     # Whether a short outage takes a packet is chance, so each scheme is given the same one.
     phase = random.random()
     for scheme in schemes:
-        with progress(f"Sending {clip.name} under {scheme}") as tell:
+        with progress(f"Sending {clip.name} under {scheme.name}") as tell:
             lab.reconfigure(scheme, bfd_ms=bfd_ms)
             if lab.slow_auto:
                 lab.set_slow(1)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option, Typer
 
 from codedpath.scripts.cli.console import err, progress, say, warn
-from codedpath.scripts.cli.demo_inputs import ClipFile, fastest_cost239, load_clip
+from codedpath.scripts.cli.demo_inputs import ClipFile, fastest_cost239, load_clip, rival
 from codedpath.scripts.cli.experiments import PANEL
 from codedpath.scripts.cli.labsettings import with_lab_options
 from codedpath.scripts.measure.settings import LIVE_ONLY, LabSettings, checked
@@ -31,8 +31,9 @@ def serve(
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8239,
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
     scheme: Annotated[
-        str, Option(help="The second lab's scheme: a built-in one, or FILE.py:CLASS.")
-    ] = "spp1",
+        str | None,
+        Option(help="The second lab's: a name, or FILE.py:CLASS.", show_default="spp1"),
+    ] = None,
     first_scheme: Annotated[str, Option(help="The first lab's scheme.")] = "cpp",
     simulate: Annotated[
         bool, Option("--simulate", help="Use the simulator, even where labs could run.")
@@ -46,7 +47,8 @@ def serve(
 ) -> None:
     """Cut spans on a web page, and watch two schemes side by side. Prints the page's URL.
 
-    Without --bfd-ms, BFD runs only while the page's cuts are silent.
+    Without --bfd-ms, BFD runs only while the page's cuts are silent. The second lab runs
+    --app or --controller.
     """
     from codedpath.controller.schemes import scheme_named
     from codedpath.planning.planfile import load_plan
@@ -54,7 +56,7 @@ def serve(
     from codedpath.scripts.web.session import Session
 
     checked(LabSettings, **settings)
-    schemes = scheme_named(first_scheme), scheme_named(scheme)
+    schemes = scheme_named(first_scheme), scheme_named(rival(settings, scheme))
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         loaded = load_plan(plan) if plan else fastest_cost239()
         server = stack.enter_context(Server(host, port))
@@ -62,6 +64,8 @@ def serve(
         if simulated_because and (unused := [name for name in LIVE_ONLY if name in settings]):
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
             warn(f"The simulator has no use for {flags}.")
+        if simulated_because and any(each.own_controller for each in schemes):
+            raise InputError(f"Your own controller needs real labs. {simulated_because}")
         if simulated_because and (video or clip):
             raise InputError(f"The video needs real labs. {simulated_because}")
         sent = load_clip(clip) if video or clip else None

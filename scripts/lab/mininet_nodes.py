@@ -15,16 +15,15 @@ from codedpath.topo.network import Ends
 class LabHost(Host):  # type: ignore[misc]
     """A shell on the host of one node."""
 
-    def __init__(self, name: str, *, node: str, lab_pid: int, **params: Any) -> None:
-        self.node, self._lab_pid = node, lab_pid
+    def __init__(self, name: str, *, node: str, enter: list[str], **params: Any) -> None:
+        """`enter` is the words that make a command run on the host."""
+        self.node, self._enter = node, enter
         self.peers: dict[str, str] = {}
         """The address of each host that this one can send to, by its name."""
         super().__init__(name, inNamespace=False, **params)
 
     def _popen(self, command: list[str], **params: Any) -> Any:
-        return super()._popen(
-            ["nsenter", f"--net=/proc/{self._lab_pid}/ns/net", *command], **params
-        )
+        return super()._popen([*self._enter, *command], **params)
 
     def defaultIntf(self) -> Any:
         return self.nameToIntf.get(ports.TUN_DEVICE) or super().defaultIntf()

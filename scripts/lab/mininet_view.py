@@ -13,6 +13,7 @@ from mininet.log import output
 from mininet.net import Mininet
 
 from codedpath.hosts.configuration.host_addresses import host_addresses
+from codedpath.scripts.lab.host_names import with_host_names
 from codedpath.scripts.lab.lab import Lab
 from codedpath.scripts.lab.mininet_nodes import (
     LabController,
@@ -78,7 +79,9 @@ class LabView(Mininet):  # type: ignore[misc]
         )
 
     def _add_host(self, node: str, host: switch.Host, pid: int) -> LabHost:
-        shell: LabHost = super().addHost(host.name, LabHost, node=node, lab_pid=pid)
+        enter = ["nsenter", f"--net=/proc/{pid}/ns/net"]
+        enter += with_host_names(self.lab.deployment, node, self.lab.home.folder)
+        shell: LabHost = super().addHost(host.name, LabHost, node=node, enter=enter)
         numbering = self.lab.plan.network.numbering
         names = (numbering.interface(node, host.port), host.interface)
         link = self._add_link((self.switch_at[node], shell), (host.port, 0), names)

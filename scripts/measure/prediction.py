@@ -1,7 +1,7 @@
 """The modelled gap of each flow, and the windows that a trial needs in order to see it."""
 
 import math
-from collections.abc import Collection, Sequence, Set
+from collections.abc import Collection, Iterable, Sequence, Set
 from dataclasses import replace
 
 from codedpath.controller.schemes import Outage, Scheme
@@ -63,12 +63,18 @@ def predicted_gap_ms(
 def unrecoverable(deployment: Deployment, scheme: Scheme, damage: Damage) -> set[int]:
     """The connections that the plan and the scheme cannot carry under these faults."""
     plan = deployment.plan
+
+    def crossing(spans: Iterable[Ends]) -> set[int]:
+        return {number for number, _ in scheme.routes_for(plan).flows_across(frozenset(spans))}
+
     down = damage.spans(plan.network)
     lost = scheme.unrecoverable(plan, down.keys(), damage.nodes)
     lost |= _out_of_reach(deployment, scheme, down.keys())
     if scheme.needs_detection and not deployment.settings.bfd_ms:
-        unnoticed = {key for key, cut in down.items() if not cut.drops_carrier}
-        lost |= {c.id for c in plan.connections if unnoticed & {*spans_of(c.primary)}}
+        lost |= crossing(key for key, cut in down.items() if not cut.drops_carrier)
+    # A user's controller may have left rules that fail over without it.
+    if damage.at_stop and scheme.uses_controller and not scheme.own_controller:
+        lost |= crossing(down) - crossing(damage.at_stop.spans(plan.network))
     return lost
 
 

@@ -9,6 +9,7 @@ import av
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from codedpath.scripts.report.wording import printable
 from codedpath.scripts.video.clip import FPS, HEIGHT, WIDTH
 from codedpath.scripts.video.recording import FRAMES, Recording
 from codedpath.scripts.video.stream import FRAME_NS
@@ -58,7 +59,7 @@ def _side(recording: Recording, number: int) -> Image.Image:
         image.paste(Image.open(io.BytesIO(in_time[-1].jpeg)), (0, _ABOVE))
     counts = recording.counts(number + 1)
     tally = f"{counts.intact} intact, {counts.damaged} damaged, {counts.missing} missing"
-    pen.text((0, _ABOVE - 8), recording.scheme, _INK, _font(24), anchor="ls")
+    pen.text((0, _ABOVE - 8), printable(recording.scheme, 14), _INK, _font(24), anchor="ls")
     pen.text((WIDTH, _ABOVE - 8), tally, _BAD if counts.spoilt else _GOOD, _font(18), anchor="rs")
     if recording.cut_ns < sent_ns + FRAME_NS <= recording.repair_ns:
         pen.rectangle((0, _ABOVE, 130, _ABOVE + 28), _BAD)

@@ -134,7 +134,11 @@ class BackgroundProbes:
         """The selected connection's recent delay, in network time, from its first end."""
         start_ns, bin_ns = now_ns - CHART_S * 10**9, round(BIN_S * 1e9)
         ms_ns = 1e6 * self._backend.deployment.settings.factor
-        flow = next(i for i, f in enumerate(self._flows) if f.connection.id == self.selected)
+        flow = next(
+            (i for i, f in enumerate(self._flows) if f.connection.id == self.selected), None
+        )
+        if flow is None:
+            return []  # a user's controller has no hosts at its ends
         bins: dict[int, list[float | None]] = defaultdict(list)
         for sent_ns, at_ns in (*self._earlier[flow], *self._histories[flow].judged(start_ns)):
             bins[sent_ns // bin_ns].append(None if at_ns is None else (at_ns - sent_ns) / ms_ns)

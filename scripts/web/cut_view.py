@@ -1,6 +1,7 @@
 """From the result of one cut to what the page draws of it. Nothing is measured here."""
 
 from codedpath.controller.schemes import Scheme
+from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.faults import Damage
 from codedpath.scripts.measure.result import FlowResult, Result
 from codedpath.scripts.web.views import CutSummary, FlowStrip, LastCut, ReplayEvent
@@ -35,6 +36,8 @@ def cut_view(number: int, result: Result, scheme: Scheme, before: Damage) -> Las
         predicted_gap_ms=max(predicted, default=None) if before == Damage() else None,
         valid=result.valid,
         invalid_because=result.invalid_because,
+        remarks=result.remarks,
+        resolution_ms=result.resolution_ms,
     )
     # Switches report a cut under every scheme, but only some schemes wait for that.
     events = result.events if scheme.uses_controller else ()
@@ -49,6 +52,16 @@ def cut_view(number: int, result: Result, scheme: Scheme, before: Damage) -> Las
         strips=[_strip(result, scheme, flow, set(dead)) for flow in flows],
         end_ms=1000 * result.settings.cut_s,
     )
+
+
+def with_routes_seen(view: LastCut, plan: Plan, scheme: Scheme) -> LastCut:
+    """A user's controller announces no backup. Its flows recovered by the routes they now take."""
+    strips = []
+    for strip in view.strips:
+        route = scheme.primary(plan, plan.connection_by_id[strip.connection], strip.ends[0])
+        moved = strip.pause_ms and route != strip.primary
+        strips.append(strip.model_copy(update={"recovery_route": route}) if moved else strip)
+    return view.model_copy(update={"strips": strips})
 
 
 def _strip(result: Result, scheme: Scheme, flow: FlowResult, dead: set[Ends]) -> FlowStrip:

@@ -13,11 +13,11 @@ from codedpath.controller.schemes import Scheme
 from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.faults import Faults, NetworkChange
 from codedpath.scripts.measure.prediction import unrecoverable
-from codedpath.scripts.measure.settings import Trial
+from codedpath.scripts.measure.settings import REAL_TIME_PPS, Trial
 from codedpath.scripts.measure.stopped_controller import controller_kept_stopped
 from codedpath.scripts.measure.trial import run_trial
 from codedpath.scripts.web.background import CHART_S, LEASE_S, SELECTED_PPS, BackgroundProbes
-from codedpath.scripts.web.cut_view import cut_view
+from codedpath.scripts.web.cut_view import cut_view, with_routes_seen
 from codedpath.scripts.web.pictures import PictureFeed
 from codedpath.scripts.web.refusal import Refusal
 from codedpath.scripts.web.rounds import explain
@@ -109,8 +109,9 @@ class Panel:
     def play_video(self, clip: "Clip", start_ns: int, feed: PictureFeed) -> None:
         from codedpath.scripts.web.lab_video import LabVideo  # it needs Linux
 
-        selected = self._probes.selected
-        self._video = LabVideo(self._lab, selected, clip, start_ns, partial(feed.post, self._index))
+        lab, selected = self._lab, self._probes.selected
+        if lab.scheme.carries(lab.plan, lab.plan.connection_by_id[selected]):
+            self._video = LabVideo(lab, selected, clip, start_ns, partial(feed.post, self._index))
         self._post_live()
 
     def stop_video(self) -> None:
@@ -130,6 +131,8 @@ class Panel:
     def measure(self, number: int, trial: Trial, faults: Faults) -> None:
         """Run a trial, and leave its faults in force."""
         backend, before = self.backend, self.backend.damage()
+        if backend.scheme.own_controller:
+            trial = trial.model_copy(update={"rate_pps": min(trial.rate_pps, REAL_TIME_PPS)})
         with self._probes_paused():
             result = run_trial(backend, trial, faults, repair=False)
             zero_ns = backend.stamps()[0].at_ns
@@ -137,6 +140,9 @@ class Panel:
         self._decoded += result.agents.get("decoded_packets", 0)
         self._marks.append((zero_ns, "cut"))
         view = cut_view(number, result, backend.scheme, before)
+        if backend.scheme.own_controller:
+            self.settle()
+            view = with_routes_seen(view, backend.deployment.plan, backend.scheme)
         content = result.model_dump_json(by_alias=True).encode() + b"\n"
         self.results.append((view.summary, zlib.compress(content, 1)))
         self._post_live()
@@ -152,8 +158,6 @@ class Panel:
     def apply(self, change: NetworkChange) -> None:
         """Make a change that is not timed: a repair, a controller's, or a cut under the video."""
         strikes = change.cut or change.fail
-        if strikes or change.controller is False:
-            self.backend.settle()  # flows may still be on their way back from the last repair
         if strikes and self._video:
             self._video.note(change)
         if change.restore:
@@ -162,6 +166,15 @@ class Panel:
         if strikes or change.repair or change.restore:
             self._marks.append((stamp.at_ns, "cut" if strikes else "repair"))
         self._post_live()
+
+    def settle(self) -> None:
+        """Wait until flows have moved as they will. A user's controller's routes are then known."""
+        if not self.backend.scheme.own_controller:
+            self.backend.settle()
+            return
+        with self._probes_paused():
+            self.backend.settle()
+        self.select(self._probes.selected)
 
     def reconfigure(self, scheme: Scheme, **settings: Any) -> None:
         """The counts and the last cut's result stay, unless the scheme is another."""

@@ -32,6 +32,7 @@ def scheme_view(plan: Plan, scheme: Scheme) -> SchemeView:
         sends_ahead=scheme.sends_ahead,
         has_rounds=scheme.two_way,
         refused=refused,
+        own_controller=scheme.own_controller,
     )
 
 
@@ -61,4 +62,5 @@ def most_telling(
         return -max(there, back), connection.id != selected, -there, *shape
 
     shown = [each for each in plan.connections if node not in each.ends]
+    shown = [each for each in shown if all(scheme.carries(plan, each) for scheme in schemes)]
     return min(shown, key=dullness, default=plan.connection_by_id[selected]).id

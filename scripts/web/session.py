@@ -37,6 +37,7 @@ DEFAULT_BFD_MS, SLOWED_BFD_MS = REAL_TIME_BFD_MS, 10
 shorter interval is for labs that may slow their clocks to hold it."""
 BFD_CHOICES_MS = (0, 3, 10, 50, 100, 200)
 X_CHOICES_MS = (1, 10, 50, 200)
+_ONE_LAB = "Your controller can serve only one of the two labs. Give the other another scheme."
 _VIDEO_NOTICE_NS = 200_000_000
 _QUEUE_S = 2.0
 """How long an action waits for the one before it."""
@@ -65,6 +66,8 @@ class Session:
             raise InputError("This plan has no connections to show. Plan it with some demands.")
         for scheme in schemes:
             scheme.require(plan)
+        if schemes[0].own_controller and schemes[0].name == schemes[1].name:
+            raise InputError(_ONE_LAB)
         self.topics, self.pictures = Topics(), PictureFeed()
         self._clip, self._interrupted = clip, False
         self._plan, self._lock, self._cuts_made = plan, threading.Lock(), 0
@@ -184,6 +187,8 @@ class Session:
 
     def set_controllers(self, running: bool) -> None:
         with self._turn(f"{'Starting' if running else 'Stopping'} the controllers"):
+            if not running:
+                self._order(Panel.settle)  # flows may be on their way back from a repair
             self._order(partial(Panel.apply, change=NetworkChange(controller=running)))
             self._update(controllers=running)
 
@@ -199,6 +204,8 @@ class Session:
                 raise Refusal(409, refused)
             if _item(self._workers, lab, "lab").dead:
                 raise Refusal(409, "That lab is dead. Start `codedpath serve` again.")
+            if self._schemes[name].own_controller and name == self._controls.schemes[1 - lab]:
+                raise Refusal(409, _ONE_LAB)
         if bfd_ms is not None and bfd_ms not in self._bfd_choices_ms:
             raise Refusal(422, f"Choose bfd_ms from: {', '.join(map(str, self._bfd_choices_ms))}.")
         if x_ms is not None and x_ms not in self._x_choices_ms:
@@ -254,6 +261,7 @@ class Session:
         if not self._controls.video:
             return self._measure(faults, **changes)
         self._forget_cuts()
+        self._order(Panel.settle)
         return self._apply(faults.strike(), **changes)
 
     def _forget_cuts(self) -> None:
@@ -263,9 +271,8 @@ class Session:
     def _measure(self, faults: Faults, **changes: object) -> None:
         """Run the trial in one lab after the other, so that each has the machine to itself."""
         dead = Damage().after(faults.strike()).spans(self._plan.network)
-        schemes = [self._schemes[name] for name in self._controls.schemes]
         selected = most_telling(
-            self._plan, schemes, dead, self._controls.selected, faults.fail_node
+            self._plan, self._running, dead, self._controls.selected, faults.fail_node
         )
         self._cuts_made += 1
         self._forget_cuts()
@@ -284,7 +291,14 @@ class Session:
     def _apply(self, change: NetworkChange, **changes: object) -> None:
         self._order(partial(Panel.apply, change=change))
         self._update(**changes)
+        for worker, scheme in zip(self._workers, self._running, strict=True):
+            if scheme.own_controller:
+                worker.order(Panel.settle)  # for the map. Nobody waits for it
         self._fetch_round()
+
+    @property
+    def _running(self) -> list[Scheme]:
+        return [self._schemes[name] for name in self._controls.schemes]
 
     def _fetch_round(self) -> None:
         """The first lab that codes shows a round. Nobody waits for it."""
@@ -318,7 +332,8 @@ class Session:
             return controls.bfd_ms
         if not (controls.silent or any(controls.cuts.values())):
             return 0
-        return SLOWED_BFD_MS if self._may_slow and not controls.video else DEFAULT_BFD_MS
+        real_time = controls.video or any(scheme.own_controller for scheme in self._running)
+        return SLOWED_BFD_MS if self._may_slow and not real_time else DEFAULT_BFD_MS
 
     def _reconfigure(
         self, schemes: dict[int, str], bfd_ms: int | None = None, x_ms: float | None = None

@@ -33,6 +33,7 @@ class SchemeView(Record):
     """Whether "Why it works" can show its rounds."""
     refused: str | None
     """Why it cannot run on this plan."""
+    own_controller: bool = False
 
 
 class Setup(Record):
@@ -191,6 +192,8 @@ class CutSummary(Record):
     predicted_gap_ms: float | None
     valid: bool
     invalid_because: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    resolution_ms: float | None = None
     lost_at_failed_nodes: int = 0
     """The part of `lost` that was sent to or from a failed node."""
 

@@ -72,7 +72,7 @@ def test_keyboard_and_controls_with_names_that_look_like_markup(page, plan):
         for key in ("Tab", "ArrowRight", "ArrowLeft", "Enter"):
             page.keyboard.press(key)
         expect(page.locator("#verdict1")).to_contain_text("not back")
-        expect(page.locator("#health1")).to_contain_text(" now")
+        expect(page.locator("#health1")).to_contain_text("Unrecoverable now")
         assert client.state()["controls"]["cuts"] == {str(busiest(plan)): False}
         assert number(page, "lost0") == 0 < number(page, "lost1")
         assert name in page.inner_text("#heading0")

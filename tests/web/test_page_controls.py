@@ -47,7 +47,7 @@ def test_a_stopped_controller_mends_nothing_when_the_lab_is_set_up_again(plan):
     lab.panel.reconfigure(lab.panel.backend.scheme, bfd_ms=50)
     after = lab.live(2)[-1]
     assert lab.panel.backend.damage().controller_stopped
-    assert after["flows_down"] == before["flows_down"] >= 18
+    assert after["flows_down"] == before["flows_down"] == 2 * len(after["unrecoverable"]) >= 18
     assert after["delivered"] > before["delivered"] and after["lost"] > before["lost"]
     lab.panel.apply(NetworkChange(controller=True))
     assert lab.live(3)[-1]["flows_down"] < after["flows_down"]

@@ -109,7 +109,15 @@ export class LabColumn {
         `${counted(summary.timed, summary.node ? "transit flow" : "flow")} · `,
         summary.delay_ms !== null && `delay ≤ ${ms(summary.delay_ms)} · `,
         validityOf(summary, this.setup),
+        this.scheme.own_controller && `, to ${ms(summary.resolution_ms)}`,
       ),
+      summary.remarks.length > 0 &&
+        html(
+          "details",
+          {},
+          html("summary", {}, counted(summary.remarks.length, "remark")),
+          html("div", { class: "unfolded" }, summary.remarks.join(" ")),
+        ),
       summary.lost_at_failed_nodes > 0 &&
         html(
           "p",
@@ -142,7 +150,7 @@ function unrecoverableList(live, controls, plan) {
     html("summary", {}, `Unrecoverable now: ${brief}`),
     html(
       "div",
-      { class: "unrecoverable", tabindex: 0 },
+      { class: "unfolded", tabindex: 0 },
       list("Not carried by this scheme", transit),
       list("Ending at a failed node", ending),
     ),
@@ -197,6 +205,7 @@ export function showHistory(histories, setup) {
         {},
         validityOf(row, setup),
         row.invalid_because.length > 0 && `: ${row.invalid_because.join("; ")}`,
+        row.remarks.map((remark) => html("p", { class: "quiet" }, remark)),
       ),
     );
   });

@@ -22,7 +22,7 @@ export function showLegend(flows, samePrimary, connection, plan) {
         entry(lab ? "primary other lab1" : "primary", `${short(flow.scheme)} primary`),
       );
   const protections = flows.map(({ scheme, kind }, lab) =>
-    entry(kind && `protection lab${lab}`, `${short(scheme)}${kind ? ` ${kind}` : ": no spare route"}`),
+    entry(kind && `protection lab${lab}`, `${short(scheme)}${kind ? ` ${kind}` : ": none planned"}`),
   );
   fill(
     byId("legend"),

@@ -152,8 +152,9 @@ function showControls() {
   const bfd = controls.bfd_ms ? `and by BFD every ${controls.bfd_ms} ms (not tuned)` : "alone";
   const detection = detects && `switches detect cuts by carrier ${bfd}`;
   const resolution = Number((1000 / trial.rate_pps).toPrecision(2));
+  const own = running.some((each) => each.own_controller) ? ", less finely under your controller" : "";
   const facts = [
-    controls.video ? "Real time" : `Cuts are timed to ${resolution} ms`,
+    controls.video ? "Real time" : `Cuts are timed to ${resolution} ms${own}`,
     `rounds of ${settings.round_ms} ms`,
     settings.hitless && "hitless",
     settings.ambulance && "ambulance",

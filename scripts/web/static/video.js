@@ -36,8 +36,10 @@ export class VideoTab {
     setText(byId("video-note"), video ? this.note(video) : this.invitation());
     byId("video-note").className = video ? "quiet" : "forecast";
     lives.forEach((live, lab) => {
-      if (controls.video && live.video)
+      if (!controls.video) return;
+      if (live.video)
         this.sides[lab].show(live, schemes.get(live.scheme), (cut) => this.offers(cut, controls));
+      else if (!controls.busy) this.sides[lab].showNone(live);
     });
   }
 
@@ -120,6 +122,12 @@ class VideoSide {
     pen.fillStyle = this.colour(intact ? "good" : "damaged");
     pen.fillRect(STRIP_FRAMES - 1, 0, 1, 1);
     this.number = number;
+  }
+
+  showNone(live) {
+    this.screen.getContext("2d").clearRect(0, 0, this.screen.width, this.screen.height);
+    setText(this.name, short(live.scheme));
+    setText(this.verdict, "This lab has no hosts for that connection. Select another.");
   }
 
   show(live, scheme, offers) {
