@@ -13,6 +13,7 @@ def cut_view(number: int, result: Result, scheme: Scheme, before: Damage) -> Las
     plan, flows = result.plan, [flow for flow in result.affected if not flow.end_failed]
     assert plan and result.faults
     dead = Damage().after(result.faults.strike()).spans(plan.network)
+    earlier = before.spans(plan.network)
     restored = [flow.restoration_ms for flow in flows if flow.restoration_ms is not None]
     predicted = [flow.predicted_gap_ms for flow in flows if flow.predicted_gap_ms is not None]
     summary = CutSummary(
@@ -36,6 +37,9 @@ def cut_view(number: int, result: Result, scheme: Scheme, before: Damage) -> Las
         predicted_gap_ms=max(predicted, default=None) if before == Damage() else None,
         valid=result.valid,
         invalid_because=result.invalid_because,
+        down_already=sum(
+            0 < f.sent == f.lost for f in result.flows if not (f.affected or f.end_failed)
+        ),
         remarks=result.remarks,
         resolution_ms=result.resolution_ms,
     )
@@ -47,9 +51,10 @@ def cut_view(number: int, result: Result, scheme: Scheme, before: Damage) -> Las
         first_packet_ms=min(restored, default=None),
         last_flow_ms=summary.restoration_ms,
         dead_spans=[plan.network.span_index[key] for key in dead],
-        earlier_spans=[plan.network.span_index[key] for key in before.spans(plan.network)],
+        earlier_spans=[plan.network.span_index[key] for key in earlier],
         events=[ReplayEvent(kind=e.kind, at_ms=e.ms, node=e.node) for e in events],
-        strips=[_strip(result, scheme, flow, set(dead)) for flow in flows],
+        strips=[_strip(result, scheme, flow, {*dead}, {*earlier}) for flow in flows],
+        cut_at=None if isinstance(place := result.settings.cut_at, str) else place,
         end_ms=1000 * result.settings.cut_s,
     )
 
@@ -64,12 +69,14 @@ def with_routes_seen(view: LastCut, plan: Plan, scheme: Scheme) -> LastCut:
     return view.model_copy(update={"strips": strips})
 
 
-def _strip(result: Result, scheme: Scheme, flow: FlowResult, dead: set[Ends]) -> FlowStrip:
+def _strip(
+    result: Result, scheme: Scheme, flow: FlowResult, dead: set[Ends], earlier: set[Ends]
+) -> FlowStrip:
     plan = result.plan
     assert plan
     connection = plan.connection_by_id[flow.connection]
     primary = scheme.primary(plan, connection, flow.source)
-    span = next((key for key in spans_of(primary) if key in dead), None)
+    span = next((key for key in spans_of(primary) if key in dead | earlier), None)
     delay_ms = flow.delay_before_ms or flow.path_delay_ms or 0
     sent_ms = [sent_us / 1000 for sent_us in flow.packets.sent_us]
     due_ms = [round(at + delay_ms, 2) for at in sent_ms]
@@ -82,7 +89,11 @@ def _strip(result: Result, scheme: Scheme, flow: FlowResult, dead: set[Ends]) ->
             due_ms[n] for n, at in arrived_ms.items() if at >= end_ms and due_ms[n] < missed_ms
         ]
     recovery = span and scheme.recovery_route(plan, connection, primary, span)
-    installs = [e for e in result.events if e.kind == "installed" and e.node in (recovery or ())]
+    installs = [
+        e for e in result.events if e.kind == "installed" and e.connection == flow.connection
+    ]
+    if scheme.own_controller:  # its rules are not known by connection
+        installs = [event for event in result.events if event.kind == "installed"]
     return FlowStrip(
         connection=flow.connection,
         ends=(flow.source, flow.target),
@@ -94,5 +105,6 @@ def _strip(result: Result, scheme: Scheme, flow: FlowResult, dead: set[Ends]) ->
         lost_ms=[at for number, at in enumerate(due_ms) if number not in arrived_ms],
         late_ms=late_ms,
         pause_ms=pause_ms,
+        cut_earlier=not earlier.isdisjoint(spans_of(primary)),
         set_ms={event.node: event.ms for event in installs if event.node},
     )

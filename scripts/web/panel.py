@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, cast
 
 from codedpath.controller.schemes import Scheme
 from codedpath.scripts.measure.backend import Backend
-from codedpath.scripts.measure.faults import Faults, NetworkChange
-from codedpath.scripts.measure.prediction import unrecoverable
+from codedpath.scripts.measure.faults import Damage, Faults, NetworkChange
+from codedpath.scripts.measure.flows import flows_of
+from codedpath.scripts.measure.prediction import slowest_recovery_ms, unrecoverable, with_windows
 from codedpath.scripts.measure.settings import REAL_TIME_PPS, Trial
 from codedpath.scripts.measure.stopped_controller import controller_kept_stopped
 from codedpath.scripts.measure.trial import run_trial
@@ -24,6 +25,7 @@ from codedpath.scripts.web.rounds import explain
 from codedpath.scripts.web.route_view import route_view
 from codedpath.scripts.web.topics import Topics
 from codedpath.scripts.web.views import CutHistory, CutSummary, LiveView
+from codedpath.topo.emulation.stamp import Stamp
 from codedpath.topo.errors import InputError, JobError
 from codedpath.topo.storage import Record
 
@@ -54,12 +56,16 @@ class Panel:
     ) -> None:
         self.results: deque[tuple[CutSummary, bytes]] = deque(maxlen=MAX_RESULTS)
         """Each cut's summary, and its result file, compressed."""
+        self.window_s = 0.0
+        """How long this lab must watch the coming cut."""
         self._index, self._opener, self._topics = index, opener, topics
         self._stack = ExitStack()
         self._marks: deque[tuple[int, str]] = deque(maxlen=100)
         self._renew_ns = self._decoded = 0
         self._decoded_at: dict[str, int] = {}
         self._video: LabVideo | None = None
+        self._agents_may_hold = False
+        """Whether packets may still wait behind an earlier fault's losses, and spoil a trial."""
 
     def start(self) -> None:
         backend = self._stack.enter_context(self._opener())
@@ -128,14 +134,31 @@ class Panel:
             self._video.reset_counts()
         self._post_live()
 
+    def size_window(self, trial: Trial, faults: Faults) -> None:
+        """Work out `window_s`. Nothing predicts a user's controller, which is waited for."""
+        deployment, scheme = self.backend.deployment, self.backend.scheme
+        self.window_s = 0
+        if not scheme.own_controller:
+            strike = faults.strike().placed(trial.cut_at)
+            cuts = Damage().after(strike).spans(deployment.plan.network).values()
+            flows = flows_of(deployment.plan, trial, cuts, scheme)
+            recovery_ms = slowest_recovery_ms(deployment, scheme, cuts, flows, strike)
+            self.window_s = with_windows(trial, deployment, flows, faults, recovery_ms).cut_s or 0
+
     def measure(self, number: int, trial: Trial, faults: Faults) -> None:
         """Run a trial, and leave its faults in force."""
         backend, before = self.backend, self.backend.damage()
+        stamps: list[Stamp] = []
+        on_cut = None
         if backend.scheme.own_controller:
-            trial = trial.model_copy(update={"rate_pps": min(trial.rate_pps, REAL_TIME_PPS)})
+            # Its trial books anew once it has recovered, and the cut's stamp is then gone.
+            on_cut = partial(_keep_stamps, backend, stamps)
+            trial = trial.model_copy(update={"rate_pps": float(REAL_TIME_PPS), "cut_s": None})
+        if self._agents_may_hold:
+            self.reconfigure(backend.scheme)
         with self._probes_paused():
-            result = run_trial(backend, trial, faults, repair=False)
-            zero_ns = backend.stamps()[0].at_ns
+            result = run_trial(backend, trial, faults, repair=False, on_cut=on_cut)
+            zero_ns = (stamps or backend.stamps())[0].at_ns
             self._probes.add(result, zero_ns)
         self._decoded += result.agents.get("decoded_packets", 0)
         self._marks.append((zero_ns, "cut"))
@@ -160,6 +183,8 @@ class Panel:
         strikes = change.cut or change.fail
         if strikes and self._video:
             self._video.note(change)
+        if (change.repair or change.restore) and self._live.unrecoverable:
+            self._agents_may_hold = self.backend.scheme.sends_ahead
         if change.restore:
             self.keep_real_time()  # a slowed clock stretches the wait of an agent that starts
         stamp = self.backend.apply(change)
@@ -190,6 +215,7 @@ class Panel:
                 backend.check()
         if backend.scheme.name != old_scheme.name:
             self._start_afresh(self._probes.selected)
+        self._agents_may_hold = False
         self._clear_chart()
         self._post_live()
         if failure:
@@ -285,3 +311,7 @@ class Panel:
         before = self._decoded_at
         self._decoded_at = {n: each.get("decoded_packets", 0) for n, each in counters.items()}
         self._decoded += sum(max(0, at - before.get(n, 0)) for n, at in self._decoded_at.items())
+
+
+def _keep_stamps(backend: Backend, stamps: list[Stamp]) -> None:
+    stamps[:] = backend.stamps()

@@ -6,9 +6,10 @@ from collections import deque
 
 from codedpath.scripts.video.frames import Picture
 
-_HEADER = struct.Struct("!B?II")
-"""The lab, whether the picture is intact, its frame's number, and the JPEG's length."""
-_KEPT = 16
+_HEADER = struct.Struct("!B?IIH")
+"""The lab, whether the picture is intact, its frame's number, the JPEG's length, and how
+many frames were missing just before it."""
+_KEPT = 50
 
 
 class PictureFeed:
@@ -16,10 +17,13 @@ class PictureFeed:
 
     def __init__(self) -> None:
         self._latest: deque[tuple[int, bytes]] = deque(maxlen=_KEPT)
+        self._numbers: dict[int, int] = {}
         self._serials = itertools.count(1)
 
     def post(self, lab: int, picture: Picture) -> None:
-        header = _HEADER.pack(lab, picture.intact, picture.number, len(picture.jpeg))
+        missing = min(max(0, picture.number - self._numbers.get(lab, -1) - 1), 0xFFFF)
+        self._numbers[lab] = picture.number
+        header = _HEADER.pack(lab, picture.intact, picture.number, len(picture.jpeg), missing)
         self._latest.append((next(self._serials), header + picture.jpeg))
 
     def fresh(self, seen: set[int]) -> bytes:

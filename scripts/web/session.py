@@ -38,6 +38,7 @@ shorter interval is for labs that may slow their clocks to hold it."""
 BFD_CHOICES_MS = (0, 3, 10, 50, 100, 200)
 X_CHOICES_MS = (1, 10, 50, 200)
 _ONE_LAB = "Your controller can serve only one of the two labs. Give the other another scheme."
+_MOST_PPS = 4000.0
 _VIDEO_NOTICE_NS = 200_000_000
 _QUEUE_S = 2.0
 """How long an action waits for the one before it."""
@@ -278,7 +279,11 @@ class Session:
         self._forget_cuts()
         self._update(selected=selected, measuring=True, busy="Measuring", **changes)
         self._order(partial(Panel.select, connection=selected))
-        order = partial(Panel.measure, number=self._cuts_made, trial=TRIAL, faults=faults)
+        # Both are watched for as long as the slower needs, so that their replays end together.
+        self._order(partial(Panel.size_window, trial=self._trial, faults=faults))
+        window_s = max(panel.window_s for panel in self._panels)
+        trial = self._trial.model_copy(update={"cut_s": window_s or None})
+        order = partial(Panel.measure, number=self._cuts_made, trial=trial, faults=faults)
         for worker, other in (self._workers, self._workers[::-1]):
             resume = threading.Event()
             other.order(partial(Panel.stand_by, resume=resume))
@@ -295,6 +300,13 @@ class Session:
             if scheme.own_controller:
                 worker.order(Panel.settle)  # for the map. Nobody waits for it
         self._fetch_round()
+
+    @property
+    def _trial(self) -> Trial:
+        """Probes fill every round. Else two cut flows of a group could decode in turn."""
+        rounds_per_s = 1000 / self._panels[0].backend.deployment.settings.round_ms
+        rate_pps = max(TRIAL.rate_pps, min(rounds_per_s, _MOST_PPS))
+        return TRIAL.model_copy(update={"rate_pps": rate_pps})
 
     @property
     def _running(self) -> list[Scheme]:
@@ -362,16 +374,17 @@ class Session:
         self._update(schemes=tuple(names), bfd_ms=bfd_ms, x_ms=x_ms)
 
     def _setup(self) -> Setup:
-        network = self._plan.network
+        deployment = self._panels[0].backend.deployment
+        network = deployment.plan.network
         return Setup(
             plan=self._plan,
             positions=list(positions(network).values()),
-            span_delays_ms=[span.delay_ms for span in network.spans],
+            span_delays_ms=[network.delay_ms(span.ends) for span in network.spans],
             length_note=network.length_note,
             schemes=[scheme_view(self._plan, scheme) for scheme in self._schemes.values()],
             bfd_choices_ms=self._bfd_choices_ms,
-            settings=self._panels[0].backend.deployment.settings,
-            trial=TRIAL,
+            settings=deployment.settings,
+            trial=self._trial,
             simulated_because=self._simulated_because,
             x_choices_ms=self._x_choices_ms,
         )

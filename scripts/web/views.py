@@ -164,7 +164,7 @@ class FlowStrip(Record):
     cut_earlier: bool = False
     """Whether an earlier fault had taken its primary."""
     set_ms: dict[str, float] = Field(default_factory=dict)
-    """When each switch of its recovery route had the flow's new rules."""
+    """When each switch had the flow's new rules."""
 
 
 class CutSummary(Record):
@@ -192,6 +192,8 @@ class CutSummary(Record):
     predicted_gap_ms: float | None
     valid: bool
     invalid_because: tuple[str, ...] = ()
+    down_already: int = 0
+    """Flows that an earlier fault had left down. What they sent is part of `lost`."""
     remarks: tuple[str, ...] = ()
     resolution_ms: float | None = None
     lost_at_failed_nodes: int = 0
@@ -219,6 +221,8 @@ class LastCut(Record):
     """The spans that this fault took, and those that were down already."""
     events: list[ReplayEvent]
     strips: list[FlowStrip]
+    cut_at: float | None = None
+    """Where the span was cut, from the summary's first end. None if all of it went dark."""
     end_ms: float = 0
     """When the probes ended."""
 

@@ -8,11 +8,13 @@ import sys
 import zipfile
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
+from codedpath import make_plan, save_plan
 from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import load_result
-from codedpath.topo.network import spans_of
+from codedpath.topo.network import Demand, spans_of
 from tests.web.looking import click_node, click_span, flaws, number, scrub
 from tests.web.serving import COST239, MAIN, Client, busiest, serve_command
 
@@ -138,10 +140,25 @@ def test_a_lecture(page, plan, command, tmp_path):
 
 
 @pytest.mark.long
+def test_a_users_app_runs_the_second_lab(command, tmp_path):
+    ring = nx.cycle_graph("ABCD")
+    nx.set_edge_attributes(ring, 400, "km")
+    save_plan(make_plan(ring, [Demand(ends=("A", "B"))]), tmp_path / "ring.json")
+    app = Path(__file__).parents[2] / "docs" / "examples" / "shortest_path_app.py"
+    server = command(serve_command(tmp_path / "ring.json", "--app", app, "--port", 0))
+    client = Client(server.stdout.readline().strip())
+    assert client.state()["routes1"]["flows"][0]["primary"] == ["A", "B"]
+    cpp, own = client.measured(busiest(Plan.model_validate(client.state()["setup"]["plan"])))
+    assert (cpp["lost"], own["unrecovered"], own["slow"]) == (0, 0, 1)
+    assert client.state()["cut1"]["strips"][0]["recovery_route"] == list("ADCB")
+    assert client.request("POST", "/api/scheme", json={"lab": 0, "scheme": own["scheme"]}).is_error
+
+
+@pytest.mark.long
 def test_the_class_as_written(page, command, tmp_path):
     """Each row of the table in docs/class.md, on the plan that `serve` makes by itself."""
     expect.set_options(timeout=60_000)
-    client = Client(command(serve_command("--port", 0)).stdout.readline().strip())
+    client = Client(command(serve_command("--video", "--port", 0)).stdout.readline().strip())
     plan = Plan.model_validate(client.state()["setup"]["plan"])
     primary = plan.connection_by_id[client.state()["controls"]["selected"]].primary
     span, made = plan.network.span_index[spans_of(primary)[0]], []
@@ -165,11 +182,33 @@ def test_the_class_as_written(page, command, tmp_path):
         expect(page.locator("#map .cut-mark")).to_have_count(0)
         expect(page.locator("#health1")).to_contain_text("Every flow")
 
-    page.goto(client.url)
-    page.select_option("#watched", label="spp1")
-    frames = [sum(map(sum, client.state()[f"live{lab}"]["frames"])) for lab in (0, 1)]
-    assert frames[0] > frames[1] > 0
+    def cut_under_the_video():
+        idle()
+        click_span(page, span)
+        expect(page.locator("#video-verdict0")).to_contain_text("Every frame intact since")
+        expect(page.locator("#video-verdict1")).to_contain_text("spoilt since")
 
+    def spp_frames(state):
+        return state["live1"]["video"]["frames"]
+
+    page.goto(client.url)
+    expect(page.locator("#legend")).to_contain_text("cpp treespp1 backup")
+    page.check("#silent")
+    expect(page.locator("#conditions")).to_contain_text("BFD every")
+    cut_under_the_video()
+
+    repair()
+    page.uncheck("#silent")
+    page.click("#controllers")
+    expect(page.locator("#facts1")).to_contain_text("STOPPED")
+    cut_under_the_video()
+    frozen = spp_frames(client.until(lambda state: spp_frames(state)["missing"] > 50))["intact"]
+    page.click("#controllers")
+    client.until(lambda state: spp_frames(state)["intact"] > frozen)
+    repair()
+
+    page.click("#play-video")
+    expect(page.locator("#conditions")).to_contain_text("Cuts are timed")
     cpp, spp = measured(click_span, span)
     assert cpp["lost"] == 0 < spp["lost"]
     scrub(page, 2)
@@ -186,22 +225,6 @@ def test_the_class_as_written(page, command, tmp_path):
 
     repair()
     page.click("#tab-replay")
-    page.click("#controllers")
-    expect(page.locator("#facts1")).to_contain_text("STOPPED")
-    cpp, spp = measured(click_span, span)
-    assert (cpp["lost"], cpp["unrecovered"], spp["unrecovered"]) == (0, 0, spp["timed"])
-    page.click("#controllers")
-    expect(page.locator("#health1")).to_contain_text("Every flow")
-    repair()
-
-    page.check("#silent")
-    expect(page.locator("#conditions")).to_contain_text("BFD every")
-    cpp, spp = measured(click_span, span)
-    assert cpp["silent"] and cpp["lost"] == spp["unrecovered"] == 0 < spp["lost"]
-    repair()
-    page.uncheck("#silent")
-    expect(page.locator("#conditions")).to_contain_text("carrier alone")
-
     page.select_option("#scheme1", "one-plus-one")
     expect(page.locator("#facts1")).to_contain_text("needs no controller")
     assert [summary["lost"] for summary in measured(click_span, span)] == [0, 0]
@@ -210,6 +233,8 @@ def test_the_class_as_written(page, command, tmp_path):
 
     measured(click_node, plan.network.node_index[primary[1]])
     expect(page.locator("#health0")).to_contain_text("Unrecoverable now")
+    page.click("#health0 summary")
+    expect(page.locator("#health0 .unfolded")).to_be_visible()
     page.click("#tab-history")
     with page.expect_download() as download:
         page.click("#download")

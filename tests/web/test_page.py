@@ -106,9 +106,7 @@ def test_the_replay_and_the_rows_show_the_stored_result(page, plan):
             flow = next(flow for flow in result.affected if flow.connection == selected)
             wanted = {"cut": 0, "restored": flow.restoration_ms}
             if result.scheme == "spp1":
-                backup = plan.connection_by_id[selected].spp_backup
-                installs = [e for e in result.events if e.kind == "installed" and e.node in backup]
-                set_ms = {event.node: event.ms for event in installs}
+                set_ms = {e.node: e.ms for e in result.events if e.connection == selected}
                 wanted["port-status"] = result.timeline.port_status_ms
                 wanted["flow-mods"] = max(set_ms.values())
             for kind, at_ms in wanted.items():

@@ -4,11 +4,16 @@ import signal
 import threading
 from contextlib import nullcontext
 
+import pytest
+from typer.testing import CliRunner
+
 from codedpath.planning.plan import Plan
+from codedpath.scripts.cli import serve
 from codedpath.scripts.cli.demo_inputs import fastest_cost239
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.scripts.web.panel import Panel
 from codedpath.scripts.web.topics import Topics
+from codedpath.topo.errors import InputError
 from tests.web.serving import Client, busiest, serve_command
 
 SLOW_MACHINE = """
@@ -77,3 +82,16 @@ def test_a_lab_that_answers_slowly_is_loaded_less(plan):
         return sum(len(events.sent_ns) for events in backend.probes.take())
 
     assert sent_in_two_seconds(2 * 10**9) < sent_in_two_seconds(0) / 5
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--video"], "The video needs real labs"),
+        (["--controller", "remote"], "Your own controller needs real labs"),
+        (["--controller", "remote", "--scheme", "spp2"], "only one of"),
+    ],
+)
+def test_what_the_simulator_cannot_do_is_refused(words, message):
+    run = CliRunner().invoke(serve.app, ["--simulate", "--port", "0", *words])
+    assert isinstance(run.exception, InputError) and message in str(run.exception)

@@ -70,7 +70,7 @@ export function drawDelay(root, live, topMs) {
 export function stripEnd(cuts) {
   const wanted = Math.max(40, 1.15 * Math.max(0, ...cuts.map((cut) => cut.last_flow_ms ?? 0)));
   const step = roundStep(wanted, 5);
-  return step * Math.ceil(wanted / step);
+  return Math.min(step * Math.ceil(wanted / step), Math.max(1, ...cuts.map((cut) => cut.end_ms)));
 }
 
 export const keyOf = (strip) => `${strip.connection} ${strip.ends[0]}`;

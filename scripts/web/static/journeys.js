@@ -15,36 +15,48 @@ function timesAlong(route, network) {
   return times;
 }
 
+/** The part of a hop that a packet must have passed when the fault strikes, in order to arrive. */
+function partBeforeCut([from, to], { summary, cut_at: place }) {
+  if (place === null || to === summary.node) return 1;
+  if (from === summary.node) return 0;
+  return from === summary.ends[0] ? place : 1 - place;
+}
+
+/** When a packet that sets off along `route` at `sent` runs into a cut. Undefined if it does not. */
+function deathOn({ route, times }, sent, cut, network) {
+  for (const [hop, ends] of hops(route).entries()) {
+    const span = network.span(...ends);
+    const reaches = (part) => sent + times[hop] + part * (times[hop + 1] - times[hop]);
+    if (cut.earlier_spans.includes(span)) return reaches(0.5);
+    const at = cut.dead_spans.includes(span) && reaches(partBeforeCut(ends, cut));
+    if (at > 0) return at;
+  }
+}
+
 /** One leg for each copy of each packet: its kind, its route, when it starts and when it ends. */
 export function legsOf(strip, cut, scheme, network) {
-  const { primary, recovery_route: recovery } = strip;
-  const times = timesAlong(primary, network);
-  const darkAt = hops(primary).map((ends) => {
-    const span = network.span(...ends);
-    if (cut.earlier_spans.includes(span)) return -Infinity;
-    return cut.dead_spans.includes(span) ? 0 : Infinity;
-  });
-  const spare = recovery && { route: recovery, times: timesAlong(recovery, network) };
+  const timed = (route) => route && { route, times: timesAlong(route, network) };
+  const [primary, spare] = [timed(strip.primary), timed(strip.recovery_route)];
+  const spareKind = scheme.coded ? "sum" : "packet";
   const legs = [];
   strip.sent_ms.forEach((sent, number) => {
     const arrived = strip.arrivals_ms[number];
-    const hop = darkAt.findIndex((dark, index) => sent + times[index + 1] > dark);
-    const meetsCut = hop >= 0;
-    const onPrimary = { kind: "packet", route: primary, times, from: sent };
-    if (!meetsCut) legs.push({ ...onPrimary, to: sent + times.at(-1) });
-    else if (arrived === null || scheme.sends_ahead) {
-      const to = Math.max(darkAt[hop], sent + 0.7 * times[hop] + 0.3 * times[hop + 1]);
-      legs.push({ ...onPrimary, to, dies: true });
-    }
+    const along = (way, kind) => {
+      const death = deathOn(way, sent, cut, network);
+      const to = death ?? sent + way.times.at(-1);
+      return { ...way, kind, from: sent, to, dies: death !== undefined };
+    };
+    const first = along(primary, "packet");
+    const movedEarlier = strip.cut_earlier && spare && along(spare, spareKind).dies;
+    if (scheme.sends_ahead || !first.dies || (arrived === null && !movedEarlier)) legs.push(first);
     if (!spare) return;
-    const kind = scheme.coded ? "sum" : "packet";
-    const takes = spare.times.at(-1);
-    if (meetsCut && arrived !== null) {
+    if (first.dies && arrived !== null) {
+      const takes = spare.times.at(-1);
       const from = scheme.coded ? sent : arrived - takes;
-      const stretched = spare.times.map((time) => (time * (arrived - from)) / takes);
-      legs.push({ route: recovery, times: stretched, kind, from, to: arrived });
-    } else if (!meetsCut && scheme.sends_ahead)
-      legs.push({ ...spare, kind: `${kind} unneeded`, from: sent, to: sent + takes });
+      const times = spare.times.map((time) => (time * (arrived - from)) / takes);
+      legs.push({ route: spare.route, times, kind: spareKind, from, to: arrived });
+    } else if (scheme.sends_ahead) legs.push(along(spare, `${spareKind} unneeded`));
+    else if (movedEarlier) legs.push(along(spare, spareKind));
   });
   return legs;
 }
@@ -67,13 +79,14 @@ export function placesAt(legs, now) {
 /** The recorded moments of a cut for one flow, in order. */
 export function momentsOf(cut, strip, scheme) {
   const reports = cut.events.filter((e) => e.kind === "port-down").map((e) => e.at_ms);
-  const installs = Object.values(strip.set_ms);
+  const route = strip.recovery_route ?? [];
+  const installs = route.map((node) => strip.set_ms[node]).filter((at) => at !== undefined);
   const way = scheme.coded ? "decoded" : scheme.sends_ahead ? "spare copy" : "rerouted";
   return [
     { kind: "cut", name: cut.summary.node ? "node fails" : "cut", at: 0 },
     reports.length && { kind: "port-status", name: "port-status", at: Math.min(...reports) },
     installs.length && { kind: "flow-mods", name: "switches set", at: Math.max(...installs) },
-    strip?.pause_ms && { kind: "restored", name: `first ${way}`, at: strip.pause_ms[1] },
+    strip.pause_ms?.[1] && { kind: "restored", name: `first ${way}`, at: strip.pause_ms[1] },
   ]
     .filter(Boolean)
     .sort((a, b) => a.at - b.at);

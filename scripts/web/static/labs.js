@@ -111,6 +111,8 @@ export class LabColumn {
         validityOf(summary, this.setup),
         this.scheme.own_controller && `, to ${ms(summary.resolution_ms)}`,
       ),
+      summary.down_already > 0 &&
+        html("p", { class: "bad" }, `${counted(summary.down_already, "flow")} down already`),
       summary.remarks.length > 0 &&
         html(
           "details",
@@ -167,6 +169,7 @@ function recoveryOf(summary) {
   if (!summary.timed) return "no primary crosses it";
   if (summary.unrecovered)
     return html("b", { class: "bad" }, `${counted(summary.unrecovered, "flow")} not back`);
+  if (!summary.restoration_ms) return "no flow paused";
   return ["all back in ", html("b", {}, ms(summary.restoration_ms))];
 }
 
@@ -198,7 +201,7 @@ export function showHistory(histories, setup) {
         count(row.lost),
         row.lost_at_failed_nodes > 0 && ` (${count(row.lost_at_failed_nodes)} at a failed node)`,
       ),
-      html("td", {}, recoveryOf(row)),
+      html("td", {}, recoveryOf(row), row.down_already > 0 && `, ${row.down_already} down already`),
       html("td", {}, row.delay_ms === null ? "–" : ms(row.delay_ms)),
       html(
         "td",

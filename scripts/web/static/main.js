@@ -161,11 +161,17 @@ function showControls() {
     detection,
   ];
   const control = `control messages to ${short(settings.controller_at)} ${settings.control_delay ? "at fibre speed" : "with no delay"}`;
+  const times = [
+    `${controls.x_ms} ms to set a switch`,
+    settings.rule_ms && `${settings.rule_ms} ms a rule`,
+    settings.compute_ms && `${settings.compute_ms} ms to compute a backup`,
+    settings.node_ms && `${settings.node_ms} ms a node`,
+  ];
   fill(
     byId("conditions"),
     `${facts.filter(Boolean).join(" · ")}. `,
     html("b", {}, "Modelled: "),
-    `fibre delay, ${control}, ${controls.x_ms} ms to set a switch. ${setup.length_note}`,
+    `fibre delay, ${control}, ${times.filter(Boolean).join(", ")}. ${setup.length_note}`,
   );
 }
 

@@ -117,7 +117,7 @@ class ReplaySide {
     for (const part of [this.root, this.tally, this.timeline]) fill(part);
     const { width, height } = this.root.getBoundingClientRect();
     this.ready = strip && width > 0;
-    if (cut && !strip) fill(this.tally, `${short(scheme.name)}: this flow’s primary misses the cut.`);
+    if (cut && !strip) fill(this.tally, `${short(scheme.name)}: the cut did not touch this flow.`);
     if (!this.ready) return;
     const { network } = this;
     const names = [...new Set(routes.flat())];
@@ -163,6 +163,7 @@ class ReplaySide {
       ),
       !scheme.uses_controller && html("li", { class: "quiet" }, "no controller involved"),
       !strip.pause_ms && html("li", { class: "bad" }, "not restored"),
+      strip.pause_ms?.[1] === 0 && html("li", { class: "good" }, "never paused"),
     );
   }
 
@@ -191,11 +192,11 @@ class ReplaySide {
     const back = strip.arrived_ms.filter((at) => strip.pause_ms?.[1] <= at && at <= now).length;
     fill(
       this.tally,
-      `${short(scheme.name)}, ${now > cut.end_ms ? `when probes ended at ${ms(cut.end_ms)}` : "so far"}: `,
+      `${short(scheme.name, 13)}, ${now > cut.end_ms ? `probed to ${ms(cut.end_ms)}` : "so far"}: `,
       html("b", { class: lost ? "lost bad" : "lost" }, count(lost)),
       " lost, ",
       html("b", { class: "back" }, count(back)),
-      scheme.coded ? " decoded" : " by the spare route",
+      scheme.coded ? " decoded" : scheme.sends_ahead ? " as copies" : " rerouted",
     );
   }
 

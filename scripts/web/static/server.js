@@ -23,7 +23,7 @@ export function act(action, body = {}) {
   return queue;
 }
 
-const PICTURE_HEADER_BYTES = 10;
+const PICTURE_HEADER_BYTES = 12;
 const MOST_BEHIND = 8;
 
 /** Call `onPicture` with each lab's decoded pictures, in order. Returns a function that stops it. */
@@ -64,7 +64,8 @@ function splitPictures(bytes) {
     const end = PICTURE_HEADER_BYTES + header.getUint32(6);
     if (bytes.length < end) break;
     const jpeg = bytes.subarray(PICTURE_HEADER_BYTES, end);
-    pictures.push({ lab: bytes[0], intact: bytes[1] > 0, number: header.getUint32(2), jpeg });
+    const [number, missing] = [header.getUint32(2), header.getUint16(10)];
+    pictures.push({ lab: bytes[0], intact: bytes[1] > 0, number, missing, jpeg });
     bytes = bytes.subarray(end);
   }
   return { pictures, rest: bytes };

@@ -111,16 +111,21 @@ class VideoSide {
   }
 
   /** The strip has a mark for each frame, and moves left. */
-  take({ number, intact }, image) {
+  take({ number, intact, missing }, image) {
     if (number <= this.number) this.restart();
     if (image) this.paint(image);
     const pen = this.strip.getContext("2d");
     const step = Math.min(STRIP_FRAMES, number - (this.number ?? number - 1));
     pen.drawImage(this.strip, -step, 0);
-    pen.fillStyle = this.colour("bad");
-    pen.fillRect(STRIP_FRAMES - step, 0, step, 1);
-    pen.fillStyle = this.colour(intact ? "good" : "damaged");
-    pen.fillRect(STRIP_FRAMES - 1, 0, 1, 1);
+    const marks = [
+      ["rule", step], // those that this browser was too slow to fetch
+      ["bad", Math.min(step, missing + 1)],
+      [intact ? "good" : "damaged", 1],
+    ];
+    for (const [colour, frames] of marks) {
+      pen.fillStyle = this.colour(colour);
+      pen.fillRect(STRIP_FRAMES - frames, 0, frames, 1);
+    }
     this.number = number;
   }
 
@@ -134,7 +139,7 @@ class VideoSide {
     const { frames, cut, slow } = live.video;
     const now = performance.now();
     const recent = this.times.filter((at) => at > now - 2000).length;
-    setText(this.name, `${short(scheme.name)}’s receiver`);
+    setText(this.name, `Receiver under ${short(scheme.name)}`);
     const pace = slow > 1 ? `, lab slowed ${slow}×` : "";
     setText(this.rate, live.dead_because ? "dead" : `${Math.round(recent / 2)} frames/s${pace}`);
     for (const name of ["intact", "damaged", "missing"]) {
