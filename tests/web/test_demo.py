@@ -75,7 +75,7 @@ def run_demo(monkeypatch, tmp_path):
     def run(kind):
         monkeypatch.setattr(requirements, "require_lab", lambda: None)
         monkeypatch.delattr(planner, "make_plan")
-        monkeypatch.setattr(demo, "started_lab", lambda plan, *_: nullcontext(kind(plan)))
+        monkeypatch.setattr(demo, "started_lab", lambda plan, *_, **__: nullcontext(kind(plan)))
         return CliRunner().invoke(demo.app, ["-o", str(tmp_path), "--rate", "500"])
 
     return run
