@@ -25,7 +25,7 @@ class OutagePhases:
             if event.kind == "port-down" and event.node and event.span
         ]
         before = [spans[key] for key in earlier]
-        self._decisions = rehearse(self._program, self._reports, before).decisions
+        self._decisions, self._changes = rehearse(self._program, self._reports, before)
         self._shared = self._seen_decision(events, before) if self._program.relayed else None
 
     def of(self, flow: FlowResult, primary: Route) -> Phases | None:
@@ -36,10 +36,20 @@ class OutagePhases:
         end_ms, packets = flow.restoration_ms, flow.packets
         arrivals = packets.first_arrivals().items()
         first = next(number for number, at_us in arrivals if at_us >= round(1000 * end_ms))
+        left_ms = max(packets.sent_us[first] / 1000, self._turned_ms(flow))
         # A packet may have left before the cut was noticed, and waited for nothing.
-        marks_ms = accumulate([0, *decision, packets.sent_us[first] / 1000, end_ms], max)
+        marks_ms = accumulate([0, *decision, left_ms, end_ms], max)
         lengths_ms = [round(min(b, end_ms) - min(a, end_ms), 3) for a, b in pairwise(marks_ms)]
         return Phases(**dict(zip(Phases.model_fields, lengths_ms, strict=True)))
+
+    def _turned_ms(self, flow: FlowResult) -> float:
+        """When the flow's first switch turned it. A queue at the source may hold it until then."""
+        switch = self._network.node_index[flow.source]
+        entry = switch, self._program.host_ports[switch]
+        for change in self._changes.get(flow.connection, ()):
+            if any((rule.switch, rule.in_port) == entry for rule in change.rules):
+                return change.at_ms
+        return 0.0
 
     def _local(self, primary: Route) -> Decision | None:
         """The switch before the cut acts at once, by itself."""

@@ -158,6 +158,11 @@ def test_the_phases_add_up_to_the_restoration(scheme, settings, phases_ms):
     assert sum(found) == pytest.approx(flow.restoration_ms)
 
 
+def test_a_queue_at_the_source_hides_no_phase():
+    (flow,) = a_to_b(simulated("spp1", 1, unit_mbps=4))
+    assert (flow.phases_ms.news, flow.phases_ms.installation) == (2, 3 + 1)
+
+
 def test_a_code_has_no_phases():
     assert [flow.phases_ms for flow in simulated("cpp", 0.5).flows] == [None, None]
 

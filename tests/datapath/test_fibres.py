@@ -88,7 +88,7 @@ def span(tmp_path):
         fibres.join([names])
         fibres.set_delays([DELAY_NS])
         ends = [stack.enter_context(end) for end in ends]
-        yield OneSpan(Spans(fibres, taps.TapCarriers([names])), ends)
+        yield OneSpan(Spans(fibres, taps.TapCarriers([names]), books_ahead=kind != "kernel"), ends)
 
 
 def test_frames_arrive_in_order_and_never_early(span):
@@ -119,6 +119,16 @@ def test_only_a_cut_that_is_not_silent_takes_the_carrier_from_both_ports(span, c
     assert without_carrier() == [carrier, carrier]
     span.repair()
     assert without_carrier() == [0, 0]
+
+
+@pytest.mark.parametrize("carrier", [False, True])
+def test_frames_that_have_passed_a_cut_arrive_and_the_far_end_has_light_until_then(span, carrier):
+    at_side_0 = SpanCut((0, 1), carrier, (DELAY_NS, 0), (DELAY_NS, 0))
+    span.send(1)
+    stamp = span.spans.change({0: at_side_0}, (), time.monotonic_ns() + 10 * MS)
+    span.send(2)
+    assert span.arrivals() == ([1], [])
+    assert stamp.carrier_ns - stamp.at_ns >= DELAY_NS if carrier else stamp.carrier_ns is None
 
 
 def test_a_listener_hears_of_a_cut_without_the_address_and_of_all_else_in_full():
