@@ -71,6 +71,27 @@ class DiversityGroup(Record):
         return tuple(path)
 
 
+class HybridMember(Record):
+    """A connection of a hybrid plan's two-way group. Its primary runs from its first end."""
+
+    connection: int
+    primary: Route
+
+
+class HybridGroup(Record):
+    """A CPP group whose connections have primaries of their own."""
+
+    connections: tuple[HybridMember, ...]
+    tree: tuple[Ends, ...]
+
+
+class HybridGroups(Record):
+    """Each protected connection is in one of `groups`, or has both its flows in `diversity`."""
+
+    groups: tuple[HybridGroup, ...] = ()
+    diversity: tuple[DiversityGroup, ...] = ()
+
+
 class PCycle(Record):
     """A cycle of spare capacity, `copies` units wide. Its last node joins its first."""
 
@@ -136,6 +157,8 @@ class Spare(Record):
     """The share of the trees made in that way that break the rule."""
     diversity: float | None = _optional()
     diversity_lower_bound: float | None = _optional()
+    hybrid: float | None = _optional()
+    hybrid_lower_bound: float | None = _optional()
     p_cycle: float | None = _optional()
     p_cycle_lower_bound: float | None = _optional()
 
@@ -159,6 +182,7 @@ class Plan(Viewed, Record):
     spare: Spare = Spare()
     diversity: tuple[DiversityGroup, ...] | None = _optional()
     """Holds both flows of each protected connection. The others keep the connection's primary."""
+    hybrid: HybridGroups | None = _optional()
     p_cycles: tuple[PCycle, ...] | None = _optional()
     """They protect every unit on every span that is not a bridge, against single cuts."""
     risks: tuple[Risk, ...] = _optional(())

@@ -23,6 +23,8 @@ class Pair(NamedTuple):
     units: int = 1
     risks: int = 0
     """The risks that take the primary, and that the pair must survive."""
+    choice: int | None = None
+    """Pairs with the same number are alternative primaries of one connection."""
 
 
 class Column(NamedTuple):
@@ -101,6 +103,8 @@ class Problem:
     def clash(self, one: int, other: int) -> bool:
         """Whether two pairs can fail together, which keeps them out of one group."""
         pairs, avoided = self.pairs, self.avoided
+        if pairs[one].choice is not None and pairs[one].choice == pairs[other].choice:
+            return True
         return bool(avoided[one] & pairs[other].primary or avoided[other] & pairs[one].primary)
 
     @cached_property

@@ -12,6 +12,7 @@ import random
 import time
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from codedpath.planning.cpp.exact import ExactPricer
 from codedpath.planning.cpp.parallel_annealing import RandomPricer
 from codedpath.planning.cpp.tree_batch import MAX_SPANS, Floats
 from codedpath.planning.cpp.tree_list import list_trees
+from codedpath.planning.diving import dive
 from codedpath.planning.problem import SLACK_KM, Column, Problem, is_closed, total_km
 from codedpath.planning.progress import FoundGroups, ProposedGroups, ProvenBound
 from codedpath.planning.solver import after
@@ -158,25 +160,10 @@ class _ColumnSearch:
                 self._dive(self._random.sample(self._best, kept), deadline)
 
     def _dive(self, kept: list[Column], deadline: float) -> None:
-        """Complete a plan: fix the groups that the LP uses most, price again, and repeat."""
-        covering, wanted = self._covering, self._units.copy()
-        chosen: list[Column] = []
-        fixing = kept
-        while True:
-            for column in fixing:
-                chosen.append(column)
-                for index in column.pairs:
-                    wanted[index] = max(0, wanted[index] - 1)
-            if not any(wanted):
-                break
-            self._improve_lp(wanted, 3, deadline)
-            if kept and total_km(chosen) + covering.relaxed_km > total_km(self._best) + SLACK_KM:
-                return
-            used = covering.in_use
-            fixing = [column for column in used for _ in range(math.floor(used[column] + 1e-6))]
-            if not fixing:
-                fixing = [max(used, key=lambda c: used[c] * self._random.uniform(0.8, 1))]
-        self._offer(self._problem.without_surplus(chosen))
+        most_km = total_km(self._best) if kept else math.inf
+        propose = partial(self._improve_lp, rounds=3, deadline=deadline)
+        if chosen := dive(self._covering, kept, propose, most_km, self._random):
+            self._offer(self._problem.without_surplus(chosen))
 
     def _offer(self, plan: list[Column]) -> None:
         # An equal plan is kept too, so that the search moves on over a plateau.

@@ -35,7 +35,8 @@ class InsertionGuesser:
         degrees = [len(around) for around in problem.neighbours]
         self._first_arc = list(accumulate(degrees, initial=0))
         ranks = np.arange(min(max(degrees), MAX_ARCS))[:, None]
-        self._leaving = self._first_arc[:-1] + ranks % degrees
+        leaving = self._first_arc[:-1] + ranks % np.maximum(degrees, 1)
+        self._leaving = leaving % len(arcs)
         """A column for each node: the arcs that leave it, repeated to fill up."""
 
     def table(self, bundles: Sequence[Bundle]) -> NDArray[np.float32]:

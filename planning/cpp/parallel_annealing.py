@@ -1,6 +1,7 @@
 """Heuristic pricing: many random walks over trees at once, each tree packed greedily."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,8 +14,14 @@ WALKERS = 1024
 class RandomPricer:
     """Looks for groups whose price is above their length, without proof that it found all."""
 
-    def __init__(self, problem: Problem, seed: int) -> None:
+    def __init__(self, problem: Problem, seed: int, tolls: Sequence[float] | None = None) -> None:
+        """`tolls` is what each span costs beyond its length."""
         self._problem, self._rules = problem, TreeRules(problem)
+        self._costs = self._rules
+        if tolls:
+            spans = zip(problem.spans, tolls, strict=True)
+            dearer = tuple((a, b, km + toll) for (a, b, km), toll in spans)
+            self._costs = TreeRules(replace(problem, spans=dearer))
         self._random = np.random.default_rng(seed)
         self._a, self._b = (np.array([s[side] for s in problem.spans], np.intp) for side in (0, 1))
         self._span_bit = np.uint64(1) << np.arange(len(problem.spans), dtype=np.uint64)
@@ -35,7 +42,7 @@ class RandomPricer:
             rank = prices / self._hops ** draw.uniform(0.3, 1) * draw.uniform(0.8, 1, len(prices))
             order = np.argsort(-rank)[: np.count_nonzero(prices > 0)]
             taken, used = self._packed(moved, order.tolist())
-            new_gain = (prices[order, None] * taken).sum(axis=0) - self._rules.km(used)
+            new_gain = (prices[order, None] * taken).sum(axis=0) - self._costs.km(used)
             _, distinct = np.unique(-new_gain, return_index=True)
             for row in distinct[: most // 4]:
                 if new_gain[row] > 1e-6 * self._temperature:
@@ -68,13 +75,18 @@ class RandomPricer:
         """Which pairs each tree takes, first come first served, and the spans that they use."""
         taken, paths = self._rules.eligible(trees, order)
         primaries, avoided = np.zeros((2, len(trees)), np.uint64)
+        held: dict[int, Flags] = {}
         for row, index in zip(taken, order, strict=True):
             primary = np.uint64(self._problem.pairs[index].primary)
             avoids = np.uint64(self._problem.avoided[index])
             row &= (primaries & avoids) == 0
+            if (choice := self._problem.pairs[index].choice) in held:
+                row &= ~held[choice]
             if self._problem.risks:
                 row &= (avoided & primary) == 0
                 avoided |= row * avoids
+            if choice is not None:
+                held[choice] = row | held.get(choice, False)
             primaries |= row * primary
         return taken, np.bitwise_or.reduce(paths * taken, axis=0)
 

@@ -28,9 +28,7 @@ class CppPart(PlanPart):
         return add_groups(plan, search)
 
     def check(self, plan: Plan) -> None:
-        for index, group in plan.unlike_groups.items():
-            _check_tree(plan, index, group)
-            _check_code(plan, index, group)
+        check_groups(plan, "group")
         survival = Survival(plan)
         check_risks(
             plan,
@@ -48,34 +46,41 @@ class CppPart(PlanPart):
         return ""
 
 
-def _check_tree(plan: Plan, index: int, group: Group) -> None:
+def check_groups(plan: Plan, noun: str) -> None:
+    """Each two-way group has a tree, and survives any single cut."""
+    for index, group in plan.unlike_groups.items():
+        _check_tree(plan, f"{noun} {index}", group)
+        _check_code(plan, f"{noun} {index}", group)
+
+
+def _check_tree(plan: Plan, name: str, group: Group) -> None:
     if not group.connections:
-        raise invalid(f"group {index} has no connections")
+        raise invalid(f"{name} has no connections")
     spans = [span_key(*span) for span in group.tree]
-    check_spans(plan, f"the tree of group {index} has", spans)
+    check_spans(plan, f"the tree of {name} has", spans)
     piece = pieces_of(spans)
     for number in group.connections:
         for end in plan.connection_by_id[number].ends:
             if end not in piece:
                 raise invalid(
-                    f"the tree of group {index} does not reach {end}, an end of connection {number}"
+                    f"the tree of {name} does not reach {end}, an end of connection {number}"
                 )
     if len(set(piece.values())) > 1:
-        raise invalid(f"the tree of group {index} is in separate pieces")
+        raise invalid(f"the tree of {name} is in separate pieces")
     if len(spans) != len(piece) - 1:
-        raise invalid(f"the tree of group {index} has a cycle, or lists a span twice")
+        raise invalid(f"the tree of {name} has a cycle, or lists a span twice")
 
 
-def _check_code(plan: Plan, index: int, group: Group) -> None:
+def _check_code(plan: Plan, name: str, group: Group) -> None:
     code = GroupCode(plan, group)
     for span in code.distinct_cuts():
         if lost := sorted({number for number, _ in code.undecodable({span})}):
             raise invalid(
-                f"in group {index}, connection {lost[0]} cannot be decoded when "
+                f"in {name}, connection {lost[0]} cannot be decoded when "
                 f"{span_name(span)} is cut ({code.cause(span, lost[0])})"
             )
     if plan.rule == "strict" and (shared := set(code.tree) & set(code.primary_spans)):
         raise invalid(
-            f"the tree of group {index} shares {span_name(min(shared))} with a primary of the "
+            f"the tree of {name} shares {span_name(min(shared))} with a primary of the "
             "group, which the strict rule forbids"
         )

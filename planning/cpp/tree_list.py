@@ -1,5 +1,7 @@
 """Every tree of a small network, with the pairs that it may protect."""
 
+import math
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -29,19 +31,21 @@ class TreeList:
     """By word and tree: the pairs that the tree may protect."""
 
 
-def list_trees(problem: Problem) -> TreeList | None:
-    """All the trees that an optimal plan may need, or None if they are too many."""
+def list_trees(problem: Problem, deadline: float = math.inf) -> TreeList | None:
+    """All the trees that an optimal plan may need, or None if they are too many for the time."""
     if not may_be_listed(problem):
         return None
     listed = 0
     for trees in _all_trees(problem):
         listed += len(trees)
-        if listed > _most_trees(problem):
+        if listed > _most_trees(problem) or time.monotonic() > deadline:
             return None
     rules, words = TreeRules(problem), _words(problem)
     order = [index for word in words for index in word]
     kept_spans, kept_words = [], []
     for trees in _all_trees(problem):
+        if time.monotonic() > deadline:
+            return None
         eligible, paths = rules.eligible(trees, order)
         # A tree with a span on no eligible path loses to the pieces left without that span.
         useful = np.flatnonzero(np.bitwise_or.reduce(paths * eligible, axis=0) == trees.spans)

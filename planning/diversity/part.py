@@ -1,7 +1,7 @@
 """Diversity coding's part of a plan: its one-way groups."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from codedpath.planning.diversity.timing import decode_ms
 from codedpath.planning.extension import only_added, units_taken
@@ -42,7 +42,7 @@ class DiversityPart(PlanPart):
         return plan.diversity is not None
 
     def check(self, plan: Plan) -> None:
-        _check_diversity(plan, plan.diversity or ())
+        check_diversity(plan, plan.diversity or (), plan.group_of, "diversity group")
         survival = Survival(plan)
         check_risks(
             plan, "diversity", lambda down: (n for n, _ in survival.lost_flows("diversity", down))
@@ -53,21 +53,23 @@ class DiversityPart(PlanPart):
         return max((decode_ms(plan.network, g, flow.connection) for g, flow in flows), default=None)
 
 
-def _check_diversity(plan: Plan, groups: Sequence[DiversityGroup]) -> None:
+def check_diversity(
+    plan: Plan, groups: Sequence[DiversityGroup], numbers: Iterable[int], noun: str
+) -> None:
+    """The groups hold both flows of these connections once, and survive any single cut."""
     listed = Counter((flow.connection, group.to) for group in groups for flow in group.flows)
-    wanted = {
-        (number, end) for number in plan.group_of for end in plan.connection_by_id[number].ends
-    }
-    for number, to in sorted(wanted | set(listed)):
+    wanted = {(number, end) for number in numbers for end in plan.connection_by_id[number].ends}
+    for number, to in [*sorted(listed.keys() - wanted), *sorted(wanted)]:
         flow = f"the flow of connection {number} to {to}"
         if (number, to) not in wanted:
             raise invalid(
-                f"a diversity group has {flow}, but no protected connection has that flow"
+                f"a {noun} has {flow}, but no protected connection has that flow, or a two-way "
+                "group has it"
             )
         if listed[number, to] != 1:
-            raise invalid(f"{flow} is in the diversity groups {listed[number, to]} times")
+            raise invalid(f"{flow} is in the {noun}s {listed[number, to]} times")
     for index, group in enumerate(groups):
-        _check_diversity_group(plan, f"diversity group {index}", group)
+        _check_diversity_group(plan, f"{noun} {index}", group)
 
 
 def _check_diversity_group(plan: Plan, name: str, group: DiversityGroup) -> None:

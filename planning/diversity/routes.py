@@ -16,14 +16,12 @@ from codedpath.topo.network import span_key
 
 
 class Source(NamedTuple):
-    """Where some like flows start, and the risks that they must survive."""
+    """Where some like flows start, the risks that they must survive, and their limit."""
 
     node: int
     risks: tuple[int, ...]
-    max_ms: float | None = None
-    """The limit on restoration that they ask for."""
     limit_km: float = math.inf
-    """Their limit on decode time. No path of a group that holds one may be longer."""
+    """No primary, and no path through the tree, may be longer in a group that has one of them."""
 
 
 class Leg(NamedTuple):
@@ -111,8 +109,15 @@ def shadow(source: Source, spans: int) -> int:
 class Router:
     """Builds and changes the groups of one destination. No path may be longer than `limit_km`."""
 
-    def __init__(self, mesh: Mesh, to: int, sources: Sequence[Source], limit_km: float) -> None:
+    def __init__(
+        self, mesh: Mesh, to: int, sources: Sequence[Source], limit_km: float = math.inf
+    ) -> None:
         self.mesh, self.to, self.sources, self.limit_km = mesh, to, sources, limit_km
+        self.most_flows = len(mesh.span_at[to]) - 1
+
+    def limit_for(self, numbers: Iterable[int]) -> float:
+        """The limit on a group that has flows from these sources."""
+        return min([self.limit_km, *[self.sources[number].limit_km for number in numbers]])
 
     def km(self, layout: Layout) -> float:
         tree = {pair for member in layout for pair in pairwise(member.branch.nodes)}
@@ -121,7 +126,7 @@ class Router:
 
     def allows(self, layout: Layout) -> bool:
         """Whether a group that was routed elsewhere keeps the limit and the risks."""
-        limit_km = self._limit_of(member.source for member in layout)
+        limit_km = self.limit_for(member.source for member in layout)
         return all(
             max(one.primary.km, one.branch.km) <= limit_km + SLACK_KM
             and not shadow(self.sources[one.source], one.primary.spans)
@@ -142,9 +147,10 @@ class Router:
         keep_primary, keep_branch = chance.choice((0.3, 0.7, 1)), chance.choice((0, 0.5, 1))
         primaries = {i: m.primary for i, m in enumerate(kept) if chance.random() < keep_primary}
         branches = {i: m.branch for i, m in enumerate(kept) if chance.random() < keep_branch}
-        limit_km = self._limit_of(numbers)
-        if kept and longest_km([tuple(kept)]) > limit_km + SLACK_KM:
-            primaries, branches = {}, {}
+        limit_km = self.limit_for(numbers)
+        if added:
+            primaries = {i: leg for i, leg in primaries.items() if leg.km <= limit_km + SLACK_KM}
+            branches = {i: leg for i, leg in branches.items() if leg.km <= limit_km + SLACK_KM}
         missing = [
             (legs, i)
             for legs in (primaries, branches)
@@ -168,9 +174,6 @@ class Router:
                 return None
             legs[i] = self.mesh.leg(path)
         return tuple(sorted(Member(n, primaries[i], branches[i]) for i, n in enumerate(numbers)))
-
-    def _limit_of(self, numbers: Iterable[int]) -> float:
-        return min([self.limit_km, *(self.sources[number].limit_km for number in numbers)])
 
     def _join(
         self,

@@ -35,6 +35,7 @@ MOVED = {
     "planning.cpp.bundle_table": "planning.cpp.insertion_guesses",
     "planning.cpp.cover": "planning.covering",
     "planning.cpp.master": "planning.covering",
+    "planning.diversity.pricing": "planning.hybrid.bound",
     "planning.joint": "planning.cpp",
     "planning.joint.annealing": "planning.cpp.annealing",
     "planning.joint.columns": "planning.cpp.columns",

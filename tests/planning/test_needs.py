@@ -28,6 +28,8 @@ def plan_of(monkeypatch):
     """`make_plan` without the worker processes. Every other search here ends by itself."""
     monkeypatch.setattr(builder, "search_jointly", lambda *_: None)
     monkeypatch.setattr("codedpath.planning.cpp.regroup._IDLE_STEPS", 25)
+    monkeypatch.setattr("codedpath.planning.hybrid.program._IDLE_DIVES", 0.2)
+    monkeypatch.setattr("codedpath.planning.cpp.parallel_annealing.WALKERS", 64)
     monkeypatch.setattr("codedpath.planning.diversity.search._MOST_PASSES", 1)
     monkeypatch.setattr("codedpath.planning.diversity.destination._IDLE_ROUNDS", 1)
 
@@ -100,7 +102,7 @@ def test_each_connection_keeps_its_class_and_its_limit_wherever_a_scheme_can(
     ]
     options = {
         "risks": random_risks(draw, network) if seed % 2 else (),
-        "with_schemes": ["p-cycle", "diversity"],
+        "with_schemes": ["p-cycle", "diversity", "hybrid"],
     }
     fastest = [d.model_copy(update={"max_ms": 1e-3}) for d in demands]
     least = {v.scheme: v.restoration_ms for v in judge_all(plan_of(network, fastest, **options))}
@@ -143,19 +145,22 @@ def test_a_plan_fits_capacities_that_other_primaries_are_known_to_fit(seed, plan
     taken = span_units(other, scheme_named("one-plus-one"))
     network = with_capacities(network, {span.key: sum(units) for span, units in taken.items()})
     assert judge(plan_of(network, demands), scheme_named("cpp")).short
-    plan = plan_of(network, demands, fit=True)
+    coded = ("diversity", "hybrid") if seed < 4 else ()
+    plan = plan_of(network, demands, fit=True, with_schemes=coded)
     assert_figures_are_true(plan)
-    for name in ("cpp", *SHARED):
+    for name in ("cpp", *coded, *SHARED):
         assert judge(plan, scheme_named(name)).short == {}, name
 
 
 def test_each_scheme_takes_a_longer_way_to_fit(plan_of):
     network = network_of("AB1 AC1 CB1 AD2 DB2 AE3 EB3")
-    options = {"fit": True, "with_schemes": ["p-cycle", "diversity"]}
+    options = {"fit": True, "with_schemes": ["p-cycle", "diversity", "hybrid"]}
     plan = plan_of(with_capacities(network, {("A", "C"): 0}), demands_of("AB"), **options)
     assert plan.connections[0].primary == ("A", "B")
     spare = {v.scheme: v.spare for v in judge_all(plan) if v.meets_needs}
-    assert spare == dict.fromkeys(("cpp", "diversity", "one-plus-one", *SHARED), 4) | {"p-cycle": 5}
+    assert spare == dict.fromkeys(("cpp", "diversity", "hybrid", "one-plus-one", *SHARED), 4) | {
+        "p-cycle": 5
+    }
     assert judge(plan, scheme_named("ti-lfa")).short == {("A", "C"): 1}
     plan = plan_of(with_capacities(network, {("A", "B"): 0}), demands_of("AB"), **options)
     assert (plan.connections[0].primary, plan.spare.cpp) == (("A", "C", "B"), 5)
@@ -165,7 +170,10 @@ def test_each_scheme_takes_a_longer_way_to_fit(plan_of):
 def test_extending_moves_nothing_and_trees_only_grow(seed, plan_of):
     draw = random.Random(seed)
     network = random_network(draw, 7, 13)
-    options = {"rule": ("strict", "extended")[seed % 2], "with_schemes": ["diversity", "p-cycle"]}
+    options = {
+        "rule": ("strict", "extended")[seed % 2],
+        "with_schemes": ["diversity", "p-cycle", "hybrid"],
+    }
     risks = random_risks(draw, network) if seed > 3 else ()
     plan = plan_of(network, random_demands(draw, network, 2), risks=risks, **options)
     for _ in range(2):
@@ -175,6 +183,8 @@ def test_extending_moves_nothing_and_trees_only_grow(seed, plan_of):
         assert [(c.id, c.primary) for c in kept] == [(c.id, c.primary) for c in earlier.connections]
         assert len(plan.connections) == len(kept) + sum(demand.units for demand in added)
         assert set(earlier.diversity) <= set(plan.diversity) and plan.p_cycles
+        assert set(earlier.hybrid.groups) <= set(plan.hybrid.groups)
+        assert set(earlier.hybrid.diversity) <= set(plan.hybrid.diversity)
         assert (plan.rule, plan.risks) == (earlier.rule, earlier.risks)
         grown = {each.group: each.spans for each in growth(earlier, plan)}
         for index, group in enumerate(earlier.groups):

@@ -112,7 +112,7 @@ def test_diversity_finds_the_optimum_and_its_bound_is_below(seed):
     limit_ms = max(map(plan.network.delay_ms, itertools.chain(*paths))) if limit else float("inf")
     assert plan.spare.diversity == pytest.approx(least_diversity_spare(plan, limit_ms))
     assert plan.spare.diversity == pytest.approx(needed_spare(plan, "diversity"))
-    assert 0.5 * plan.spare.diversity < plan.spare.diversity_lower_bound <= plan.spare.diversity
+    assert 0.85 * plan.spare.diversity < plan.spare.diversity_lower_bound <= plan.spare.diversity
     if limit:
         assert least_diversity_spare(plan, limit_ms - 1e-3) == float("inf")
 
