@@ -6,9 +6,12 @@ chances of being down, as far as pairs: single and double cuts are exact, and tr
 to harm what their pairs would. The milliseconds that a recovery takes are not counted.
 """
 
+import math
+import random
 from collections import Counter
 from collections.abc import Collection
-from itertools import combinations, pairwise
+from itertools import accumulate, combinations, pairwise
+from statistics import fmean, stdev
 from typing import Protocol
 
 from codedpath.planning.failure_model import MINUTES_A_YEAR, FailureModel
@@ -92,13 +95,7 @@ def downtime_minutes(
     >>> cpp[0] < none[0]
     True
     """
-    model = model or FailureModel()
-    share = {span.key: model.down_share(span.km) for span in plan.network.spans}
-    if max(sum(share[s] for s in spans_of(c.primary)) for c in plan.connections) > MOST_SPANS_DOWN:
-        raise InputError(
-            "At these rates three cuts at once are common, and the model stops at two. Lower "
-            "--cuts-per-km-year or --repair-hours."
-        )
+    share = _down_shares(plan, model or FailureModel())
     outages = Outages(plan, scheme)
     chance = dict.fromkeys(plan.connection_by_id, 0.0)
     alone = {span: outages.lost(frozenset([span])) for span in share}
@@ -111,3 +108,34 @@ def downtime_minutes(
             beyond_singles = (number in lost) - (number in alone[one]) - (number in alone[two])
             chance[number] += beyond_singles * share[one] * share[two]
     return {number: MINUTES_A_YEAR * value for number, value in chance.items()}
+
+
+def estimate_mean_minutes(
+    plan: Plan, scheme: Recovering, model: FailureModel, sample: int
+) -> tuple[float, float]:
+    """The mean of `downtime_minutes`, and half the width of its 95% interval.
+
+    Every single cut is counted, and a sample of the double cuts, each drawn as often as it happens.
+    """
+    share, outages, draw = _down_shares(plan, model), Outages(plan, scheme), random.Random(0)
+    alone = {span: len(outages.lost(frozenset([span]))) for span in share}
+    spans, weights = list(share), list(accumulate(share.values()))
+    beyond_singles = []
+    for _ in range(sample):
+        one, two = draw.choices(spans, cum_weights=weights, k=2)
+        lost = len(outages.lost(frozenset((one, two))))
+        beyond_singles.append(0 if one == two else lost - alone[one] - alone[two])
+    singles, pairs = sum(share[span] * alone[span] for span in share), weights[-1] ** 2 / 2
+    minutes = MINUTES_A_YEAR / len(plan.connections)
+    error = stdev(beyond_singles) / math.sqrt(sample)
+    return minutes * (singles + pairs * fmean(beyond_singles)), minutes * pairs * 1.96 * error
+
+
+def _down_shares(plan: Plan, model: FailureModel) -> dict[Ends, float]:
+    share = {span.key: model.down_share(span.km) for span in plan.network.spans}
+    if max(sum(share[s] for s in spans_of(c.primary)) for c in plan.connections) > MOST_SPANS_DOWN:
+        raise InputError(
+            "At these rates three cuts at once are common, and the model stops at two. Lower "
+            "--cuts-per-km-year or --repair-hours."
+        )
+    return share

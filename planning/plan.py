@@ -135,6 +135,8 @@ class RestorationGoal(Record):
     """For every connection, at a cut anywhere on any span. A connection may have a lower one."""
     round_ms: float = Field(default=0.5, gt=0)
     x_ms: float = Field(default=1.0, ge=0)
+    rule_ms: float = Field(default=0.0, ge=0)
+    compute_ms: float = Field(default=0.0, ge=0)
     controller_at: str | None = None
     control_delay: bool = True
 

@@ -32,7 +32,8 @@ FAULTS = """--scheme none; --cut B1 B2; --also-cut B1 B2; --then-cut B1 B2; --fl
 INPUT = "--unit 5; --encoding utf-16; --decimal ,; --length miles; --coordinates plane"
 PLANNING = f"""{INPUT}; --demands gravity:4; --method paper; --rule extended; --max-path-km 1
 --max-decode-ms 0.01; --max-backup-ms 0.01; --with diversity; --risks nodes; --time-limit 0
---partition-size 3; --write-lp out/cover.lp; --max-restoration-ms 900; --fit; --x-ms 7"""
+--partition-size 3; --write-lp out/cover.lp; --max-restoration-ms least; --fit; --extend plan.json
+--x-ms 7; --rule-ms 1; --compute-ms 1; --round-ms 3; --controller-at Paris; --no-control-delay"""
 MODEL = "--detect-ms 3; --transparent; --d-sd protection"
 MANY = f"""{SETTINGS}; --schemes none; --spans A1-A2; --trials 2; --size 900; --simulate
 --vary size=64,99

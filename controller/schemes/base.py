@@ -263,12 +263,13 @@ class Scheme:
     def worst_restoration_ms(self, plan: Plan, goal: RestorationGoal) -> dict[int, float]:
         """By connection that survives every single cut: the latest that either flow is restored.
 
-        It is the worst of `predict_gap_ms` over all places of a cut, in a form that is quick.
+        It is the worst of `predict_gap_ms` over all places of a cut, in a form that is quick. Where
+        rules wait in a switch's queue, it is an estimate on the safe side.
         """
         if self.backup_timing is None:
             return {}
-        routes, timing = self.routes_for(plan), self.backup_timing(plan.network, goal)
-        worst_ms = cache(timing.worst_ms)
+        routes = self.routes_for(plan)
+        worst_ms = cache(self.backup_timing(routes.plan, goal).worst_ms)
         return {
             number: worst_ms(routes.plan.connection_by_id[number].primary, backup)
             for number, backup in routes.backups.items()

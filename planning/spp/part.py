@@ -47,7 +47,7 @@ class SppPart(PlanPart):
         capacity, found = Capacity(plan), {}
         for done, kind in enumerate(kinds):
             share_s = (deadline - time.monotonic()) / (len(kinds) - done)
-            timing = kind(plan.network, plan.restoration or RestorationGoal())
+            timing = kind(plan, plan.restoration or RestorationGoal())
             found[kind.name] = plan_backups(plan, replace(search, time_limit_s=share_s), timing)
             search.progress(
                 f"{kind.name}: spare capacity {capacity.spare(found[kind.name].km):.1%}"
@@ -98,7 +98,7 @@ class DedicatedPart(PlanPart):
             paths = (safe.shortest(c, c.primary) for c in plan.connections if c.spp_backup)
             km = sum(plan.network.km(path or ()) for path in paths)
             return plan.with_parts({"one_plus_one": Capacity(plan).spare(km)})
-        timing = BackupTiming(plan.network, plan.restoration or RestorationGoal())
+        timing = BackupTiming(plan, plan.restoration or RestorationGoal())
         routes, km, _ = plan_backups(plan, search, timing, shared=False)
         backups = (plan.backups or {}) | {self.name: routes}
         return plan.with_parts({"one_plus_one": Capacity(plan).spare(km)}, backups=backups)

@@ -92,7 +92,9 @@ def _assumed(plan: Plan) -> str:
     controller = (
         f"the controller at {goal.controller_at}" if goal.control_delay else "no control delay"
     )
-    return f", with X = {goal.x_ms:g} ms, rounds of {goal.round_ms:g} ms and {controller}"
+    queues = f"{goal.rule_ms:g} ms a rule, {goal.compute_ms:g} ms to compute a backup, "
+    times = f"X = {goal.x_ms:g} ms, {queues if goal.rule_ms or goal.compute_ms else ''}"
+    return f", with {times}rounds of {goal.round_ms:g} ms and {controller}"
 
 
 def _try_fit(verdicts: Sequence[Verdict]) -> str:

@@ -7,8 +7,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from codedpath.controller.schemes import Scheme, scheme_named, scheme_names
+from codedpath.controller.schemes import Outage, Scheme, scheme_named, scheme_names
 from codedpath.planning.plan import Connection, Plan, RestorationGoal
+from codedpath.planning.survival import FlowKey
+from codedpath.scripts.measure.deployment import deploy
+from codedpath.scripts.measure.settings import LabSettings
 from codedpath.topo.network import Ends, Span
 
 _SLACK_MS = 1e-6
@@ -49,7 +52,11 @@ def has_needs(plan: Plan) -> bool:
 
 def judge(plan: Plan, scheme: Scheme) -> Verdict:
     """Restoration assumes the settings that the plan records, or else a lab's defaults."""
-    times_ms = scheme.worst_restoration_ms(plan, plan.restoration or RestorationGoal())
+    goal = plan.restoration or RestorationGoal()
+    if scheme.uses_controller and (goal.rule_ms or goal.compute_ms):
+        times_ms = predicted_restoration_ms(plan, scheme, goal)
+    else:
+        times_ms = scheme.worst_restoration_ms(plan, goal)
     times_ms = {number: ms for number, ms in times_ms.items() if math.isfinite(ms)}
     limits = {connection.id: _limit_ms(plan, connection) for connection in plan.connections}
     late = {n: ms for n, ms in limits.items() if times_ms.get(n, math.inf) > ms + _SLACK_MS}
@@ -61,6 +68,44 @@ def judge(plan: Plan, scheme: Scheme) -> Verdict:
         if span.capacity is not None and sum(units) > span.capacity
     }
     return Verdict(scheme.name, scheme.spare(plan), times_ms, late, lossy, short)
+
+
+def predicted_restoration_ms(plan: Plan, scheme: Scheme, goal: RestorationGoal) -> dict[int, float]:
+    """By connection, the worst of the scheme's own predictions. It is slow, but follows queues.
+
+    As a cut moves along a span, restoration rises or falls as fast as light travels, and turns at
+    most once. So its values at the two ends say where the worst place is.
+    """
+    program = deploy(plan, scheme, LabSettings(**goal.model_dump(exclude={"max_ms"}))).program
+    routes, times_ms = scheme.routes_for(plan), dict.fromkeys(plan.connection_by_id, 0.0)
+
+    def restoration_ms(span: Span, place: float, flow: FlowKey) -> float:
+        (a, b), connection = span.ends, plan.connection_by_id[flow[0]]
+        source = next(end for end in connection.ends if end != flow[1])
+        outage = Outage(
+            plan,
+            program,
+            connection,
+            routes.primaries[connection.id, source],
+            span.ends,
+            detection_ms=0,
+            round_ms=goal.round_ms,
+            hitless=False,
+            last_light_ms={(a, b): (1 - place) * span.delay_ms, (b, a): place * span.delay_ms},
+        )
+        gap_ms = scheme.predict_gap_ms(outage)
+        return math.inf if gap_ms is None else gap_ms + outage.tail_ms
+
+    for span in plan.network.spans:
+        flows = sorted(routes.flows_across(frozenset([span.key])))
+        near, far = ([restoration_ms(span, place, flow) for flow in flows] for place in (0, 1))
+        for flow, near_ms, far_ms in zip(flows, near, far, strict=True):
+            worst_ms = max(near_ms, far_ms)
+            if abs(far_ms - near_ms) < span.delay_ms:
+                place = round(0.5 + (far_ms - near_ms) / (2 * span.delay_ms), 9)
+                worst_ms = max(worst_ms, restoration_ms(span, place, flow))
+            times_ms[flow[0]] = max(times_ms[flow[0]], worst_ms)
+    return {number: ms for number, ms in times_ms.items() if math.isfinite(ms)}
 
 
 def span_units(plan: Plan, scheme: Scheme) -> dict[Span, tuple[int, int]]:

@@ -53,13 +53,14 @@ def plan_map(plan: Plan, scheme: Scheme) -> Figure:
     most = max(map(sum, units.values())) or 1
     for span, (working, spare) in units.items():
         is_over = span.capacity is not None and working + spare > span.capacity
-        for count, colour in ((working + spare, VERMILION if is_over else SKY), (working, GREY)):
+        colours = (VERMILION, VERMILION) if is_over else (SKY, GREY)
+        for count, colour in zip((working + spare, working), colours, strict=True):
             _lines(axes, places, [span.ends], color=colour, linewidth=9 * count / most)
     _draw_network(axes, plan, places, labels)
     name = printable(f"{plan.network.name} under {scheme.name}", 70)
     axes.set_title(f"{name}: working + spare units")
     key = [Line2D([], [], color=colour, linewidth=4) for colour in (GREY, SKY, VERMILION)]
-    words = ["working", "spare", "spare, on a span that is too small"]
+    words = ["working", "spare", "more than the span can carry"]
     above.legend(key, words, loc="outside lower center", ncols=3)
     if groups:
         _draw_groups(below, plan, places, groups)

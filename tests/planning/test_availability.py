@@ -6,11 +6,13 @@ from functools import cache
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from codedpath.controller.schemes import scheme_named, scheme_names
-from codedpath.planning.availability import Outages, downtime_minutes
+from codedpath.planning.availability import Outages, downtime_minutes, estimate_mean_minutes
 from codedpath.planning.failure_model import HOURS_A_YEAR, MINUTES_A_YEAR, FailureModel
 from codedpath.planning.planfile import load_plan
+from codedpath.scripts.cli import availability as command
 from codedpath.topo.errors import InputError
 from tests.planning.small import PLANS, demands_of, network_of
 from tests.planning.test_rivals import dedicated
@@ -104,3 +106,19 @@ def test_the_command_labels_its_figures_and_follows_its_options():
     assert lines.splitlines()[-1].split()[::2] == ["54", f"{minutes[54]:.1f}"]
     refused = run("cost239-strict.json", "--scheme", "p-cycle")
     assert refused.returncode == 2 and "--with p-cycle" in refused.stderr
+
+
+@pytest.mark.parametrize("name", ["cpp", "spp1", "none"])
+def test_a_sample_of_double_cuts_gives_the_mean_within_its_interval(name):
+    exact = np.mean(list(downtime_minutes(PLAN, scheme_named(name)).values()))
+    mean, within = estimate_mean_minutes(PLAN, scheme_named(name), FailureModel(), 1000)
+    assert abs(mean - exact) < 1.5 * within < 0.2 * exact
+
+
+def test_a_large_network_is_sampled_unless_the_user_asks_for_all(monkeypatch):
+    monkeypatch.setattr(command, "MOST_SPANS", 25)
+    words = [str(PLANS / "cost239-all.json"), "--scheme", "one-plus-one"]
+    sampled, exact = (
+        CliRunner().invoke(command.app, words + more).stdout for more in ([], ["--exact"])
+    )
+    assert "Estimated from 2,000" in sampled and "Worst" in exact and "Estimated" not in exact

@@ -8,13 +8,14 @@ import re
 import networkx as nx
 import pytest
 
-from codedpath.controller.schemes import scheme_named
+from codedpath.controller.schemes import scheme_named, scheme_names
 from codedpath.planning import builder
 from codedpath.planning.extension import growth
 from codedpath.planning.plan import RestorationGoal
 from codedpath.planning.planfile import load_plan, save_plan
 from codedpath.planning.planner import make_plan
-from codedpath.scripts.measure.verdict import judge, judge_all, span_units
+from codedpath.scripts.measure.verdict import judge, judge_all, predicted_restoration_ms, span_units
+from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.errors import InputError
 from codedpath.topo.network import Demand, Network, spans_of
 from tests.planning.small import PLANS, demands_of, network_of, random_network, random_risks
@@ -192,6 +193,41 @@ def test_extending_moves_nothing_and_trees_only_grow(seed, plan_of):
             assert set(plan.groups[index].tree) == {*group.tree, *grown.get(index, ())}
         assert_figures_are_true(plan)
     assert plan.spare.cpp < plan.spare.one_plus_one
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_quick_worst_case_is_that_of_the_predictions(seed, plan_of):
+    draw = random.Random(seed)
+    network = random_network(draw, 7, 11)
+    settings = {"x_ms": draw.uniform(0, 3), "round_ms": 1, "control_delay": seed != 1}
+    queues = {"compute_ms": draw.uniform(0, 1), "rule_ms": draw.uniform(0, 1)} if seed > 1 else {}
+    demands = random_demands(draw, network, 8)
+    options = {"max_restoration_ms": 30, "with_schemes": ["p-cycle", "diversity"]}
+    plan = plan_of(network, demands, **options, **settings, **queues)
+    for scheme in map(scheme_named, scheme_names(plan)):
+        quick = scheme.worst_restoration_ms(plan, plan.restoration)
+        predicted = predicted_restoration_ms(plan, scheme, plan.restoration)
+        if queues and scheme.uses_controller:
+            assert all(predicted[number] <= ms + 1e-6 for number, ms in quick.items())
+            assert judge(plan, scheme).restoration_ms == predicted != pytest.approx(quick)
+        else:
+            assert quick == pytest.approx(predicted), scheme.name
+
+
+def test_the_simulator_comes_close_to_the_worst_case_and_keeps_it(plan_of):
+    network = network_of("AB400 BC300 CD500 DA600 AC900 BD700")
+    options = {"max_restoration_ms": "least", "with_schemes": ["p-cycle", "diversity"]}
+    plan = plan_of(network, demands_of("AC"), **options)
+    assert plan.connections[0].primary == ("A", "B", "C")
+    for verdict in judge_all(plan):
+        results = (
+            Simulator(plan, verdict.scheme).measure(span, cut_at=place, rate_pps=5000)
+            for span in spans_of("ABC")
+            for place in (0, 0.5, 1)
+        )
+        worst_ms = max(flow.restoration_ms for result in results for flow in result.affected)
+        # A restoration includes the wait for a probe, and only up to a whole round.
+        assert -0.7 < worst_ms - verdict.worst_ms < 0.21, verdict.scheme
 
 
 def test_p_cycles_pay_for_a_limit(plan_of):
