@@ -20,7 +20,6 @@ CURE = (
     "(in a container, on its host). Ubuntu's cloud kernels keep some in linux-modules-extra."
 )
 
-_CLONE_NEWNET = 0x40000000
 _TRIAL_DELAY_NS = 5_000_000
 TRIAL_FRAME = b"\x02" * 12 + b"\x88\xb6" + bytes(50)
 
@@ -59,7 +58,7 @@ def scratch_network() -> Iterator[int]:
     """Put this thread in a new network namespace, which goes afterwards. Yields the thread's id."""
     thread = threading.get_native_id()
     with sockets.network_of(thread):  # for the way back
-        checked(libc.unshare(_CLONE_NEWNET))
+        checked(libc.unshare(sockets.CLONE_NEWNET))
         yield thread
 
 

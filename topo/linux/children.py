@@ -1,7 +1,6 @@
 """A lab's child processes. Each dies with its parent, and logs to a file of its own."""
 
 import contextlib
-import ctypes
 import os
 import resource
 import signal
@@ -15,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from codedpath.topo.errors import JobError
+from codedpath.topo.linux.libc import libc
 from codedpath.topo.linux.rpc import Remote, exit_message
 from codedpath.topo.linux.sockets import network_of
 
 _PR_SET_PDEATHSIG = 1
-_libc = ctypes.CDLL(None)
 
 MAX_OPEN_FILES = 16_384
 """What Mininet itself asks for."""
@@ -65,7 +64,7 @@ class Child:
                 stdin=theirs.fileno(),
                 stdout=output,
                 stderr=output,
-                preexec_fn=lambda: _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL),
+                preexec_fn=lambda: libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL),
             )
         self.pid = self._process.pid
 

@@ -12,12 +12,12 @@ from contextlib import AbstractContextManager, contextmanager
 from codedpath.topo.linux.libc import checked, libc
 from codedpath.topo.linux.pidfd import copy_descriptor, open_process
 
+CLONE_NEWNET = 0x40000000
 ETH_P_ALL = 3
 SOL_PACKET = 263
 RECEIVE_BUFFER_BYTES = 16 << 20
 TIMESPEC = struct.Struct("qq")
 
-_CLONE_NEWNET = 0x40000000
 _BPF_LOAD, _BPF_IF_AT_LEAST, _BPF_IF_ABOVE, _BPF_KEEP_BYTES = 0x20, 0x35, 0x25, 0x06
 _BPF_PACKET_TYPE, _BPF_INTERFACE = 0xFFFF_F004, 0xFFFF_F008
 _SO_ATTACH_FILTER = 26
@@ -39,11 +39,11 @@ def network_of(pid: int) -> AbstractContextManager[None]:
 def network_at(path: str) -> Iterator[None]:
     """The same, for the namespace that a file stands for."""
     with open("/proc/thread-self/ns/net") as home, open(path) as away:
-        checked(libc.setns(away.fileno(), _CLONE_NEWNET))
+        checked(libc.setns(away.fileno(), CLONE_NEWNET))
         try:
             yield
         finally:
-            checked(libc.setns(home.fileno(), _CLONE_NEWNET))
+            checked(libc.setns(home.fileno(), CLONE_NEWNET))
 
 
 def enlarge(sock: socket.socket) -> None:

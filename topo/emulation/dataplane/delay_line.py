@@ -21,7 +21,6 @@ from typing import Final
 from codedpath.topo.emulation.dataplane.load import Load, SpanCounters
 from codedpath.topo.emulation.dataplane.shaper import DROPPED, SpanLimit, SpanShaper
 from codedpath.topo.emulation.dataplane.tally import Tally
-from codedpath.topo.emulation.ports import fibre_interface
 from codedpath.topo.linux import sockets
 from codedpath.topo.linux.barrier import memory_barrier
 from codedpath.topo.linux.rpc import answer, worker_connection
@@ -104,14 +103,13 @@ class DelayLine:
         self._ring = mmap.mmap(self._socket.fileno(), _BLOCK_BYTES * _BLOCKS)
 
     def join(self, switch_ports: Sequence[Sequence[str]]) -> None:
-        """Name the two interfaces of each span, if they are not the fibres' own."""
+        """Name the two interfaces of each span. Call it before `set_delays`."""
         self._interfaces = switch_ports
 
     def set_delays(self, delays_ns: Sequence[int]) -> None:
         """Give each span, by index, its one-way delay."""
         for span, delay_ns in enumerate(delays_ns):
-            names = [fibre_interface(span, side) for side in (0, 1)]
-            names = list(self._interfaces[span]) if self._interfaces else names
+            names = self._interfaces[span]
             for side in (0, 1):
                 if (span, side) not in self._directions:
                     out = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
