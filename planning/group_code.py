@@ -8,7 +8,7 @@ or received, and demands that exactly the peer's block is left.
 from collections.abc import Collection, Iterable
 
 from codedpath.planning.plan import Group, Plan
-from codedpath.topo.network import Ends, span_key, spans_of
+from codedpath.topo.network import Ends, neighbours_on, span_key, spans_of
 
 
 class GroupCode:
@@ -80,10 +80,7 @@ class GroupCode:
 
 def pieces_of(spans: Iterable[Ends]) -> dict[str, str]:
     """For each node on the spans, one node that stands for its connected piece."""
-    neighbours: dict[str, list[str]] = {}
-    for a, b in spans:
-        neighbours.setdefault(a, []).append(b)
-        neighbours.setdefault(b, []).append(a)
+    neighbours = neighbours_on(spans)
     piece: dict[str, str] = {}
     for start in neighbours:
         waiting = [start]

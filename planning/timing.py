@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from codedpath.planning.plan import Group, Plan
 from codedpath.topo.errors import InputError
-from codedpath.topo.network import Network, Route
+from codedpath.topo.network import Network, Route, neighbours_on
 
 
 class TimedNetwork(Network):
@@ -27,10 +27,7 @@ def with_node_time(plan: Plan, node_ms: float) -> Plan:
 
 def tree_paths(group: Group, start: str) -> dict[str, Route]:
     """The path through the group's tree from `start` to each of its nodes."""
-    neighbours: dict[str, list[str]] = {}
-    for a, b in group.tree:
-        neighbours.setdefault(a, []).append(b)
-        neighbours.setdefault(b, []).append(a)
+    neighbours = neighbours_on(group.tree)
     paths: dict[str, Route] = {start: (start,)}
     waiting = [start]
     for node in waiting:

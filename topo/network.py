@@ -1,6 +1,6 @@
 """The network model: nodes, the spans between them, and the demands on them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Literal, Self
@@ -32,6 +32,15 @@ def span_key(a: str, b: str) -> Ends:
 def spans_of(route: Sequence[str]) -> list[Ends]:
     """The keys of the spans that a path crosses, in order."""
     return [span_key(a, b) for a, b in pairwise(route)]
+
+
+def neighbours_on(spans: Iterable[Ends]) -> dict[str, list[str]]:
+    """For each node on these spans, the nodes next to it, in the spans' order."""
+    neighbours: dict[str, list[str]] = {}
+    for a, b in spans:
+        neighbours.setdefault(a, []).append(b)
+        neighbours.setdefault(b, []).append(a)
+    return neighbours
 
 
 class Node(SparseRecord):
@@ -148,7 +157,7 @@ class Network(Record):
         """The ends of the span that a user named, in the user's order."""
         a, b = self.node_named(a), self.node_named(b)
         if span_key(a, b) not in self.span_index:
-            others = [end for s in self.spans if a in s.ends for end in s.ends if end != a]
+            others = neighbours_on(self.span_index).get(a, [])
             raise InputError(f"No span joins {a} and {b}. {a} has spans to: {', '.join(others)}.")
         return a, b
 

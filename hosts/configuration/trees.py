@@ -1,11 +1,10 @@
 """A group's tree as its agents see it: ends and branch nodes, joined by one-way links."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
 from codedpath.planning.plan import DiversityGroup, Plan
-from codedpath.topo.network import Ends, Route, spans_of
+from codedpath.topo.network import Ends, Route, neighbours_on, spans_of
 
 
 @dataclass(frozen=True)
@@ -103,10 +102,7 @@ def spans_along(links: list[Route]) -> set[Ends]:
 
 
 def _links(spans: tuple[Ends, ...], ends: set[str]) -> dict[str, list[Route]]:
-    neighbours: dict[str, list[str]] = defaultdict(list)
-    for a, b in spans:
-        neighbours[a].append(b)
-        neighbours[b].append(a)
+    neighbours = neighbours_on(spans)
     # A twig that leads to no end would carry sums that nobody reads.
     while twigs := [n for n, others in neighbours.items() if len(others) == 1 and n not in ends]:
         for other in neighbours.pop(twigs[0]):

@@ -6,7 +6,7 @@ from collections import defaultdict
 from codedpath.scripts.lab.lab import Lab
 from codedpath.scripts.measure.deployment import Deployment
 from codedpath.topo.linux.children import run
-from codedpath.topo.network import Ends
+from codedpath.topo.network import Ends, neighbours_on
 from codedpath.topo.storage import Record
 
 _MATCH = re.compile(r"in_port=(\d+)(?:,dl_vlan=(\d+))?(?:,dl_dst=(\S+))? actions=")
@@ -53,7 +53,7 @@ def flow_table(lab: Lab, node: str) -> list[FlowEntry]:
 def explain(deployment: Deployment, node: str, flows: str, groups: str) -> list[FlowEntry]:
     """Translate the listings of ovs-ofctl."""
     network = deployment.plan.network
-    others = [span.ends[span.ends[0] == node] for span in network.spans if node in span.ends]
+    others = neighbours_on(network.span_index).get(node, [])
     neighbours = {str(network.numbering.port(node, other)): other for other in others}
     neighbours[str(network.numbering.agent_host(node).port)] = "host"
     buckets = {
