@@ -165,8 +165,10 @@ def print_times(rows: Sequence[Prediction], equipment: Equipment, *, each: bool)
         (*names, *("-" if row.get(name) is None else f"{row[name]:.2f}" for name in _TIMES))
         for names, row in lines
     ]
-    print_table(table if each else [row[4:] for row in table], left=range(4 * each))
-    if not each:
+    if each:
+        print_table(table, left=range(4))
+    else:
+        print_table([row[4:] for row in table], left=())
         say("Each is the worst over all connections and cuts. --cut or --connection lists them.")
 
 

@@ -74,4 +74,5 @@ def _cells(agent: AgentStatus, marks: list[str]) -> list[str]:
 def _describe(span: SpanStatus) -> str:
     if span.one_way:
         return f"{span.one_way[0]} to {span.one_way[1]} (one way)"
-    return "-".join(span.ends) + " (silent)" * span.silent
+    name = "-".join(span.ends)
+    return f"{name} (silent)" if span.silent else name

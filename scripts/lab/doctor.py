@@ -81,9 +81,11 @@ def examine(slow: float) -> Iterator[Finding]:
         failed = []
         for check in checks:
             finding = Finding(check.title, "not tried", obstacle) if obstacle else _try(check)
-            failed += [check.title] * (finding.state == "failed")
+            if finding.state == "failed":
+                failed.append(check.title)
             yield finding
-        obstacle = f"needs {' and '.join(failed)}" if failed else obstacle
+        if failed:
+            obstacle = f"needs {' and '.join(failed)}"
 
 
 def _tun_cure() -> str:

@@ -35,18 +35,10 @@ def flow_table(lab: Lab, node: str) -> list[FlowEntry]:
     """Read a node's switch. Open vSwitch brings packet counts up to date about twice a second."""
     node = lab.plan.network.node_named(node)
     switch = lab.plan.network.numbering.switch_name(node)
-    flows, groups = (
-        run(
-            [
-                "ovs-ofctl",
-                "-OOpenFlow13",
-                "--no-names",
-                what,
-                f"unix:{lab.home.folder / switch}.mgmt",
-            ]
-        )
-        for what in ("dump-flows", "dump-groups")
-    )
+    ofctl = ["ovs-ofctl", "-OOpenFlow13", "--no-names"]
+    address = f"unix:{lab.home.folder / switch}.mgmt"
+    flows = run([*ofctl, "dump-flows", address])
+    groups = run([*ofctl, "dump-groups", address])
     return explain(lab.deployment, node, flows, groups)
 
 

@@ -121,7 +121,10 @@ class Prompt(CLI):  # type: ignore[misc]
         node, _, action = line.strip().rpartition(" ")
         if action not in ("stop", "start"):
             raise InputError("Usage: switch NODE stop|start.")
-        (self.do_fail if action == "stop" else self.do_restore)(node)
+        if action == "stop":
+            self.do_fail(node)
+        else:
+            self.do_restore(node)
 
     def do_py(self, line: str) -> None:
         """Evaluate a Python expression. Node names, `net` and `lab` may be used."""

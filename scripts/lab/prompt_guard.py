@@ -15,19 +15,20 @@ _SETS_DOWN = re.compile(r"\b(?:ifconfig|ip)\b.*\bdown\b")
 def check_command(line: str, devices: Collection[str], host_ends: Collection[str]) -> None:
     """`devices` are the lab's switches and interfaces, and `host_ends` those of hosts' links."""
     for command in re.split(r"[;|&]", line):
-        words = set(re.findall(r"[\w.+-]+", command))
         removal = _REMOVES.search(command)
-        if removal and not set(re.findall(r"[\w.+-]+", command[removal.end() :])).isdisjoint(
-            devices
-        ):
+        if removal and _names_any(command[removal.end() :], devices):
             raise InputError(f"A lab's switches and links cannot be removed. {CUT_ADVICE}")
         if _BLOCKS.search(command):
             raise InputError(
                 "A port that drops frames would look whole in `links` and `status`. "
                 "Use `cut A B --silent`, with --one-way for one direction."
             )
-        if _SETS_DOWN.search(command) and not words.isdisjoint(host_ends):
+        if _SETS_DOWN.search(command) and _names_any(command, host_ends):
             raise host_link_refusal()
+
+
+def _names_any(text: str, names: Collection[str]) -> bool:
+    return any(word in names for word in re.findall(r"[\w.+-]+", text))
 
 
 def host_link_refusal() -> InputError:

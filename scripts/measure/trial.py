@@ -214,7 +214,7 @@ def _observe(
     if course.open_ended:
         longer = 2 + open_cut.LIMIT_S / trial.duration_s
         streams = [
-            replace(each, count=math.ceil(longer * (each.count + 1)) * bool(each.interval_ns))
+            replace(each, count=math.ceil(longer * (each.count + 1)) if each.interval_ns else 0)
             for each in streams
         ]
 
@@ -223,9 +223,9 @@ def _observe(
     )
     before, round_ns = backend.snapshot(), clock_ns(settings.round_ms)
     notice_ns = _NOTICE_NS + _NOTICE_PER_PACKET_NS * sum(len(each.gaps) for each in streams)
-    ready_ns = max(
-        clock_ns(ready_ms(deployment.wiring.settings)), notice_ns * (not backend.simulated)
-    )
+    ready_ns = clock_ns(ready_ms(deployment.wiring.settings))
+    if not backend.simulated:
+        ready_ns = max(ready_ns, notice_ns)
     start_ns = math.ceil((backend.now_ns() + ready_ns) / round_ns) * round_ns
     zero_ns = start_ns + clock_ns(cut_ms)
     booked = [(zero_ns + clock_ns(ms), change) for ms, change in schedule]

@@ -286,8 +286,10 @@ class Simulator:
             self.lose(*change.loss)
         if change.jitter_ms is not None:
             self.jitter(change.jitter_ms)
-        if change.controller is not None:
-            (self.fabric.start_controller if change.controller else self.fabric.stop_controller)()
+        if change.controller:
+            self.fabric.start_controller()
+        elif change.controller is not None:
+            self.fabric.stop_controller()
         return Stamp(self.now_ns(), max(carriers_ns, default=None))
 
     def book(self, changes: Sequence[tuple[int, NetworkChange]]) -> None:

@@ -72,7 +72,8 @@ class SimulatedSpans(ABC):
             if (due_ns := strand.shaper.admit(due_ns, frame, protection)) == DROPPED:
                 strand.dropped += 1
                 return
-            strand.protection_bytes += protection * len(frame)
+            if protection:
+                strand.protection_bytes += len(frame)
         strand.frames += 1
         strand.carried_bytes += len(frame)
         if not strand.whole or (strand.loss and self._rng.random() < strand.loss):
@@ -113,11 +114,14 @@ class SimulatedSpans(ABC):
             self._notice_later(there, at_a_ns, False)
 
     def repair(self, a: int, b: int) -> None:
-        broken = [each for each in (self.strands[a, b], self.strands[b, a]) if not each.whole]
+        both = self.strands[a, b], self.strands[b, a]
+        broken = [each for each in both if not each.whole]
+        if not broken:
+            return
         for strand in broken:
             strand.whole = True
             strand.changes += 1
-        for strand in (self.strands[a, b], self.strands[b, a]) if broken else ():
+        for strand in both:
             handshake_ns = ns(self._bfd_ms) + 2 * strand.delay_ns if self._bfd_ms else 0
             self._notice_later(strand, handshake_ns, True)
 

@@ -81,8 +81,9 @@ class OpenVSwitch:
         The daemon would try to accept on each of those in every pass of the userspace datapath,
         which takes longer than forwarding a frame.
         """
-        for name in () if self._kernel_datapath else switches:
-            (self._folder / f"{name}.snoop").mkdir()
+        if not self._kernel_datapath:
+            for name in switches:
+                (self._folder / f"{name}.snoop").mkdir()
 
     def tune_sockets(self) -> None:
         """Call once all ports are added. Some containers forbid it, and runs then show the cost."""
@@ -123,7 +124,8 @@ class OpenVSwitch:
             return
         self._caching = wanted
         log.info("Open vSwitch's flow cache is %s", "on" if wanted else "off")
-        self._vsctl("set", "Open_vSwitch", ".", f"other_config:flow-limit={200_000 * wanted}")
+        limit = 200_000 if wanted else 0
+        self._vsctl("set", "Open_vSwitch", ".", f"other_config:flow-limit={limit}")
         for command in ("revalidator/wait", "revalidator/purge"):
             self._appctl(command)
 
