@@ -84,9 +84,9 @@ class Runtime:
             MininetNetwork,  # slow, and only the daemon needs Mininet
         )
 
-        self._fabric = MininetNetwork(self._network, kernel_datapath=kernel)
+        self._mininet = MininetNetwork(self._network, kernel_datapath=kernel)
         self._switches.tune_sockets()
-        fibres_pid, span_ports = self._fabric.fibres_pid, self._fabric.span_ports
+        fibres_pid, span_ports = self._mininet.fibres_pid, self._mininet.span_ports
         self._line: Child | None = None
         if kernel:
             fibres: Netem | DelayLine = Netem(len(span_ports), fibres_pid)
@@ -107,7 +107,7 @@ class Runtime:
         self.prober: Prober = self._probes.remote(self._patience_s)
         for node, index in self._network.node_index.items():
             ends = deployment.wiring.nodes[node].ends
-            self._fabric.add_addresses(index, [pair for end in ends for pair in end.address_pairs])
+            self._mininet.add_addresses(index, [pair for end in ends for pair in end.address_pairs])
         assert deployment.settings.agent_processes
         self._agents = Agents(
             rundir.folder,
@@ -118,7 +118,7 @@ class Runtime:
             self._patience_s,
             self._build,
         )
-        self.prober.open(self._fabric.host_pids)
+        self.prober.open(self._mininet.host_pids)
         self.settle()
         self._scheduling = Scheduling(rundir.older_labs())
         self._scheduling.punctual(os.getpid())
@@ -139,10 +139,10 @@ class Runtime:
         return self._deployment
 
     def places(self) -> Places:
-        fabric = self._fabric
-        firsts = dict(zip(self._network.node_index, fabric.host_pids, strict=True))
-        named = {each.host.name: each.pid for hosts in fabric.hosts.values() for each in hosts}
-        return Places(os.getpid(), fabric.fibres_pid, firsts, named, fabric.ordinary)
+        mininet = self._mininet
+        firsts = dict(zip(self._network.node_index, mininet.host_pids, strict=True))
+        named = {each.host.name: each.pid for hosts in mininet.hosts.values() for each in hosts}
+        return Places(os.getpid(), mininet.fibres_pid, firsts, named, mininet.ordinary)
 
     def facts(self) -> tuple[str, bool]:
         """Open vSwitch's version, and whether the lab runs at real-time priority."""
@@ -174,7 +174,7 @@ class Runtime:
     def settle(self) -> None:
         """Wait until BFD and the controller, where they run, have nothing more to do."""
         if self._bfd_ms:
-            spans = enumerate(self._fabric.span_ports)
+            spans = enumerate(self._mininet.span_ports)
             whole = [name for span, pair in spans if span not in self._spans.dark for name in pair]
             self._switches.await_bfd(whole, self._bfd_ms, self._patience_s)
         if self.controller.running:
@@ -338,7 +338,7 @@ class Runtime:
     def drops(self) -> dict[str, int]:
         """The packets that full queues have dropped so far, by whose queues they were."""
         parts = {name.replace("_", " "): load.drops for name, load in self.snapshot().loads.items()}
-        return parts | {"receiving programs": sum(map(udp_overflows, self._fabric.host_pids))}
+        return parts | {"receiving programs": sum(map(udp_overflows, self._mininet.host_pids))}
 
     def status(self) -> Status:
         deployment = self._deployment
@@ -415,7 +415,7 @@ class Runtime:
     def _connect_controller(self) -> None:
         """Hand the switches, emptied, to a controller that they have not met."""
         self.empty_switches()
-        self._fabric.set_static_arp(self._static_arp)  # so that hosts forget what they had learnt
+        self._mininet.set_static_arp(self._static_arp)  # so that hosts forget what they had learnt
         self.controller.set_cut(self.cut_spans(), 0)
         self._start_controller()
 
@@ -432,12 +432,12 @@ class Runtime:
             self._scheduling.busy(self.controller.app_pid, "hosts")
 
     def _set_hosts(self, *, ordinary: bool) -> None:
-        if ordinary != self._fabric.ordinary:
-            self._fabric.set_ordinary(ordinary)
+        if ordinary != self._mininet.ordinary:
+            self._mininet.set_ordinary(ordinary)
             self._switches.tune_sockets()
         static = self._deployment.traffic == "static-arp"
         if static != self._static_arp:
-            self._fabric.set_static_arp(static)
+            self._mininet.set_static_arp(static)
             self._static_arp = static
 
     def _start(self, title: str, module: str, network_pid: int) -> Child:
@@ -458,6 +458,6 @@ class Runtime:
         self._switches.set_flow_cache(not self._deployment.needs_detection)
         bfd_ms = settings.bfd_ms and round(settings.bfd_ms * settings.factor)
         if bfd_ms != self._bfd_ms:
-            interfaces = [name for pair in self._fabric.span_ports for name in pair]
+            interfaces = [name for pair in self._mininet.span_ports for name in pair]
             self._switches.set_bfd(interfaces, bfd_ms)
             self._bfd_ms = bfd_ms

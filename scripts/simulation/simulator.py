@@ -108,7 +108,7 @@ class Simulator:
         self._serials = count()
         self._deliveries: list[Delivered] = []
         make_other = Core if settings.agent == FAST else AgentFile(settings.agent).core
-        self._stations = [
+        self._agents = [
             SimulatedAgent(
                 self.wiring.nodes[node],
                 self.clock,
@@ -198,8 +198,8 @@ class Simulator:
 
     def jitter(self, most_ms: float, *, reorder: bool = False) -> None:
         """Delay each frame on each span by a further random time."""
-        for strand in self.fabric.strands.values():
-            strand.jitter_ns, strand.reorders = ns(most_ms), reorder
+        for direction in self.fabric.strands.values():
+            direction.jitter_ns, direction.reorders = ns(most_ms), reorder
 
     def stall(self, node: str, ms: float) -> None:
         self.station(node).stall(ns(ms))
@@ -215,18 +215,18 @@ class Simulator:
         self.apply(NetworkChange(restore=self.plan.network.node_named(node)))
 
     def station(self, node: str) -> SimulatedAgent:
-        return self._stations[self._index[self.plan.network.node_named(node)]]
+        return self._agents[self._index[self.plan.network.node_named(node)]]
 
     def counters(self) -> dict[str, int]:
         """All agents' `AgentStats` as one."""
-        return merged([station.counters() for station in self._stations])
+        return merged([agent.counters() for agent in self._agents])
 
     def trace(self, group: int, node: str) -> list[RoundTrace]:
         """The round that `node` picks, as each agent of the group saw it."""
         picked = self.station(node).core.trace(group)
         if picked is None:
             return []
-        traces = (station.core.trace(group, picked.round) for station in self._stations)
+        traces = (agent.core.trace(group, picked.round) for agent in self._agents)
         return [trace for trace in traces if trace]
 
     # The rest of `Backend`, which says what each of these does.
@@ -304,7 +304,7 @@ class Simulator:
         return self._damage
 
     def snapshot(self) -> Snapshot:
-        agents = dict(zip(self._index, self._stations, strict=True))
+        agents = dict(zip(self._index, self._agents, strict=True))
         return Snapshot(
             counters={node: agent.counters() for node, agent in agents.items()},
             traffic=self.traffic(),
@@ -346,7 +346,7 @@ class Simulator:
     def _open_stream(self, stream: Stream) -> SimulatedStream:
         """In place of whatever that end was sending."""
         addresses = stream.source_address, stream.target_address
-        send = self._stations[stream.source].on_packet
+        send = self._agents[stream.source].on_packet
         opened = SimulatedStream(next(self._serials), addresses, stream.sizes, self.clock, send)
         here, address = self._streams[stream.target], socket.inet_aton(stream.target_address)
         if address in here:
@@ -355,7 +355,7 @@ class Simulator:
         return opened
 
     def _to_host(self, node: int, frame: bytes) -> None:
-        self._stations[node].on_frame(frame)
+        self._agents[node].on_frame(frame)
 
     def _deliver(self, node: int, packet: bytes) -> None:
         if stream := self._streams[node].get(packet[16:20]):

@@ -62,50 +62,50 @@ class SimulatedSpans(ABC):
         """A frame has reached a switch."""
 
     @abstractmethod
-    def _report(self, strand: SpanDirection) -> None:
-        """The switch at `strand.source` has noticed that its port is up or down."""
+    def _report(self, direction: SpanDirection) -> None:
+        """The switch at `direction.source` has noticed that its port is up or down."""
 
-    def _carry(self, strand: SpanDirection, frame: bytes) -> None:
+    def _carry(self, direction: SpanDirection, frame: bytes) -> None:
         due_ns = self._clock.now_ns
-        if strand.shaper:
-            protection = strand.shaper.is_protection(frame)
-            if (due_ns := strand.shaper.admit(due_ns, frame, protection)) == DROPPED:
-                strand.dropped += 1
+        if direction.shaper:
+            protection = direction.shaper.is_protection(frame)
+            if (due_ns := direction.shaper.admit(due_ns, frame, protection)) == DROPPED:
+                direction.dropped += 1
                 return
             if protection:
-                strand.protection_bytes += len(frame)
-        strand.frames += 1
-        strand.carried_bytes += len(frame)
-        if not strand.whole or (strand.loss and self._rng.random() < strand.loss):
+                direction.protection_bytes += len(frame)
+        direction.frames += 1
+        direction.carried_bytes += len(frame)
+        if not direction.whole or (direction.loss and self._rng.random() < direction.loss):
             return
-        due_ns += strand.delay_ns
-        if strand.jitter_ns:
-            due_ns += self._rng.randrange(strand.jitter_ns)
-            if not strand.reorders:
-                due_ns = strand.last_arrival_ns = max(due_ns, strand.last_arrival_ns)
-        self._clock.at(due_ns, self._arrive, strand, strand.changes, frame)
+        due_ns += direction.delay_ns
+        if direction.jitter_ns:
+            due_ns += self._rng.randrange(direction.jitter_ns)
+            if not direction.reorders:
+                due_ns = direction.last_arrival_ns = max(due_ns, direction.last_arrival_ns)
+        self._clock.at(due_ns, self._arrive, direction, direction.changes, frame)
 
-    def _arrive(self, strand: SpanDirection, changes: int, frame: bytes) -> None:
-        passed = changes == strand.passed[0] and self._clock.now_ns < strand.passed[1]
-        if strand.changes == changes or passed:  # a cut drops the rest of what is in flight
+    def _arrive(self, direction: SpanDirection, changes: int, frame: bytes) -> None:
+        passed = changes == direction.passed[0] and self._clock.now_ns < direction.passed[1]
+        if direction.changes == changes or passed:  # a cut drops the rest of what is in flight
             if self.tap:
-                self.tap(strand.source, strand.target, frame)
-            self.forward(strand.target, strand.target_port, frame)
+                self.tap(direction.source, direction.target, frame)
+            self.forward(direction.target, direction.target_port, frame)
 
     def cut(self, a: int, b: int, cut: SpanCut) -> None:
         """Side 0 of the cut is `a`."""
         there, back = self.strands[a, b], self.strands[b, a]
         for side in cut.sides:
-            strand = (there, back)[side]
-            strand.passed = strand.changes, self._clock.now_ns + cut.last_frame_ns[side]
-            strand.whole = False
-            strand.changes += 1
+            direction = (there, back)[side]
+            direction.passed = direction.changes, self._clock.now_ns + cut.last_frame_ns[side]
+            direction.whole = False
+            direction.changes += 1
         if cut.drops_carrier:
-            for strand, after_ns in zip((there, back), cut.last_light_ns[::-1], strict=True):
+            for direction, after_ns in zip((there, back), cut.last_light_ns[::-1], strict=True):
                 if after_ns:
-                    self._notice_later(strand, after_ns, False)
+                    self._notice_later(direction, after_ns, False)
                 else:
-                    self._notice(strand, self._changes(strand), False)
+                    self._notice(direction, self._changes(direction), False)
         elif self._bfd_ms:
             at_b_ns, at_a_ns = (ns(BFD_INTERVALS * self._bfd_ms) + t for t in cut.last_frame_ns)
             if back.whole:  # the end that hears nothing tells the other, in its next message
@@ -118,22 +118,22 @@ class SimulatedSpans(ABC):
         broken = [each for each in both if not each.whole]
         if not broken:
             return
-        for strand in broken:
-            strand.whole = True
-            strand.changes += 1
-        for strand in both:
-            handshake_ns = ns(self._bfd_ms) + 2 * strand.delay_ns if self._bfd_ms else 0
-            self._notice_later(strand, handshake_ns, True)
+        for direction in broken:
+            direction.whole = True
+            direction.changes += 1
+        for direction in both:
+            handshake_ns = ns(self._bfd_ms) + 2 * direction.delay_ns if self._bfd_ms else 0
+            self._notice_later(direction, handshake_ns, True)
 
-    def _changes(self, strand: SpanDirection) -> int:
-        return strand.changes + self.strands[strand.target, strand.source].changes
+    def _changes(self, direction: SpanDirection) -> int:
+        return direction.changes + self.strands[direction.target, direction.source].changes
 
-    def _notice_later(self, strand: SpanDirection, after_ns: int, up: bool) -> None:
+    def _notice_later(self, direction: SpanDirection, after_ns: int, up: bool) -> None:
         due_ns = self._clock.now_ns + after_ns
-        self._clock.at(due_ns, self._notice, strand, self._changes(strand), up)
+        self._clock.at(due_ns, self._notice, direction, self._changes(direction), up)
 
-    def _notice(self, strand: SpanDirection, changes: int, up: bool) -> None:
-        if changes != self._changes(strand):
+    def _notice(self, direction: SpanDirection, changes: int, up: bool) -> None:
+        if changes != self._changes(direction):
             return  # the span changed again before the switch could tell
-        strand.live = up
-        self._report(strand)
+        direction.live = up
+        self._report(direction)

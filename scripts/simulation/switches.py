@@ -4,6 +4,7 @@ import math
 import random
 from collections import deque
 from collections.abc import Callable
+from typing import Literal
 
 from codedpath.controller.events import ControlEvent
 from codedpath.controller.labels import split_label, with_label
@@ -56,9 +57,9 @@ class SimulatedNetwork(SimulatedSpans):
             if port == self._program.host_ports[switch]:
                 self._to_host(switch, frame)
                 return
-            strand = self._by_port[switch, port]
-            if strand.live or len(outputs) == 1:
-                self._carry(strand, with_label(frame, out_label))
+            direction = self._by_port[switch, port]
+            if direction.live or len(outputs) == 1:
+                self._carry(direction, with_label(frame, out_label))
                 return
 
     def stop_controller(self) -> None:
@@ -69,19 +70,16 @@ class SimulatedNetwork(SimulatedSpans):
         """A new controller installs the static rules afresh, and learns which ports are down."""
         if self._signalling is None:
             self._signalling, self._table = Signalling(self._program), dict(self._static)
-            for strand in self.strands.values():
-                self._report(strand)
+            for direction in self.strands.values():
+                self._report(direction)
 
-    def _report(self, strand: SpanDirection) -> None:
+    def _report(self, direction: SpanDirection) -> None:
         now_ns = self._clock.now_ns
         if self._signalling and self._signalling.on_port(
-            now_ns / 1e6, strand.source, strand.span, strand.live
+            now_ns / 1e6, direction.source, direction.span, direction.live
         ):
-            self.events.append(
-                ControlEvent(
-                    "port-up" if strand.live else "port-down", now_ns, strand.span, strand.source
-                )
-            )
+            kind: Literal["port-up", "port-down"] = "port-up" if direction.live else "port-down"
+            self.events.append(ControlEvent(kind, now_ns, direction.span, direction.source))
             self._clock.at(now_ns, self._control)  # after whatever else fails at this instant
 
     def _control(self) -> None:
