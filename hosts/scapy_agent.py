@@ -220,7 +220,7 @@ class ScapyAgent:
             if len(words) == group.max_words:
                 del words[next(iter(words))]
             words[round_, part] = Word(group, round_, part)
-            self.counts["words_high_water"] = max(self.counts["words_high_water"], len(words))
+            self.mark("words", len(words))
         return words[round_, part]
 
     def add(self, word: Word, source: str, mix: Mix) -> None:
@@ -257,6 +257,7 @@ class ScapyAgent:
             return
         self.counts["late_frames"] += link.neighbour in word.sent
         self.counts.update(["sums_out", "coded_frames_out"])
+        self.mark("waiting_rounds", self.now_ns // self.round_ns - word.round + 1)
         word.sent[link.neighbour] = total
         self.send(link.send_mac, Coded(sums=[as_layer(word, new)]))
 
@@ -298,6 +299,7 @@ class ScapyAgent:
             return False
         end.held[number] = record.packet
         self.hand_over_held(end)
+        self.mark("held_packets", len(end.held))
         if len(end.held) > end.config.max_held or not end.config.recovery_ns:
             self.give_up(end, record.epoch, number)
         elif number in end.held:
@@ -340,6 +342,9 @@ class ScapyAgent:
         if len(seen) > REMEMBERED_FRAMES:
             heapq.heappop(seen)
         return False
+
+    def mark(self, buffer: str, size: int) -> None:
+        self.counts[f"{buffer}_high_water"] = max(self.counts[f"{buffer}_high_water"], size)
 
     def at(self, due_ns: int, action: Callable[[], None]) -> None:
         heapq.heappush(self.alarms, (max(due_ns, self.now_ns), next(self.alarm_order), action))

@@ -11,6 +11,7 @@ from scapy.layers.l2 import Ether
 from scapy.utils import RawPcapReader
 
 from codedpath.hosts.configuration.records import CodingSettings
+from codedpath.hosts.configuration.trees import DiversityTree
 from codedpath.hosts.configuration.wiring import Wiring, wire
 from codedpath.hosts.wire import frames
 from codedpath.hosts.wire.layers import Carried, Coded, Notice
@@ -58,6 +59,15 @@ class Names:
             for tree in self._wiring.trees
             for slot, flow in enumerate(tree.flows)
         }
+
+    def group(self, group: int) -> str:
+        """Where both codes run, it says which one this group has."""
+        trees = self._wiring.trees if self._wiring else ()
+        if len({type(tree) for tree in trees}) < 2 or group >= len(trees):
+            return f"Group {group}"
+        tree = trees[group]
+        code = f"one way to {tree.root}" if isinstance(tree, DiversityTree) else "two-way"
+        return f"Group {group} ({code})"
 
     def lane(self, mac: bytes) -> str:
         return self._lanes.get(mac, mac.hex(":"))

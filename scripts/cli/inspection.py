@@ -37,9 +37,10 @@ def inspect(
         loaded = load_plan(plan)
         schemes = map(scheme_named, scheme_names(loaded))
         codes = [scheme.routes_for(loaded) for scheme in schemes if scheme.coded]
-    found = read_rounds(capture, Names(codes), group, rounds or None)
+    names = Names(codes)
+    found = read_rounds(capture, names, group, rounds or None)
     for (number, round_), lines in found.lines.items():
-        say("\n  ".join([f"Group {number}, round {round_}", *lines]))
+        say("\n  ".join([f"{names.group(number)}, round {round_}", *lines]))
     skipped = "".join(f", {count} {reason}" for reason, count in sorted(found.skipped.items()))
     say(f"{found.frames} frames{skipped}; {len(found.lines)} rounds shown.")
     if found.more:

@@ -21,7 +21,7 @@ from codedpath.scripts.web.background import CHART_S, LEASE_S, SELECTED_PPS, Bac
 from codedpath.scripts.web.cut_view import cut_view, with_routes_seen
 from codedpath.scripts.web.pictures import PictureFeed
 from codedpath.scripts.web.refusal import Refusal
-from codedpath.scripts.web.rounds import explain
+from codedpath.scripts.web.rounds import explain, members_of, tree_of
 from codedpath.scripts.web.route_view import route_view
 from codedpath.scripts.web.topics import Topics
 from codedpath.scripts.web.views import CutHistory, CutSummary, LiveView
@@ -229,14 +229,11 @@ class Panel:
         backend, selected = self.backend, self._probes.selected
         settings = backend.deployment.settings
         plan = backend.scheme.routes_for(backend.deployment.plan).plan
-        round_ns, group = (
-            round(settings.round_ms * settings.factor * 1e6),
-            plan.group_of.get(selected),
-        )
+        round_ns, tree = round(settings.round_ms * settings.factor * 1e6), tree_of(plan, selected)
         for _ in range(_ROUND_TRIES):
             first = backend.now_ns() // round_ns + 1
-            if group is not None:
-                members, for_ns = plan.groups[group].connections, _TRACED_ROUNDS * round_ns
+            if tree:
+                members, for_ns = members_of(tree), _TRACED_ROUNDS * round_ns
                 self._probes.send_only(members, 1e9 / round_ns, for_ns / 1e9)
                 backend.wait(backend.now_ns() + for_ns)
                 self._probes.pace()
@@ -245,7 +242,7 @@ class Panel:
             backend.wait(backend.now_ns() + 2 * self._probes.recovery_ns)
             rounds = range(first, first + _TRACED_ROUNDS + 1)
             view = explain(plan, selected, backend.round_trace, rounds)
-            if group is None or view.wanted in view.samples:
+            if tree is None or view.wanted in view.samples:
                 break
         self._topics.post("round", view)
 

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import xor
 
-from codedpath.hosts.configuration.trees import Tree
+from codedpath.hosts.configuration.trees import DiversityTree, Tree
 from codedpath.hosts.protocol.trace import RoundTrace, TracedBlock, TracedSum
 from codedpath.hosts.wire.frames import RECORD, terms
 from codedpath.planning.plan import Plan
@@ -18,22 +19,41 @@ SAMPLE = slice(RECORD.size + 48, RECORD.size + 52)
 Tracer = Callable[[str, int, int], RoundTrace | None]
 
 
+def tree_of(plan: Plan, connection: int) -> Tree | None:
+    """The tree of a connection's flow to its second end, in a plan as its scheme runs it."""
+    if connection in plan.group_of:
+        return Tree(plan, plan.group_of[connection])
+    found = plan.diversity_of.get((connection, plan.connection_by_id[connection].ends[1]))
+    if found and plan.diversity:
+        return DiversityTree(len(plan.groups) + found[0], plan.diversity[found[0]])
+    return None
+
+
+def members_of(tree: Tree) -> list[int]:
+    return list(dict.fromkeys(flow.connection for flow in tree.flows))
+
+
 def explain(plan: Plan, connection: int, trace: Tracer, rounds: range) -> RoundView:
     """Follow the fullest of these finished rounds along the tree to the connection's second end."""
-    group, root = plan.group_of.get(connection), plan.connection_by_id[connection].ends[1]
-    if group is None:
+    tree, root = tree_of(plan, connection), plan.connection_by_id[connection].ends[1]
+    if tree is None:
         return RoundView(connection=connection, round=None)
-    members = plan.groups[group].connections
+    group, members = tree.group, members_of(tree)
     if not (kept := [found for each in rounds if (found := trace(root, group, each))]):
         return RoundView(connection=connection, round=None, members=members)
     at_root = max(kept, key=_fullness)
-    tree = Tree(plan, group)
-    slots = len(tree.slot_nodes)
+    # The page has two slots for each member. A one-way group uses one of them.
+    shown = [
+        2 * members.index(flow.connection)
+        + plan.connection_by_id[flow.connection].ends.index(flow.source)
+        for flow in tree.flows
+    ]
     traces = {n: at_root if n == root else trace(n, group, at_root.round) for n in tree.links_from}
 
     def blocks(node: str, *hows: str) -> list[TracedBlock]:
         found = traces[node]
-        return [block for block in (found.blocks if found else ()) if block.how in hows]
+        own = [block for block in (found.blocks if found else ()) if block.how in hows]
+        return [replace(block, slot=shown[block.slot]) for block in own]
 
     def sums(node: str, neighbour: str, *, sent: bool) -> list[TracedSum]:
         found = traces[node]
@@ -44,7 +64,7 @@ def explain(plan: Plan, connection: int, trace: Tracer, rounds: range) -> RoundV
     def mixed(parts: Sequence[TracedSum]) -> list[int]:
         """A link may carry a round in several sums, when an input was late."""
         bitmap = reduce(xor, (part.bitmap for part in parts), 0)
-        return sorted({slot for slot, _, withheld in terms(slots, bitmap) if not withheld})
+        return sorted({shown[slot] for slot, _, out in terms(len(shown), bitmap) if not out})
 
     def twice(node: str, inward: Iterable[Route], own: Sequence[int]) -> set[int]:
         counts = Counter(own)

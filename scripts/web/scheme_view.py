@@ -30,7 +30,7 @@ def scheme_view(plan: Plan, scheme: Scheme) -> SchemeView:
         needs_detection=scheme.needs_detection,
         uses_controller=scheme.uses_controller,
         sends_ahead=scheme.sends_ahead,
-        has_rounds=scheme.two_way,
+        has_rounds=scheme.coded,
         refused=refused,
         own_controller=scheme.own_controller,
     )

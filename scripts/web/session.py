@@ -316,7 +316,7 @@ class Session:
         """The first lab that codes shows a round. Nobody waits for it."""
         shown = False
         for worker, name in zip(self._workers, self._controls.schemes, strict=True):
-            show = not (shown or worker.dead) and self._schemes[name].two_way
+            show = not (shown or worker.dead) and self._schemes[name].coded
             worker.order(partial(Panel.fill_rounds, show=show))
             shown |= show
         if not shown:

@@ -15,7 +15,7 @@ from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from tests.simulation.loads import finish, load, lost, with_long_rounds
-from tests.simulation.networks import PLANS, split, three
+from tests.simulation.networks import PLANS, both_codes, split, three
 
 SMALL = PLANS.parent / "released" / "second" / "plan.json"
 XOR = "data ^= mix.data"
@@ -48,6 +48,15 @@ def test_half_the_hosts_on_each_agent_lose_nothing_to_a_cut(scheme):
     simulator.at(41, partial(simulator.repair, primary[:2]))
     assert lost(finish(simulator, streams)) == {}
     assert (simulator.counters()["decoded_packets"] > 0) == (scheme != "one-plus-one")
+
+
+def test_one_agent_runs_both_codes():
+    simulator = with_long_rounds(both_codes(), "hybrid", agent="scapy", agent_at="A,D,X")
+    streams = load(simulator, 0.04, 200, [48, 1500, 333])
+    for ends in (("A", "D"), ("C", "D")):  # a primary of each kind
+        simulator.at(12, partial(simulator.cut, Cut(ends=ends)))
+    assert lost(finish(simulator, streams)) == {}
+    assert simulator.station("D").counters()["decoded_packets"] > 10
 
 
 def test_it_sends_the_very_sums_and_packets_that_the_fast_agent_does():

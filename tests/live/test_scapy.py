@@ -47,6 +47,13 @@ def test_half_the_hosts_on_each_agent_lose_nothing(lab, scheme):
     assert result.agents["decoded_packets"] > 0
 
 
+def test_the_probes_report_a_changed_xor(lab, tmp_path):
+    lab.reconfigure("cpp", agent=changed_copy(tmp_path, XOR, "data |= mix.data"), agent_at=None)
+    lab.check()
+    result = lab.measure(SPAN, rate_pps=200, background_rate_pps=0, **WINDOWS)
+    assert result.lost + result.wrong >= 40
+
+
 def test_a_copy_that_fails_names_its_line(lab, tmp_path):
     with pytest.raises(JobError, match=r"mine.py, line \d+, failed: AttributeError"):
         lab.reconfigure("cpp", agent=changed_copy(tmp_path, XOR, "mix.date"), agent_at=None)

@@ -9,7 +9,16 @@ from hypothesis import strategies as st
 from codedpath.controller.schemes import Scheme
 from codedpath.hosts.configuration.records import CodingSettings
 from codedpath.hosts.configuration.wiring import wire
-from codedpath.planning.plan import Connection, DiversityFlow, DiversityGroup, Group, Plan
+from codedpath.planning.plan import (
+    Connection,
+    DiversityFlow,
+    DiversityGroup,
+    Group,
+    HybridGroup,
+    HybridGroups,
+    HybridMember,
+    Plan,
+)
 from codedpath.planning.planfile import load_plan
 from codedpath.planning.timing import tree_path
 from codedpath.planning.verifier import verify_plan
@@ -127,3 +136,55 @@ def one_way_groups(draw):
     plan = plan.with_parts({}, diversity=(DiversityGroup(to="t0", flows=flows, tree=tree), *back))
     verify_plan(plan)
     return plan
+
+
+def with_both_codes(plan, two_way):
+    """A plan of one group, with a hybrid part in which only these connections stay two-way.
+
+    The others' flows are coded one way along the same tree, and share where their ends allow.
+    """
+    whole, kept = plan.groups[0], [plan.connection_by_id[number] for number in two_way]
+    paths = [tree_path(whole, kept[0].ends[0], end) for each in kept for end in each.ends]
+    group = HybridGroup(
+        connections=[HybridMember(connection=each.id, primary=each.primary) for each in kept],
+        tree=sorted({span for path in paths for span in spans_of(path)}),
+    )
+    on_tree, flows_to = {span_key(*span) for span in whole.tree}, {}
+    for each in (each for each in plan.connections if each.id not in two_way):
+        for primary in (each.primary, each.primary[::-1]):
+            alone = each.id if on_tree & set(spans_of(primary)) else None
+            flow = DiversityFlow(connection=each.id, primary=primary)
+            flows_to.setdefault((primary[-1], alone), []).append(flow)
+    one_way = [
+        DiversityGroup(
+            to=to,
+            flows=flows,
+            tree=sorted({h for f in flows for h in pairwise(tree_path(whole, f.primary[0], to))}),
+        )
+        for (to, _), flows in flows_to.items()
+    ]
+    plan = plan.with_parts({}, hybrid=HybridGroups(groups=[group], diversity=one_way))
+    verify_plan(plan)
+    return plan
+
+
+@st.composite
+def hybrid_groups(draw):
+    """Groups of both kinds on one random tree. Some node is in both."""
+    plan = draw((one_way_groups() | st.booleans().flatmap(groups)).filter(_shares_an_end))
+    numbers = [each.id for each in plan.connections]
+    # The first connection is two-way, and the second one-way.
+    return with_both_codes(plan, [0, *(n for n in numbers[2:] if draw(st.booleans()))])
+
+
+def _shares_an_end(plan):
+    ends = [end for each in plan.connections[:2] for end in each.ends]
+    return len(set(ends)) < len(ends)
+
+
+@cache
+def both_codes():
+    """Four connections end at D. Two share a two-way group, and two a one-way group towards D."""
+    primaries = ["AD", "BD", "CD", "ED"]
+    plan = one_group(["AX", "BX", "CX", "EX", "XY", "YD"], primaries, lambda _: 200)
+    return with_both_codes(plan, [0, 1])

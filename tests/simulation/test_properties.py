@@ -12,7 +12,7 @@ from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.network import span_key, spans_of
 from tests.simulation.loads import finish, load, lost
-from tests.simulation.networks import groups, one_way_groups
+from tests.simulation.networks import groups, hybrid_groups, one_way_groups
 
 EXAMPLES = int(os.environ.get("CODEDPATH_EXAMPLES", "120"))
 seeded = settings(
@@ -100,6 +100,12 @@ def test_a_single_cut_loses_nothing_under_the_one_way_code(data, plan, unit_mbps
     check_single_cut(data, plan, scheme="diversity", unit_mbps=unit_mbps)
 
 
+@settings(seeded, max_examples=EXAMPLES // 3)
+@given(st.data(), hybrid_groups(), units)
+def test_a_single_cut_loses_nothing_where_nodes_run_both_codes(data, plan, unit_mbps):
+    check_single_cut(data, plan, scheme="hybrid", unit_mbps=unit_mbps)
+
+
 @seeded
 @given(st.data(), st.booleans().flatmap(groups), st.sampled_from([2, 30]))
 def test_a_single_cut_loses_nothing_where_packets_straddle_rounds(data, plan, unit_mbps):
@@ -133,6 +139,12 @@ def test_no_mix_of_faults_delivers_anything_wrong_and_traffic_resumes(data, plan
 @given(st.data(), one_way_groups())
 def test_no_mix_of_faults_makes_the_one_way_code_deliver_anything_wrong(data, plan):
     check_any_faults(data, plan, "diversity")
+
+
+@settings(seeded, max_examples=EXAMPLES // 3)
+@given(st.data(), hybrid_groups())
+def test_no_mix_of_faults_makes_both_codes_together_deliver_anything_wrong(data, plan):
+    check_any_faults(data, plan, "hybrid")
 
 
 def check_any_faults(data, plan, scheme):

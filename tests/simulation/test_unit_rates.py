@@ -15,7 +15,7 @@ from codedpath.scripts.measure.faults import Cut
 from codedpath.scripts.measure.settings import LabSettings
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.network import spans_of
-from tests.simulation.networks import PLANS, fixture, split, three, trunk, wired
+from tests.simulation.networks import PLANS, both_codes, fixture, split, three, trunk, wired
 
 EXAMPLES = int(os.environ.get("CODEDPATH_EXAMPLES", "120")) // 3
 SMALL = load_plan(PLANS.parent / "released" / "second" / "plan.json")
@@ -25,6 +25,7 @@ CASES = [
     (SMALL, "cpp"),
     (SMALL, "diversity"),
     (SMALL, "one-plus-one"),
+    (both_codes(), "hybrid"),
 ]
 WORK = 100
 """About how many packets or rounds each flow gets, whichever it has more of."""
@@ -66,7 +67,7 @@ def test_one_cut_loses_no_admitted_packet(seed):
                 sent[address].append(packet)
                 simulator.at(at_ms, partial(simulator.send, source, packet))
                 at_ms += gap_ms if even else rng.expovariate(1 / gap_ms)
-    span = rng.choice(spans_of(plan.connections[0].primary))
+    span = rng.choice(spans_of(rng.choice(plan.connections).primary))
     simulator.at(start_ms + rng.uniform(0, 0.5) * load_ms, partial(simulator.cut, Cut(ends=span)))
     simulator.at(start_ms + rng.uniform(0.5, 1.5) * load_ms, partial(simulator.repair, span))
     simulator.advance_to(1e7)

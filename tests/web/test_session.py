@@ -19,6 +19,8 @@ from codedpath.scripts.web.background import BackgroundProbes
 from codedpath.scripts.web.rounds import explain
 from codedpath.scripts.web.topics import Topics
 from codedpath.topo.errors import JobError
+from tests.simulation.loads import load
+from tests.simulation.networks import both_codes
 from tests.web.serving import COST239, Client, busiest, serve_command, simulated
 
 
@@ -52,6 +54,18 @@ def test_the_bytes_on_each_line_of_a_round_are_the_xor_of_its_blocks(rule):
             assert int((step.sample or "0").replace(" ", ""), 16) == reduce(xor, blocks, 0)
             assert not set(step.cancelled) & set(step.slots)
     assert "decoded" in outcomes
+
+
+def test_a_round_of_either_code_is_explained_under_hybrid():
+    backend = Simulator(both_codes(), "hybrid", LabSettings(round_ms=5))
+    as_run = backend.scheme.routes_for(backend.plan).plan
+    backend.apply(NetworkChange(cut=(Cut(ends=("B", "D")), Cut(ends=("E", "D")))))
+    load(backend, 0.03)
+    backend.advance_to(200)
+    for connection, members in ((1, [0, 1]), (3, [2, 3])):
+        view = explain(as_run, connection, backend.round_trace, range(2, 5))
+        assert (view.members, view.outcome, view.steps[-1].slots) == (members, "decoded", [2])
+        assert view.steps[-1].sample == view.samples[view.wanted]
 
 
 def test_only_the_latest_results_are_kept(plan, monkeypatch):

@@ -211,7 +211,7 @@ function redraw(changed) {
     lesson.show(
       state.round,
       controls.selected,
-      teaches ? null : "No running lab codes both ways, as cpp does, so there is no round to show.",
+      teaches ? null : "No running lab codes packets, as cpp does, so there is no round to show.",
     );
   }
   if (touched("history0", "history1")) {

@@ -62,7 +62,7 @@ function excuse(round, plan) {
   if (!round) return "Asking the agents for a round…";
   const reason = plan.unprotected.find((each) => each.connection === round.connection)?.reason;
   if (reason) return `This connection is unprotected: ${reason}. Select another.`;
-  if (!round.members.length) return "No two-way group carries this connection. Select another.";
+  if (!round.members.length) return "No group carries this connection. Select another.";
   return "The agents had no finished round to show. Ask for another.";
 }
 
