@@ -103,9 +103,9 @@ def _label_spans(axes: Axes, labels: Mapping[Span, str], places: Mapping[str, Po
         )
 
 
-def group_maps(plan: Plan) -> Figure | None:
+def group_maps(plan: Plan, *, one_way: bool = False) -> Figure | None:
     """The largest groups, each with its tree and its connections' primaries."""
-    if not (groups := _drawn_groups(plan)):
+    if not (groups := _drawn_groups(plan, one_way=one_way)):
         return None
     places = positions(plan.network)
     figure = Figure(figsize=(9, _grid(places, len(groups))[2]))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from codedpath.planning.plan import Plan
 from codedpath.scripts.measure.result import Result
 from codedpath.scripts.report import calibration, charts, maps, tables
 from codedpath.scripts.report.claims import claims_of, far_from_model
@@ -200,6 +201,7 @@ def _experiment(experiment: Experiment, number: int, gallery: Gallery, mapped: b
         ("The slowest flow at each span", "spans", tables.span_table(experiment)),
         ("The network", "map", maps.network_map(plan) if plan and mapped else None),
         ("The coding groups", "groups", maps.group_maps(plan) if plan and mapped else None),
+        *(_other_groups(experiment, plan) if plan and mapped else ()),
         ("Settings, machines and versions", "settings", tables.settings_table(experiment)),
     ]
     parts = [tag("p", scope, " Span delays, X and the travel of control messages are modelled.")]
@@ -207,6 +209,17 @@ def _experiment(experiment: Experiment, number: int, gallery: Gallery, mapped: b
     for title, name, content in contents:
         parts += _folded(title, *gallery.add(number, name, content))
     return parts
+
+
+def _other_groups(experiment: Experiment, plan: Plan) -> list[tuple[str, str, Figure | None]]:
+    """The groups of each scheme that has one-way ones, and so did not run the plan's own."""
+    found = []
+    for name in dict.fromkeys(sample.scheme for sample in experiment.samples):
+        scheme = registered(name)
+        if scheme and scheme.supports(plan) and scheme.diversity_groups(plan):
+            figure = maps.group_maps(scheme.routes_for(plan).plan, one_way=True)
+            found.append((f"The groups of {name}", f"groups-{name}", figure))
+    return found
 
 
 def _capacity(experiments: list[Experiment], number: int, gallery: Gallery) -> list[Html]:

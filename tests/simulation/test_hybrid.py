@@ -70,6 +70,16 @@ def test_two_cuts_lose_the_connections_that_availability_counts_as_down():
     assert all(minutes > 0 for minutes in downtime_minutes(plan, scheme).values())
 
 
+def test_a_sweep_runs_it_and_the_report_draws_the_groups_that_ran(tmp_path):
+    save_plan(both_codes(), plan := tmp_path / "plan.json")
+    folder, page = tmp_path / "sweep", tmp_path / "report.html"
+    sweep = ["sweep", plan, "--simulate", "--schemes", "hybrid", "--spans", "C-D", "--trials", 1]
+    for words in ([*sweep, "-o", folder], ["report", folder, "-o", page]):
+        done = CliRunner().invoke(app, list(map(str, words)))
+        assert done.exit_code == 0, done.output
+    assert "The groups of hybrid" in page.read_text()
+
+
 def test_a_capture_of_one_span_shows_both_codes(tmp_path):
     simulator, index = with_long_rounds(both_codes(), "hybrid"), both_codes().network.node_index
     seen = []
