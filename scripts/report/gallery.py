@@ -27,6 +27,8 @@ _CAPTIONS = {
     "mean over the trials' slowest flows.",
     "map": "The network. Numbers are span lengths in km.",
     "groups": f"The coding groups, up to the {MAX_GROUPS} largest.",
+    "groups-diversity": f"The one-way groups of diversity, up to the {MAX_GROUPS} largest.",
+    "groups-hybrid": f"The two-way and one-way groups of hybrid, up to the {MAX_GROUPS} largest.",
     "span-use": "The use of each span's fuller direction. It is the mean over one trial, at the "
     "heaviest load, that cuts the busiest span.",
 }

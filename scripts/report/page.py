@@ -212,11 +212,10 @@ def _experiment(experiment: Experiment, number: int, gallery: Gallery, mapped: b
 
 
 def _other_groups(experiment: Experiment, plan: Plan) -> list[tuple[str, str, Figure | None]]:
-    """The groups of each scheme that has one-way ones, and so did not run the plan's own."""
-    found = []
-    for name in dict.fromkeys(sample.scheme for sample in experiment.samples):
-        scheme = registered(name)
-        if scheme and scheme.supports(plan) and scheme.diversity_groups(plan):
+    """The groups of the coded schemes that do not run the plan's own."""
+    found, ran = [], {sample.scheme for sample in experiment.samples}
+    for name in ("diversity", "hybrid"):
+        if name in ran and (scheme := registered(name)) and scheme.supports(plan):
             figure = maps.group_maps(scheme.routes_for(plan).plan, one_way=True)
             found.append((f"The groups of {name}", f"groups-{name}", figure))
     return found
