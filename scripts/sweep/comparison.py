@@ -122,7 +122,7 @@ class PlanStore:
                 raise InputError(f"{path} is not the plan that its trials used. Remove it.")
             if not self._fits(plan):
                 raise InputError(f"{path} has another network, traffic or rule. Remove it.")
-            self.tell(f"{name}, is the folder's")
+            self.tell(f"{name}, is kept in the folder")
             return plan
         limit = self._limit(point, seed)
         parts = [s.part for s in self._schemes if s.part and (s.speed_limit or not limit)]
@@ -186,7 +186,8 @@ class PlanStore:
         for scheme in map(scheme_named, sorted(names)):
             worst_ms = judge(plan, scheme).worst_ms if scheme.supports(plan) else None
             if worst_ms and worst_ms > goal.max_ms + 1e-6:
-                self.warn(
+                say = self.tell if key[0] in POINTS else self.warn
+                say(
                     f"{scheme.name} cannot restore within {goal.max_ms:g} ms, so in the {key[0]} "
                     f"plan it runs at its fastest: {worst_ms:.1f} ms, as modelled."
                 )

@@ -26,7 +26,8 @@ from codedpath.scripts.sweep.runner import Console, Runner
 from codedpath.topo.errors import InputError, suggestion
 from codedpath.topo.network import Ends
 
-PLANNING_S, QUICK_PLANNING_S = 90, 25
+PLANNING_S, QUICK_PLANNING_S = 180, 50
+"""For one plan, which all schemes share. A fifth of it goes to CPP, unless it ends sooner."""
 PAPER_X_MS = (0.5, 1.0, 5.0, 10.0)
 QUICK_X_MS = (1.0, 10.0)
 QUICK_SPANS = 16

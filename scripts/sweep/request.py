@@ -53,6 +53,6 @@ class CompareRequest(Request):
         None, "CPP's rule, as for `plan`.", "--rule strict|extended", "strict"
     )
     time_limit: float | None = setting(
-        None, "For each plan.", "--time-limit S", "90, or 25 if quick", gt=0
+        None, "For each plan.", "--time-limit S", "180, or 50 if quick", gt=0
     )
     plan_only: bool = setting(False, "Make the plans, and stop.")

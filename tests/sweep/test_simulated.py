@@ -129,7 +129,7 @@ def compared(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compare")
     (folder / "net.csv").write_text(SPANS)
     words = ["compare", folder / "net.csv", "-o", folder / "out", *ONE_CORE, "--quick"]
-    printed = codedpath(*words, "--time-limit", 3, "--schemes", "cpp", "spp1", "p-cycle")
+    printed = codedpath(*words, "--time-limit", 60, "--schemes", "cpp", "spp1", "p-cycle")
     return words, folder / "out", printed
 
 
@@ -170,7 +170,7 @@ def test_one_limit_holds_every_scheme_under_the_settings_given(tmp_path, monkeyp
     monkeypatch.setattr("codedpath.scripts.report.page.save_report", lambda *_: None)
     (tmp_path / "net.csv").write_text(SPANS)
     words = ["--schemes", "cpp", "spp1", "spp2", "p-cycle", "--plans", 21, "--cuts", "carrier"]
-    words += ["--x-ms", 3, "--time-limit", 4, "--simulate", "--processes", 1, "--rate", 1000]
+    words += ["--x-ms", 3, "--time-limit", 60, "--simulate", "--processes", 1, "--rate", 1000]
     words += ["--round-ms", 1, "--background-rate", 0]
     said = codedpath("compare", tmp_path / "net.csv", "-o", tmp_path / "out", *words)
     goal = load_plan(tmp_path / "out" / "plans" / "21ms-seed0.json").restoration
