@@ -7,7 +7,7 @@ Nothing overtakes on a connection, so a barrier or a packet-out waits for the ru
 
 import math
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from codedpath.controller import messages
@@ -57,8 +57,8 @@ class ControlChannel:
             for to_switch in (False, True)
         }
         self._ports_down: set[tuple[int, int]] = set()
-        self._cut: Collection[int] = ()
-        self._next_cut: tuple[int, Collection[int]] | None = None
+        self._cut: Mapping[int, bool] = {}
+        self._next_cut: tuple[int, Mapping[int, bool]] | None = None
         self.adopt(program, 0)
 
     def adopt(self, program: Program, now_ns: int) -> None:
@@ -71,8 +71,8 @@ class ControlChannel:
         }
         self._find_paths(now_ns)
 
-    def set_cut(self, spans: Collection[int], at_ns: int) -> None:
-        """From `at_ns` on, messages go round these spans and no others."""
+    def set_cut(self, spans: Mapping[int, bool], at_ns: int) -> None:
+        """From `at_ns` on, messages go round these spans. True marks one that loses its carrier."""
         self._next_cut = at_ns, spans
 
     @property
@@ -107,10 +107,13 @@ class ControlChannel:
         way = self._directions[switch, to_switch]
         whole, way.unread = messages.split(way.unread + data)
         for message in whole:
+            if not to_switch and messages.kind_of(message) == "port-status":
+                state = messages.port_state(message)
+                if self._is_half_reported(switch, state):
+                    continue
+                self._note_port(switch, state, now_ns)
             way.waiting_bytes += len(message)
             way.held.append((now_ns, message))
-            if not to_switch and messages.kind_of(message) == "port-status":
-                self._note_port(switch, messages.port_state(message), now_ns)
         self._send_held(way, now_ns)
 
     def due(self, now_ns: int) -> list[Passage]:
@@ -152,6 +155,14 @@ class ControlChannel:
                 Passage(way.switch, way.to_switch, kind, sent_ns, due_ns, message)
             )
         way.held.clear()
+
+    def _is_half_reported(self, switch: int, state: messages.PortState) -> bool:
+        """Open vSwitch reports a lost carrier twice at once: first only as no longer live.
+
+        Many controllers, Ryu's spanning tree among them, take that for a link that has come up.
+        """
+        span = self._span_at.get((switch, state.port))
+        return span is not None and self._cut.get(span, False) and state.has_link and not state.up
 
     def _note_port(self, switch: int, state: messages.PortState, now_ns: int) -> None:
         span = self._span_at.get((switch, state.port))

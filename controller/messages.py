@@ -39,7 +39,9 @@ class PortState:
     """What a port-status message says."""
 
     port: int
+    has_link: bool
     up: bool
+    """Whether it has its link and is live."""
 
 
 def split(stream: bytes) -> tuple[list[bytes], bytes]:
@@ -86,8 +88,8 @@ def port_state(status: bytes) -> PortState:
         state |= _LIVE
     else:
         port, state = struct.unpack_from("!I32xI", status, 16)
-    up = status[8] != _PORT_DELETED and state & (_LIVE | _LINK_DOWN) == _LIVE
-    return PortState(port, up)
+    has_link = status[8] != _PORT_DELETED and not state & _LINK_DOWN
+    return PortState(port, has_link, has_link and bool(state & _LIVE))
 
 
 def undoing(port_mod: bytes) -> bytes:

@@ -25,16 +25,18 @@ REVERTING_S = 10.0
 """The same, while a span that the controller used before a cut is still unused."""
 PATIENCE_S = 60.0
 """A spanning tree takes up to 50 s before it forwards."""
-BRIEF_S = 8.0
+BRIEF_S = 9.0
 """Enough to try each kind of traffic."""
 ABSENT_S = 2.0
 """For how long a controller may refuse its switches before it counts as absent."""
 DISCOVERY_S, DISCOVERY_PORT_S = 1.0, 0.05
 """The hosts keep quiet for a round of Ryu's link discovery, or many apps take a span for a host."""
-TRYING_S: dict[HostTraffic, float] = {"arp": 3.0, "static-arp": 1.5, "agents": 1.5}
+TRYING_S: dict[HostTraffic, float] = {"arp": 3.0, "static-arp": 2.0, "agents": 2.0}
 """For how long each kind of traffic is tried in turn, while nothing at all arrives."""
 LAST_CHANCE_S = 10.0
 """ARP is tried for this long again before it is given up. POX floods nothing for its first 7 s."""
+_AGAIN_S = 0.7
+"""The pause after probes were lost, so that they do not pile up at a slow controller."""
 _REMARKS: dict[HostTraffic, str] = {
     "static-arp": "The controller carries no ARP, so the hosts were given each other's MAC "
     "addresses, as by `mn --arp`.",
@@ -115,7 +117,7 @@ class _RouteWait:
                 break
             if self._late:
                 raise self._no_routes(missing)
-            time.sleep(0.2)
+            time.sleep(_AGAIN_S if missing else 0.2)
         if not damaged:
             controller.usual_spans = controller.spans_used
         note_exceptions(lab, controller)
@@ -187,6 +189,7 @@ class _RouteWait:
         while len(self._probe()) == len(self._flows):
             if time.monotonic() > until:
                 return False
+            time.sleep(_AGAIN_S)
         return True
 
     def _probe(self) -> list[Flow]:

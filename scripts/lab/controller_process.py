@@ -4,7 +4,7 @@ import json
 import select
 import socket
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
 
@@ -81,7 +81,7 @@ class ControllerProcess:
         self.read()
         return [event for event in self.events if event.at_ns >= since_ns]
 
-    def set_cut(self, spans: Collection[int], at_ns: int) -> None:
+    def set_cut(self, spans: Mapping[int, bool], at_ns: int) -> None:
         """It models its own delays, from what the switches report."""
 
     def send(self, program: Program) -> None:

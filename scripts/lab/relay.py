@@ -10,7 +10,7 @@ import select
 import socket
 import time
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -90,7 +90,7 @@ class Relay:
     def adopt(self, program: Program) -> None:
         self._channel.adopt(program, time.monotonic_ns())
 
-    def set_cut(self, spans: Collection[int], at_ns: int) -> None:
+    def set_cut(self, spans: Mapping[int, bool], at_ns: int) -> None:
         self._channel.set_cut(spans, at_ns)
 
     def pause(self, paused: bool) -> None:

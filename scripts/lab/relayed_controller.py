@@ -3,7 +3,7 @@
 import os
 import socket
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -95,7 +95,7 @@ class RelayedController:
         self._program = program
         self._relay.adopt(program)
 
-    def set_cut(self, spans: Collection[int], at_ns: int) -> None:
+    def set_cut(self, spans: Mapping[int, bool], at_ns: int) -> None:
         self._relay.set_cut(spans, at_ns)
 
     def watch(self, period_ns: int) -> None:

@@ -199,7 +199,7 @@ class Runtime:
             span = self._index(cut.ends)
             darkened[span] = self._deployment.span_cut(cut, change, network.spans[span].ends)
         if cuts or repairs:
-            self.controller.set_cut([self._index(ends) for ends in later.spans(network)], at_ns)
+            self._tell_controller_of_cuts(at_ns)
         stamp = self._spans.change(darkened, [self._index(ends) for ends in repairs], at_ns)
         if change.fail:
             self._agents.stop(change.fail)
@@ -416,8 +416,12 @@ class Runtime:
         """Hand the switches, emptied, to a controller that they have not met."""
         self.empty_switches()
         self._mininet.set_static_arp(self._static_arp)  # so that hosts forget what they had learnt
-        self.controller.set_cut(self.cut_spans(), 0)
+        self._tell_controller_of_cuts(0)
         self._start_controller()
+
+    def _tell_controller_of_cuts(self, at_ns: int) -> None:
+        cuts = self._damage.spans(self._network).items()
+        self.controller.set_cut({self._index(ends): cut.drops_carrier for ends, cut in cuts}, at_ns)
 
     def _start_controller(self) -> None:
         if not self.controller.running:

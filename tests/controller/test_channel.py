@@ -117,16 +117,16 @@ def test_a_switch_takes_its_rules_one_by_one_and_a_barrier_waits_for_them():
 
 def test_news_goes_round_a_cut_and_waits_while_there_is_no_path():
     channel = ControlChannel(TRIANGLE)
-    channel.set_cut({0}, 10 * MS)
+    channel.set_cut({0: True}, 10 * MS)
     channel.feed(1, False, barrier(), 0)
     assert channel.due(2 * MS)
-    channel.feed(1, False, port_status(4, 7, 1), 10 * MS)
+    channel.feed(1, False, port_status(4, 7, 0) + port_status(4, 7, 1), 10 * MS)
     assert times_ms(channel) == [10 + 3 + 4]
     assert channel.down_spans == {0}
-    channel.set_cut({0, 1}, 20 * MS)
-    channel.feed(1, False, port_status(4, 3, 1), 20 * MS)
+    channel.set_cut({0: True, 1: False}, 20 * MS)
+    channel.feed(1, False, port_status(4, 3, 0), 20 * MS)
     assert (times_ms(channel), channel.reachable) == ([], {0, 2})
-    channel.set_cut((), 90 * MS)
+    channel.set_cut({}, 90 * MS)
     assert times_ms(channel) == [92]
 
 
@@ -138,7 +138,7 @@ def test_any_chopping_of_a_stream_arrives_whole_in_order_and_never_early(seed):
     while rest or channel.deadline_ns:
         now_ns += rng.randrange(3 * MS)
         if rng.random() < 0.2:
-            channel.set_cut(rng.choice([(), {0}, {1}]), now_ns)
+            channel.set_cut(rng.choice([{}, {0: True}, {1: True}]), now_ns)
         size = rng.randrange(1, 200)
         channel.feed(1, True, rest[:size], now_ns)
         rest = rest[size:]

@@ -12,7 +12,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from codedpath import JobError, load_network, load_result, make_plan, save_plan
+from codedpath import JobError, Lab, load_network, load_result, make_plan, save_plan
 from codedpath.scripts.lab.app_process import stock_ryu
 from tests.controller.apps import EXAMPLE, SQUARE, app_file, fixed_ports
 from tests.live.labs import OPTIONS, codedpath, lab_of, status_of, until
@@ -92,7 +92,8 @@ def test_an_absent_controller_fails_a_run_and_not_a_lab_that_stays_up(square, tm
     try:
         assert "stays up" in codedpath("up", *remote, *name).stderr
         with ryu(tmp_path, fixed_ports(), port):
-            codedpath("exec", *name, "h1", "--", "ping", "-c1", "-w30", "-W1", "10.0.0.2")
+            ping = Lab.attach(name[1]).command("h1", ["ping", "-c1", "-W1", "10.0.0.2"])
+            until(lambda: subprocess.run(ping).returncode == 0, "Ryu to set the switches up")
             assert status_of(name[1])["settings"]["bfd_ms"] is None
             codedpath("cut", "s1", "s2", "--silent", *name)
             assert status_of(name[1])["settings"]["bfd_ms"] == 50
