@@ -40,9 +40,8 @@ def stored_sweep(folder: Path, manifest: str, digest: str | None) -> Sweep | Non
         kept = [f"{TRIALS_FOLDER}/*", "trials.csv"]
         kept += ["flows.csv", "compare.json"] if manifest == MANIFEST_NAME else ["report.html"]
         if found := [path for pattern in kept for path in folder.glob(pattern)]:
-            raise InputError(
-                f"{found[0]} exists, but no {manifest} says what made it. Choose another folder."
-            )
+            owner = "sweep" if manifest == MANIFEST_NAME else "comparison"
+            raise InputError(f"{found[0]} exists, but is no {owner}'s. Choose another folder.")
         return None
     sweep = load_manifest(folder).in_todays_terms()
     if not (sweep.traffic_digest or stored_trials(folder)):
