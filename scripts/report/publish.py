@@ -47,8 +47,9 @@ _TABLES: dict[str, Callable[[list[Experiment]], _Tables]] = {
     "outcomes": lambda all_: [(each.title, tables.outcome_table(each)) for each in all_],
     "gaps": lambda all_: [(each.title, tables.outcome_table(each, tables.GAPS)) for each in all_],
     "phases": lambda all_: [(each.title, tables.phases_table(each)) for each in all_],
-    "against-x": lambda all_: [(each.title, tables.paper_table(each)) for each in all_],
+    "worst-cases": lambda all_: [(each.title, tables.worst_case_table(each)) for each in all_],
 }
+_TABLES["against-x"] = _TABLES["worst-cases"]
 _CHARTS = {
     "chart": "Spare capacity against restoration",
     "flows-chart": "Restoration against the number of affected flows",

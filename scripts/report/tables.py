@@ -18,6 +18,7 @@ from codedpath.scripts.report.wording import (
     ms,
     percent,
     registered,
+    setting,
     setting_heading,
     setting_value,
     times,
@@ -158,18 +159,20 @@ def load_table(experiments: Sequence[Experiment]) -> Table:
     return Table(columns, samples, basis_of([t for each in experiments for t in each.trials]))
 
 
-def paper_table(experiment: Experiment) -> Table:
-    """Spare capacity, then worst-case restoration for each X, as in the paper's Tables I to IV."""
+def worst_case_table(experiment: Experiment) -> Table:
+    """Worst cases, with a column for each X as in the paper, or for another varied setting."""
+    varied = {name for sample in experiment.samples for name in sample.varied}
+    name = "x_ms" if "x_ms" in varied else min(varied, default="x_ms")
 
-    def at(x_ms: float) -> Col[Sample]:
+    def at(value: object) -> Col[Sample]:
         def worst_case(usual: Sample) -> float | None:
-            curve = experiment.series_of(usual).against("x_ms", usual)
-            return next((each.worst_case_ms for each in curve if each.x_ms == x_ms), None)
+            curve = experiment.series_of(usual).against(name, usual)
+            return next((s.worst_case_ms for s in curve if s.settings.get(name) == value), None)
 
-        return Col(f"Worst case\nX = {x_ms:g} ms", worst_case, ms)
+        return time_column(f"Worst case, ms\n{setting(name, value)}", worst_case, ms)
 
-    xs = sorted({sample.x_ms for sample in experiment.samples if sample.x_ms is not None})
-    return Table([SCHEME, SPARE, *map(at, xs)], experiment.usual, experiment.basis)
+    values = sorted({s.settings.get(name) for s in experiment.samples} - {None}, key=value_order)
+    return Table([SCHEME, SPARE, *map(at, values)], experiment.usual, experiment.basis)
 
 
 def phases_table(experiment: Experiment) -> Table:

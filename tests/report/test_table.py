@@ -68,6 +68,15 @@ def test_any_setting_is_plotted_in_the_order_of_its_numbers(tmp_path):
     ]
 
 
+@pytest.mark.parametrize("kind", ["against-x", "worst-cases"])
+def test_worst_cases_have_a_column_for_each_value(tmp_path, kind):
+    study_at(tmp_path, ("cpp", {}), ("spp1", {}), ("spp1", {"x_ms": 10})).save_tables(tmp_path)
+    (page := tmp_path / "p.md").write_text(f"<!-- codedpath {kind} trials.csv -->\n<!-- end -->")
+    text = rebuilt(page)[page].decode()
+    assert "| Worst case, ms (X = 1 ms) | Worst case, ms (X = 10 ms) |" in text
+    assert "| cpp | 80.0% | 20.0 | \N{EN DASH} |\n| spp1 | 60.0% | 40.0 | 49.0 |" in text
+
+
 def test_markers_stand_only_where_trials_ran(tmp_path):
     study = study_at(tmp_path, ("cpp", {}), ("spp1", {}), ("spp1", {"x_ms": 10}))
     with house_style():
