@@ -3,6 +3,7 @@
     sudo python -m codedpath.scripts.web.animation docs/images [ARGUMENTS OF `codedpath serve`]
 
 It writes page.gif and page.png there. It needs Chromium, and Playwright from the `dev` extra.
+The video is filmed in real time, so the machine must be idle.
 """
 
 import base64
@@ -18,7 +19,7 @@ from PIL import Image
 from playwright.sync_api import Locator, Page, sync_playwright
 
 WIDTH, HEIGHT = 1120, 630
-COLOURS = 96
+COLOURS = 160
 TRAFFIC_FRAMES, REPLAY_FRAMES = 10, 30
 CUT_FRAMES = 22
 """The video is filmed for `TRAFFIC_FRAMES` before its cut, and for these after it."""
@@ -66,8 +67,9 @@ def _film_video(page: Page, span: Locator) -> list[Image.Image]:
     chromium.send("Page.startScreencast", {"format": "png"})
     page.wait_for_timeout(2 * TRAFFIC_FRAMES * FRAME_MS)
     span.press("Enter")
-    cut_s = time.time()
     span.blur()
+    page.locator("#map .cut-mark").wait_for(timeout=_PATIENCE_MS)
+    cut_s = time.time()
     page.wait_for_timeout(1000 + CUT_FRAMES * FRAME_MS)
     chromium.send("Page.stopScreencast")
     times_s = (cut_s + step * FRAME_MS / 1000 for step in range(-TRAFFIC_FRAMES, CUT_FRAMES))
@@ -81,9 +83,12 @@ def _image(content: bytes) -> Image.Image:
 
 def save(frames: list[Image.Image], folder: Path) -> None:
     """One palette and no dithering, so that a frame holds only the pixels that changed."""
-    still = frames[TRAFFIC_FRAMES + 4]
+    still = frames[TRAFFIC_FRAMES + 2]
     still.save(folder / "page.png", optimize=True)
-    palette = still.quantize(COLOURS, Image.Quantize.FASTOCTREE)
+    colours = Image.new("RGB", (WIDTH, 2 * HEIGHT))
+    colours.paste(still)
+    colours.paste(frames[-REPLAY_FRAMES // 2], (0, HEIGHT))
+    palette = colours.quantize(COLOURS, Image.Quantize.FASTOCTREE)
     first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames)
     durations = [*[FRAME_MS] * len(rest), LAST_FRAME_MS]
     first.save(folder / "page.gif", save_all=True, append_images=rest, duration=durations, loop=0)

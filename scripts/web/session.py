@@ -1,10 +1,7 @@
 """Two labs on one plan, and the fixed actions that the page may take on them."""
 
-import io
 import threading
 import time
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import wait
 from contextlib import AbstractContextManager, contextmanager
@@ -18,6 +15,7 @@ from codedpath.scripts.measure.backend import Backend
 from codedpath.scripts.measure.faults import Cut, Damage, Faults, NetworkChange
 from codedpath.scripts.measure.settings import LabSettings, Trial
 from codedpath.scripts.report.geography import positions
+from codedpath.scripts.web.download import results_zip
 from codedpath.scripts.web.panel import Panel
 from codedpath.scripts.web.pictures import PictureFeed
 from codedpath.scripts.web.refusal import Refusal
@@ -224,17 +222,7 @@ class Session:
             self._order(Panel.reset_counts)
 
     def results_zip(self) -> bytes:
-        """One result file for each cut and lab."""
-        if not any(panel.results for panel in self._panels):
-            raise Refusal(404, "There is no result yet. Cut a span, and wait a second.")
-        file = io.BytesIO()
-        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            for index, panel in enumerate(self._panels, 1):
-                for summary, packed in panel.results.copy():
-                    scheme = summary.scheme if summary.scheme in scheme_names() else "own"
-                    name = f"cut{summary.number:03}-lab{index}-{scheme}.json"
-                    archive.writestr(name, zlib.decompress(packed))
-        return file.getvalue()
+        return results_zip(self._panels)
 
     @contextmanager
     def _turn(self, busy: str | None = None) -> Iterator[None]:
@@ -315,8 +303,8 @@ class Session:
     def _fetch_round(self) -> None:
         """The first lab that codes shows a round. Nobody waits for it."""
         shown = False
-        for worker, name in zip(self._workers, self._controls.schemes, strict=True):
-            show = not (shown or worker.dead) and self._schemes[name].coded
+        for worker, scheme in zip(self._workers, self._running, strict=True):
+            show = not (shown or worker.dead) and scheme.coded
             worker.order(partial(Panel.fill_rounds, show=show))
             shown |= show
         if not shown:

@@ -65,7 +65,7 @@ export class LabColumn {
     setText(this.lost, count(live.lost));
     setText(this.decoded, scheme.coded ? count(live.decoded) : "–");
     this.lost.classList.toggle("bad", live.lost > 0);
-    const trouble = troubleOf(live, controls, this.setup.plan);
+    const trouble = troubleOf(live, controls, this.setup.plan, scheme.coded);
     this.health.className = `health ${trouble ? "bad" : "good"}`;
     const wrong = live.wrong ? `. ${count(live.wrong)} came out of order, twice or damaged` : "";
     const health = html("div", {}, trouble ?? `✓ Every flow is getting through${wrong}`);
@@ -131,7 +131,7 @@ export class LabColumn {
 }
 
 /** Those that the scheme fails come before those that no scheme could carry. */
-function unrecoverableList(live, controls, plan) {
+function unrecoverableList(live, controls, plan, coded) {
   const failed = controls.failed_nodes.map((node) => plan.network.nodes[node].name);
   const lost = plan.connections.filter(({ id }) => live.unrecoverable.includes(id));
   const names = (atFailed) =>
@@ -155,13 +155,16 @@ function unrecoverableList(live, controls, plan) {
       { class: "unfolded", tabindex: 0 },
       list("Not carried by this scheme", transit),
       list("Ending at a failed node", ending),
+      coded &&
+        transit.length > 0 &&
+        html("p", { class: "quiet" }, "Some may get through while their group is idle."),
     ),
   );
 }
 
-function troubleOf(live, controls, plan) {
+function troubleOf(live, controls, plan, coded) {
   if (live.dead_because) return `✕ This lab is dead. ${live.dead_because}`;
-  if (live.unrecoverable.length) return unrecoverableList(live, controls, plan);
+  if (live.unrecoverable.length) return unrecoverableList(live, controls, plan, coded);
   return live.flows_down ? `✕ ${counted(live.flows_down, "flow")} down now` : null;
 }
 
