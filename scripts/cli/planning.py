@@ -22,6 +22,7 @@ app = typer.Typer()
 
 _ASSUMED = "What a limit on restoration assumes"
 _NOT_ASSUMED = LabSettings.model_fields.keys() - RestorationGoal.model_fields.keys()
+_MANY_CONNECTIONS = 2_000
 _INPUT, _MODEL = "Input options (docs/inputs.md)", "Model options"
 
 
@@ -243,6 +244,8 @@ def verify(
         loaded = load_plan(plan_file)
     for scheme in schemes:
         scheme.require(loaded)
+    if len(loaded.connections) > _MANY_CONNECTIONS:
+        err.print("It is valid. Working out what it costs takes longer.")
     print_plan(loaded, schemes)
     if has_needs(loaded):
         print_verdicts(loaded, judge_all(loaded, schemes))
