@@ -109,7 +109,7 @@ class Controller(framework.App):  # type: ignore[misc]
         while True:
             waits_ns = []
             if self._heartbeat.due_ns is not None:
-                waits_ns.append(self._heartbeat.due_ns - self._beat_ns())
+                waits_ns.append(self._heartbeat.due_ns - time.monotonic_ns())
             if (deadline_ms := self._signalling.deadline_ms) is not None:
                 waits_ns.append(self._wall_ns(deadline_ms) - time.monotonic_ns())
             timeout_s = max(0, min(waits_ns)) / 1e9 if waits_ns else None
@@ -120,21 +120,17 @@ class Controller(framework.App):  # type: ignore[misc]
             else:
                 job()
             self._apply_due_changes()
-            self._heartbeat.beat(self._beat_ns())
+            self._heartbeat.beat(time.monotonic_ns())
             self._tell_state()
 
     def _watch(self, period_ns: int) -> None:
-        self._heartbeat.set_period(self._beat_ns(), period_ns)
+        self._heartbeat.set_period(time.monotonic_ns(), period_ns)
 
     def _report(self, number: int) -> None:
         self._tell_installed()
-        self._heartbeat.beat(self._beat_ns())
+        self._heartbeat.beat(time.monotonic_ns())
         late = {"controller": self._heartbeat.late, "flow_mods": self._flow_mods_late}
         self._tell("lateness", time.monotonic_ns(), number=number, late=late)
-
-    def _beat_ns(self) -> int:
-        """The clock that the heartbeat keeps."""
-        return time.monotonic_ns()
 
     def _wall_ns(self, network_ms: float) -> int:
         return math.ceil(network_ms * 1e6 * self._program.control.slow)

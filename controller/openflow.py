@@ -49,10 +49,9 @@ def delete_groups(datapath: Any) -> Any:
     return parser.OFPGroupMod(datapath, ofp.OFPGC_DELETE, 0, ofp.OFPG_ALL)
 
 
-def packed(*messages: Any) -> bytes:
-    for message in messages:
-        message.serialize()
-    return b"".join(bytes(message.buf) for message in messages)
+def packed(message: Any) -> bytes:
+    message.serialize()
+    return bytes(message.buf)
 
 
 def _actions(rule: Rule, port: int, label: int) -> list[Any]:

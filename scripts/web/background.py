@@ -128,7 +128,8 @@ class BackgroundProbes:
     def send_only(self, connections: Collection[int], rate_pps: float, for_s: float) -> None:
         """The probes end this load themselves, since it may starve the server of CPU."""
         rate_pps = min(rate_pps, ALL_TRACED_PPS / 2 / len(connections) / self.slowness)
-        self._send([rate_pps * (f.connection.id in connections) for f in self._flows], for_s)
+        rates_pps = [rate_pps if f.connection.id in connections else 0.0 for f in self._flows]
+        self._send(rates_pps, for_s)
 
     def delays(self, now_ns: int) -> list[DelayBin]:
         """The selected connection's recent delay, in network time, from its first end."""
