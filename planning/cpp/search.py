@@ -9,6 +9,7 @@ from functools import partial
 
 from codedpath.planning.cpp.annealing import Annealer
 from codedpath.planning.cpp.columns import MAX_CHOICES, covering_of, generate_columns, suits
+from codedpath.planning.cpp.layers import Layer, split_traffic
 from codedpath.planning.cpp.tree_list import may_be_listed
 from codedpath.planning.cpp.turn_bound import turn_bound_km
 from codedpath.planning.problem import SLACK_KM, Column, Problem, is_closed, total_km
@@ -32,6 +33,8 @@ half of it, because there is no time to recover from the heat."""
 CHOOSING = 0.01
 """The part of each cooling's time in which the covering program chooses among its last groups."""
 RECENT_ROUNDS = 2
+LAYERS_SHARE = 0.6
+"""The part of the time for which heavy traffic is annealed in layers, if it does not divide."""
 MAX_DRIFT = 0.15
 """Annealing that is this far behind the best plan goes on from that plan."""
 
@@ -64,6 +67,8 @@ class _Schedule:
         self._random = random.Random(seed)
         self._connections = sum(pair.units for pair in problem.pairs)
         self._recent: deque[list[Column]] = deque(maxlen=2 * RECENT_ROUNDS)
+        self._layers = [Layer(best.columns, 1)]
+        """The parts of the traffic that are being annealed, which together are all of it."""
         self._spp_worker: int | None = None
         self._column_worker: int | None = None
 
@@ -73,52 +78,61 @@ class _Schedule:
         bound_s = BOUND_SHARE * (self._end - now)
         job = partial(_bound_and_backups, bound_s, spp_end, self._seed())
         self._spp_worker = self._workers.start(job)
-        cycle_s = 0.005 * self._connections
-        slice_s = SLICE_S * math.ceil(self._connections / (COUNT * MAX_SHARE))
-        if not suits(self._problem):
-            self._group_in_layers()
-            cycle_s *= 100  # a large network gains most from one slow cooling
-        else:
-            # With many connections to a pair, the LP gives a first plan sooner than annealing.
-            if self._connections <= MAX_SHARE:
-                first = self._round(self._best.columns, None)
-                self._round(first, (min(cycle_s, 0.05 * (self._end - now)), (0, 1)))
-            if self._is_open():
-                self._start_columns()
-        current = self._best.columns
-        while self._is_open():
-            # Each cooling is twice as long as the last, and the last one ends with the time.
-            start = time.monotonic()
-            chosen_by = self._end if start + 2.5 * cycle_s > self._end else start + cycle_s
-            end = after(1 - CHOOSING, chosen_by)
-            shortfall = FULL_COOLING_S * self._connections / max(end - start, 1e-3)
-            skipped = min(1.0, max(0.0, math.log10(shortfall) / 2))
-            cooled_per_s = (1 - skipped) / max(end - start, 1e-3)
-            while self._is_open() and (now := time.monotonic()) < end - 1e-3:
-                until = end if now + 1.5 * slice_s > end else now + slice_s
-                stage = 1 - (end - now) * cooled_per_s, 1 - (end - until) * cooled_per_s
-                if total_km(current) > (1 + MAX_DRIFT) * total_km(self._best.columns):
-                    current = self._best.columns
-                current = self._round(current, (until - now, stage))
-            self._start_choosing(chosen_by)
-            current, cycle_s = self._best.columns, 2 * cycle_s
+        is_heavy = 2 * FULL_COOLING_S * self._connections > self._end - now
+        if is_heavy or not suits(self._problem):
+            self._layers = split_traffic(self._problem)
+        self._group_first()
+        layers = self._layers
+        if is_heavy:
+            end = after(1 if len(layers) == 1 else LAYERS_SHARE, self._end)
+            for done, layer in enumerate(layers):
+                self._cool(layer, after(layer.weight / sum(x.weight for x in layers[done:]), end))
+        # What a layer leaves over may share its trees, so both are annealed together last.
+        if len(layers) > 1 or not is_heavy:
+            self._layers = [Layer(self._best.columns, 1)]
+            self._cool(self._layers[0], self._end)
         while time.monotonic() < self._deadline and (
             self._spp_worker is not None or not self._is_proven()
         ):
             self._listen()
 
-    def _group_in_layers(self) -> None:
-        """Group a thin layer of the traffic and repeat its groups. Then group what is left over."""
-        problem = self._problem
-        copies = self._connections // len(problem.pairs)
-        layer: list[Column] = []
-        rest: list[Column] = []
-        for index, pair in enumerate(problem.pairs):
-            alone = [problem.alone(index)]
-            layer += alone * (pair.units // copies)
-            rest += alone * (pair.units % copies)
-        layer = self._round(layer, None, lambda grouped: grouped * copies + rest)
-        self._round(rest, None, lambda grouped: layer * copies + grouped)
+    def _group_first(self) -> None:
+        """Group each layer from nothing, and start column generation from that plan."""
+        # With many connections to a pair, the LP gives a first plan sooner than annealing.
+        is_large = sum(layer.size for layer in self._layers) > MAX_SHARE
+        if suits(self._problem) and is_large:
+            self._start_columns()
+        for layer in self._layers:
+            self._round(layer, layer.best, None)
+        if suits(self._problem) and not is_large:
+            layer = self._layers[0]
+            seconds = min(0.005 * layer.size, 0.05 * (self._end - time.monotonic()))
+            self._round(layer, layer.best, (seconds, (0, 1)))
+            if self._is_open():
+                self._start_columns()
+
+    def _cool(self, layer: Layer, deadline: float) -> None:
+        """Each cooling is twice as long as the last, and the last one ends with the time."""
+        # A large network gains most from one slow cooling.
+        cycle_s = layer.size * (0.005 if suits(self._problem) else 0.5)
+        slice_s = SLICE_S * math.ceil(layer.size / (COUNT * MAX_SHARE))
+        while self._is_open() and (start := time.monotonic()) < deadline - 1e-3:
+            chosen_by = deadline if start + 2.5 * cycle_s > deadline else start + cycle_s
+            end = after(1 - CHOOSING, chosen_by)
+            shortfall = FULL_COOLING_S * layer.size / max(end - start, 1e-3)
+            skipped = min(1.0, max(0.0, math.log10(shortfall) / 2))
+            cooled_per_s = (1 - skipped) / max(end - start, 1e-3)
+            current = layer.best
+            while self._is_open() and (now := time.monotonic()) < end - 1e-3:
+                until = end if now + 1.5 * slice_s > end else now + slice_s
+                stage = 1 - (end - now) * cooled_per_s, 1 - (end - until) * cooled_per_s
+                if total_km(current) > (1 + MAX_DRIFT) * total_km(layer.best):
+                    current = layer.best
+                current = self._round(layer, current, (until - now, stage))
+            self._start_choosing(chosen_by)
+            if chosen_by == deadline:
+                return
+            cycle_s *= 2
 
     def _start_columns(self) -> None:
         job = partial(generate_columns, self._problem, self._best.columns, self._end, self._seed())
@@ -132,15 +146,9 @@ class _Schedule:
             self._workers.start(partial(_choose, self._best.columns, proposed, deadline))
 
     def _round(
-        self,
-        columns: list[Column],
-        cooling: tuple[float, tuple[float, float]] | None,
-        whole: Callable[[list[Column]], list[Column]] = list,
+        self, layer: Layer, columns: list[Column], cooling: tuple[float, tuple[float, float]] | None
     ) -> list[Column]:
-        """Anneal for some seconds through a stage of the cooling, or else group from nothing.
-
-        `whole` makes a plan of these groups, if they hold only a part of the traffic.
-        """
+        """Anneal a layer's groups for some seconds through a stage, or else group from nothing."""
         while not self._workers.idle and self._is_open():
             self._listen()
         hands = len(self._workers.idle)
@@ -165,7 +173,9 @@ class _Schedule:
             if message and message.is_result and message.worker in running:
                 share = running.pop(message.worker)
                 bests[share], lasts[share] = message.content
-                self._offer(whole([column for part in bests for column in part]))
+                found = [column for part in bests for column in part]
+                layer.best = min(layer.best, found, key=total_km)
+                self._offer([column for each in self._layers for column in each.best * each.copies])
         self._recent.append([column for part in bests for column in part])
         self._recent.append([column for part in lasts for column in part])
         return self._recent[-1]
@@ -204,6 +214,8 @@ class _Schedule:
     def _offer(self, columns: list[Column]) -> None:
         if total_km(columns) < total_km(self._best.columns) - SLACK_KM:
             self._best.columns = columns
+            if self._layers[0].size == self._connections:
+                self._layers[0].best = columns
             if self._column_worker is not None:
                 self._workers.tell(self._column_worker, columns)
 

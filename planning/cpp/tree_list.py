@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codedpath.planning.cpp.tree_batch import Floats, Masks, TreeRules, Trees
-from codedpath.planning.problem import Problem, bits
+from codedpath.planning.problem import SLACK_KM, Problem, bits
 
 WORD = 16
 BATCH = 8192
@@ -31,19 +31,24 @@ class TreeList:
     """By word and tree: the pairs that the tree may protect."""
 
 
-def list_trees(problem: Problem, deadline: float = math.inf) -> TreeList | None:
-    """All the trees that an optimal plan may need, or None if they are too many for the time."""
+def list_trees(
+    problem: Problem, deadline: float = math.inf, leaf: int | None = None, most_km: float = math.inf
+) -> TreeList | None:
+    """All the trees that an optimal plan may need, or None if they are too many for the time.
+
+    If all pairs end at `leaf`, only those trees that have it as a leaf, and are up to `most_km`.
+    """
     if not may_be_listed(problem):
         return None
     listed = 0
-    for trees in _all_trees(problem):
+    for trees in _all_trees(problem, leaf, most_km):
         listed += len(trees)
         if listed > _most_trees(problem) or time.monotonic() > deadline:
             return None
     rules, words = TreeRules(problem), _words(problem)
     order = [index for word in words for index in word]
     kept_spans, kept_words = [], []
-    for trees in _all_trees(problem):
+    for trees in _all_trees(problem, leaf, most_km):
         if time.monotonic() > deadline:
             return None
         eligible, paths = rules.eligible(trees, order)
@@ -73,7 +78,7 @@ def may_be_listed(problem: Problem) -> bool:
     return float(np.linalg.det(laplacian[np.ix_(others, others)])) <= _most_trees(problem)
 
 
-def _all_trees(problem: Problem) -> Iterator[Trees]:
+def _all_trees(problem: Problem, leaf: int | None, most_km: float) -> Iterator[Trees]:
     """Each tree once: grown from its lowest node, never by a span that was passed over before."""
     at_node = [sum(span for _, span, _ in spans) for spans in problem.neighbours]
     # The XOR of the spans at a tree's nodes leaves those with one end in the tree.
@@ -86,7 +91,9 @@ def _all_trees(problem: Problem) -> Iterator[Trees]:
     )
     a, b = (np.array([span[side] for span in problem.spans], np.intp) for side in (0, 1))
     span_bit = np.uint64(1) << np.arange(len(problem.spans), dtype=np.uint64)
-    waiting = [(roots, leaving, banned)]
+    waiting, rules = [(roots, leaving, banned)], TreeRules(problem)
+    if leaf is not None:
+        waiting = [(roots.at(np.array([leaf])), leaving[[leaf]], np.zeros(1, np.uint64))]
     while waiting:
         parents, edge, passed = waiting.pop()
         frontier = edge & ~passed
@@ -99,10 +106,17 @@ def _all_trees(problem: Problem) -> Iterator[Trees]:
             trees.spans |= added
             trees.nodes |= np.uint64(1) << new.astype(np.uint64)
             trees.from_root[new, places] = trees.from_root[old, places] | added
-            yield trees
-            waiting.append(
-                (trees, edge[rows] ^ leaving[new], passed[rows] | frontier[rows] & (added - 1))
+            new_edge, new_passed = (
+                edge[rows] ^ leaving[new],
+                passed[rows] | frontier[rows] & (added - 1),
             )
+            if leaf is not None:
+                is_near = rules.km(trees.from_root[new, places]) <= problem.max_path_km + SLACK_KM
+                kept = np.flatnonzero(is_near & (rules.km(trees.spans) <= most_km))
+                trees, new_edge = trees.at(kept), new_edge[kept]
+                new_passed = new_passed[kept] | leaving[leaf]
+            yield trees
+            waiting.append((trees, new_edge, new_passed))
 
 
 def _words(problem: Problem) -> list[list[int]]:

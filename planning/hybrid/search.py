@@ -66,10 +66,12 @@ class _HybridSearch:
         program = self.program
         self._start_from_each_kind(after(0.2 if program.is_small else 0.7, deadline))
         program.improve_lp(after(0.25 if program.is_small else 0.15, deadline))
+        if program.is_small:
+            program.search(after(0.2, deadline), self._is_open)
         program.choose(after(0.15, deadline))
         if self._is_open() and can_be_bounded(self._flows):
-            program.prove(after(0.7, deadline))
-            program.choose(after(0.3, deadline))
+            program.prove(after(0.6, deadline))
+            program.choose(after(0.1, deadline))
         if self._is_open():
             program.search(after(0.95, deadline), self._is_open)
         if self._is_open():

@@ -1,5 +1,6 @@
 """The covering program, and the file that `--write-lp` makes of it."""
 
+import dataclasses
 import itertools
 import json
 import random
@@ -11,6 +12,7 @@ import pytest
 
 from codedpath.planning.covering import Covering
 from codedpath.planning.cpp import search
+from codedpath.planning.cpp.layers import split_traffic
 from codedpath.planning.planfile import load_plan
 from codedpath.planning.planner import make_plan
 from codedpath.planning.problem import total_km
@@ -104,3 +106,38 @@ def test_the_lp_file_has_the_plans_optimum_and_says_what_its_names_mean(tmp_path
 def test_with_nothing_to_protect_the_lp_file_is_still_readable(tmp_path):
     make_plan(network_of("AB1 BC2"), demands_of("AC"), write_lp=tmp_path / "empty.lp")
     assert solved(tmp_path / "empty.lp") == 0
+
+
+@pytest.mark.parametrize(
+    ("units", "copies"),
+    [([10, 10, 10], [10]), ([10, 30, 20], [10]), ([1, 2, 3], [1]), ([41, 20, 60], [20, 1])],
+)
+def test_heavy_traffic_is_split_into_copies_of_a_layer_and_a_rest(units, copies):
+    problem = Case(0, connections=0).problem
+    pairs = tuple(p._replace(units=n) for p, n in zip(problem.pairs, units, strict=False))
+    layers = split_traffic(dataclasses.replace(problem, pairs=pairs))
+    assert [layer.copies for layer in layers] == copies
+    held = Counter(group.pairs[0] for layer in layers for group in layer.best * layer.copies)
+    assert [held[index] for index in range(3)] == units
+
+
+@pytest.mark.parametrize("extra", [0, 1])
+def test_annealing_works_on_the_layer_and_the_plan_holds_its_copies(extra, monkeypatch):
+    case, sizes, start = Case(0, nodes=20, spans=70, connections=12), [], search.Workers.start
+    pairs = [pair._replace(units=500 * pair.units) for pair in case.problem.pairs]
+    pairs[0] = pairs[0]._replace(units=pairs[0].units + extra)
+    problem = dataclasses.replace(case.problem, pairs=tuple(pairs))
+    best = search.BestSoFar(alone(problem))
+
+    def spy(workers, job):
+        if job.func is search._anneal:
+            sizes.append(sum(len(group.pairs) for group in job.args[0]))
+            raise KeyboardInterrupt
+        return start(workers, job)
+
+    monkeypatch.setattr(search.Workers, "start", spy)
+    with pytest.raises(KeyboardInterrupt):
+        search.search_jointly(problem, best, time.monotonic() + 120, 0, lambda: None)
+    assert sizes[0] <= 12 and total_km(best.columns) < total_km(alone(problem))
+    held = Counter(index for group in best.columns for index in group.pairs)
+    assert [held[index] for index in range(len(pairs))] == [pair.units for pair in pairs]
