@@ -64,7 +64,7 @@ class CodingSettings:
     @property
     def hold_margin_ms(self) -> float:
         """What hitless delivery allows for lag. Lag is the machine's, so `slow` shrinks it."""
-        lag_ms = (MAX_LAG_MS + MARGIN_MS) / self.slow if self.lags else 0.0
+        lag_ms = MAX_LAG_MS / self.slow if self.lags else 0.0
         return max(LEAST_HOLD_MS, lag_ms)
 
     def ns(self, network_ms: float) -> int:

@@ -79,8 +79,8 @@ def test_slow_stretches_every_timer_and_leaves_network_time_alone():
     for connection in plan.connections:
         end = connection.id, connection.ends[0]
         assert slow.end(*end).recovery_ns == pytest.approx(10e6 * slow.hitless_delay_ms(*end))
-        # Only the margin for the machine's lag, 22 ms of real time, is not the network's.
-        assert slow.hitless_delay_ms(*end) - 2.2 == pytest.approx(fast.hitless_delay_ms(*end) - 22)
+        # Only the margin for the machine's lag, 20 ms of real time, is not the network's.
+        assert slow.hitless_delay_ms(*end) - 2 == pytest.approx(fast.hitless_delay_ms(*end) - 20)
     assert slow.nodes["Paris"].source_mac != fast.nodes["Paris"].source_mac
 
 
