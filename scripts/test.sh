@@ -34,5 +34,11 @@ else
   ruff check
   ruff format --check
   bash scripts/typecheck.sh
-  "${pytest[@]}" "$@"
+  if [ $# -gt 0 ]; then
+    "${pytest[@]}" "$@"
+  else
+    # A lab needs the machine to itself. The other tests share it.
+    "${pytest[@]}" -m 'not live' --numprocesses 2 --dist loadfile
+    "${pytest[@]}" -m live
+  fi
 fi
