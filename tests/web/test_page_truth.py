@@ -79,12 +79,23 @@ def check_verdict(result, shown, unrecoverable):
     if already := [f for f in result.flows if 0 < f.sent == f.lost and not f.affected]:
         assert f"{len(already)} flows down already" in shown["verdict"]
     at_failed_node = {flow.connection for flow in result.flows if flow.end_failed}
-    assert {flow.connection for flow in down + already} | at_failed_node == unrecoverable, (
-        result.scheme
-    )
+    lost = {flow.connection for flow in down + already} | at_failed_node
+    assert lost <= unrecoverable, result.scheme
+    for connection in unrecoverable - lost:
+        assert decoded_only_beside_idle_members(result, connection), (result.scheme, connection)
     for connection in PLAN.connections:
         named = "\N{EN DASH}".join(connection.ends) in shown["health"]
         assert named == (connection.id in unrecoverable)
+
+
+def decoded_only_beside_idle_members(result, connection):
+    """On a split tree, the blocks of uncut members would not cancel. A trial leaves them idle."""
+    as_run = scheme_named(result.scheme).routes_for(PLAN).plan
+    group = as_run.groups[as_run.group_of[connection]]
+    cut = {span_key(*result.cut.ends)}
+    cut.update(span_key(*each.split("-")) for each in result.settings.already_cut.split(", "))
+    idle = any(not flow.sent for flow in result.flows if flow.connection in group.connections)
+    return idle and any(span_key(*each) in cut for each in group.tree)
 
 
 def check_map(result, flow, shown, lab):
