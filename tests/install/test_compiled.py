@@ -64,6 +64,7 @@ def source(tmp_path, monkeypatch):
     files = {"hosts/__init__.py": b"", "hosts/protocol/core.py": b"ANSWER: int = 1\n"}
     monkeypatch.setattr(compiled, "BUILDS", tmp_path / "builds")
     monkeypatch.setattr(compiled, "_sources", lambda: files)
+    monkeypatch.setattr(compiled, "DATA_PLANE", {"hosts/protocol": "core"})
     return files
 
 

@@ -39,8 +39,9 @@ def test_each_scheme_carries_its_load_on_the_capacity_that_it_reserves(scheme):
 
 def test_one_plus_one_does_not_fit_in_the_capacity_of_cpp():
     plan = fixture("cost239-strict")
-    result = Simulator(plan, Confined(), UNIT).measure(plan.busiest_span(), **LOAD, **WINDOWS)
-    assert dropped(result) > 500
+    windows = WINDOWS | {"cut_s": 0.6}  # long enough for the spans' queues to fill
+    result = Simulator(plan, Confined(), UNIT).measure(plan.busiest_span(), **LOAD, **windows)
+    assert dropped(result) > 1000
     assert sum(flow.lost for flow in result.affected) > 100
     assert not any(flow.lost for flow in result.flows if not flow.affected)
 
