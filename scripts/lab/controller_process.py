@@ -161,10 +161,7 @@ class ControllerProcess:
 
 
 def _load(late: dict[str, int]) -> Load:
-    load = Load()
-    for steps, count in late.items():
-        load.note(int(steps) * STEP_NS, count)
-    return load
+    return Load.of_steps({int(steps): count for steps, count in late.items()}, STEP_NS)
 
 
 def launcher(folder: Path, ryu_manager: str | None) -> list[str]:

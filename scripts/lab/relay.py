@@ -128,10 +128,7 @@ class Relay:
     def load(self) -> Load:
         """Running totals of how late the relay woke, and passed messages on."""
         self._heartbeat.beat(time.monotonic_ns())
-        beats = Load()
-        for steps, count in self._heartbeat.late.items():
-            beats.note(steps * STEP_NS, count)
-        return beats + self._late
+        return Load.of_steps(self._heartbeat.late, STEP_NS) + self._late
 
     def serve(self) -> None:
         lab = worker_connection()

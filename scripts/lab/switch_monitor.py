@@ -66,10 +66,7 @@ class SwitchMonitor:
     def load(self) -> Load:
         """Running totals. Echoes that are still unanswered count as late until now."""
         self._heartbeat.beat(time.monotonic_ns())
-        load = Load()
-        for steps, count in self._heartbeat.late.items():
-            load.note(steps * STEP_NS, count)
-        return load
+        return Load.of_steps(self._heartbeat.late, STEP_NS)
 
     def serve(self) -> None:
         lab = worker_connection()

@@ -339,7 +339,9 @@ def _result(
     uses, damage = seen.spans(), seen.earlier.after(seen.faults.strike())
     machine, versions = backend.provenance()
     advice = None
-    if health and reasons:
+    if reasons and seen.scheme.own_controller:
+        advice = validity.OWN_CONTROLLER_ADVICE
+    elif health and reasons:
         advice = validity.advice(health, settings, cores / settings.slow, backend.slow_auto)
     return Result(
         scheme=seen.scheme.name,

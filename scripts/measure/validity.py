@@ -53,6 +53,12 @@ def faults(health: Health, limit_ms: float = COARSEST_MS) -> tuple[str, ...]:
     return tuple(reasons)
 
 
+OWN_CONTROLLER_ADVICE = (
+    "Free the machine, or lower --rate. --slow FACTOR helps too, but shrinks your controller's own "
+    "time."
+)
+
+
 def advice(health: Health, settings: Settings, asked_cores: float, slow_auto: bool = False) -> str:
     """What to change after an invalid run. `asked_cores` is the CPU use that its load needs."""
     factor = max(2, math.ceil(asked_cores / COMFORTABLE_CORES))

@@ -14,7 +14,7 @@ from codedpath.scripts.report.wording import registered
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, ORANGE, GREEN = "#0072B2", "#D55E00", "#E69F00", "#009E73"
-PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#222222", "#777777"
+SKY, INK, GREY = "#56B4E9", "#222222", "#777777"
 PALE = "#DDDDDD"
 BACKING = {"facecolor": "white", "linewidth": 0, "pad": 0.8, "alpha": 0.85}
 """Keeps a label legible over lines and points."""

@@ -1,6 +1,7 @@
 """What each data-plane process records about how well it keeps up."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Final
 
@@ -40,6 +41,14 @@ class Load:
 
     late: Counter[int] = field(default_factory=Counter)
     drops: int = 0
+
+    @classmethod
+    def of_steps(cls, counts: Mapping[int, int], step_ns: int) -> "Load":
+        """From a count of lateness in steps of another size."""
+        load = cls()
+        for steps, count in counts.items():
+            load.note(steps * step_ns, count)
+        return load
 
     def note(self, late_ns: int, count: int = 1) -> None:
         self.late[min(max(late_ns, 0) >> BIN_SHIFT, LAST_BIN)] += count
