@@ -126,7 +126,7 @@ def test_a_spanning_tree_runs_on_stock_ryu_and_leaves_no_port_blocked(lab, tmp_p
     lab.reconfigure(app_file(tmp_path, SPANNING_TREE))
     lab.check()
     assert lab.provenance()[0]["controller_runs_on"] == "stock Ryu"
-    assert len(lab.scheme.routes) == 12 and lab.scheme.routes["B", "D"] == ("B", "A", "D")
+    assert (len(lab.scheme.routes), len(lab.scheme.spans_used)) == (12, 3)
     lab.reconfigure("spp1")
     lab.check()
 
