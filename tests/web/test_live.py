@@ -1,5 +1,6 @@
 """`codedpath serve` with two real labs, driven from Chromium."""
 
+import contextlib
 import os
 import re
 import signal
@@ -20,6 +21,12 @@ from tests.web.serving import COST239, MAIN, Client, busiest, serve_command
 
 expect = pytest.importorskip("playwright.sync_api").expect
 pytestmark = pytest.mark.live
+
+
+def program_of(pid):
+    """None for a process that has ended since it was listed."""
+    with contextlib.suppress(OSError):
+        return Path(f"/proc/{pid}/comm").read_text().strip()
 
 
 def descendants(pid):
@@ -119,7 +126,7 @@ def test_a_lecture(page, plan, command, tmp_path):
     download.value.save_as(tmp_path / "results.zip")
 
     processes = descendants(server.pid)
-    switches = [p for p in processes if Path(f"/proc/{p}/comm").read_text() == "ovs-vswitchd\n"]
+    switches = [p for p in processes if program_of(p) == "ovs-vswitchd"]
     assert len(switches) == 2
     os.kill(switches[0], signal.SIGKILL)
     expect(page.locator(".score.dead")).to_contain_text("This lab is dead")
