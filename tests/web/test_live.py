@@ -31,7 +31,10 @@ def program_of(pid):
 
 def descendants(pid):
     tasks = Path(f"/proc/{pid}/task").glob("*/children")
-    children = [int(child) for task in tasks for child in task.read_text().split()]
+    children = []
+    for task in tasks:
+        with contextlib.suppress(OSError):  # the thread has ended
+            children += map(int, task.read_text().split())
     return children + [each for child in children for each in descendants(child)]
 
 
