@@ -5,11 +5,17 @@ import { byId, reducedMotion } from "./dom.js";
 const UNITS_PER_S = 5;
 const APART_MS = 350;
 const FRAME_MS = 66;
+// On two cores, the browser has time for the videos only if the dots give way.
+const BESIDE_VIDEO_MS = 200;
 
 export class Traffic {
   constructor(map) {
     Object.assign(this, { map, canvas: byId("traffic"), dots: [], before: null, still: false });
-    setInterval(() => document.hidden || this.draw(), FRAME_MS);
+    const tick = () => {
+      setTimeout(tick, byId("video-sides").hidden ? FRAME_MS : BESIDE_VIDEO_MS);
+      if (!document.hidden) this.draw();
+    };
+    tick();
   }
 
   /** `frames` holds each span's running counts, from its first end and from its second. */
