@@ -10,11 +10,13 @@ import codedpath
 
 network = codedpath.load_plan(sys.argv[1]).network
 numbering, switches = network.numbering, {}
+# Faucet is quickest with the shortest interval, but on many links it then misses its own probes.
+lldp_s = max(1, len(network.spans) // 5)
 for node in network.node_index:
     switches[numbering.switch_name(node)] = {
         "dp_id": numbering.datapath_id(node),
         "hardware": "Open vSwitch",
-        "lldp_beacon": {"send_interval": 1},  # the shortest that Faucet allows
+        "lldp_beacon": {"send_interval": lldp_s},
         "interfaces": {
             f"port{host.port}": {"number": host.port, "native_vlan": "hosts"}
             for host in numbering.ordinary_hosts(node)

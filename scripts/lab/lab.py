@@ -441,9 +441,9 @@ class Lab:
         if program.app:
             manager = self.runtime.controller_news().ryu_manager
         versions = {"mininet": metadata.version("mininet"), "openvswitch": version}
-        if not program.remote:
-            machine["controller_runs_on"] = "stock Ryu" if manager else "os-ken"
-        if not (program.remote or manager):
+        if manager and not program.remote:
+            versions["ryu"] = "stock"
+        elif not program.remote:
             versions["os-ken"] = metadata.version("os-ken")
         return machine, software_versions() | versions
 

@@ -104,7 +104,7 @@ def test_the_example_is_timed_on_its_own_routes_between_ordinary_hosts(lab):
 def test_an_app_that_routes_on_ipv4_has_its_services_and_its_exceptions_are_named(lab, tmp_path):
     lab.reconfigure(app_file(tmp_path, BY_IPV4_WITH_FAULTS))
     result = assert_recovers(lab)
-    assert result.machine["controller_runs_on"] == "os-ken"
+    assert "os-ken" in result.versions
     assert sorted(result.remarks) == [
         "The app raised KeyError in count, at line 21 of mine.py, and carried on.",
         "The app raised os_ken.exception.OSKenException in later, at line 25 of mine.py, and "
@@ -125,7 +125,7 @@ def test_a_spanning_tree_runs_on_stock_ryu_and_leaves_no_port_blocked(lab, tmp_p
     assert app_process.stock_ryu(), "run scripts/setup-ryu.sh"
     lab.reconfigure(app_file(tmp_path, SPANNING_TREE))
     lab.check()
-    assert lab.provenance()[0]["controller_runs_on"] == "stock Ryu"
+    assert lab.provenance()[1]["ryu"] == "stock"
     assert (len(lab.scheme.routes), len(lab.scheme.spans_used)) == (12, 3)
     lab.reconfigure("spp1")
     lab.check()
