@@ -34,7 +34,7 @@ DISCOVERY_S, DISCOVERY_PORT_S = 1.0, 0.05
 TRYING_S: dict[HostTraffic, float] = {"arp": 3.0, "static-arp": 2.0, "agents": 2.0}
 """For how long each kind of traffic is tried in turn, while nothing at all arrives."""
 LAST_CHANCE_S = 10.0
-"""ARP is tried for this long again before it is given up. POX floods nothing for its first 7 s."""
+"""ARP is tried for this long again before it is given up. POX may hold floods back for 6 s."""
 _AGAIN_S = 0.7
 """The pause after probes were lost, so that they do not pile up at a slow controller."""
 _REMARKS: dict[HostTraffic, str] = {
