@@ -94,6 +94,10 @@ class Program:
         """Whether the controller is a user's, which the switches reach through the relay."""
         return bool(self.app or self.remote)
 
+    def has_controller_of(self, other: Program) -> bool:
+        """Whether one running controller can go from the other program to this one."""
+        return (self.app, self.remote) == (other.app, other.remote)
+
     @property
     def switches(self) -> int:
         return len(self.datapath_ids)

@@ -469,7 +469,7 @@ class Lab:
         deployment = deploy(self.plan, scheme, self._paced(scheme, asked, use, factor), use)
         log.info("Setting up %s at slow %g", scheme.name, deployment.settings.slow)
         program, before = deployment.program, self.deployment.program
-        if (program.app, program.remote) == (before.app, before.remote):
+        if program.has_controller_of(before):
             deployment = replace(deployment, traffic=self.deployment.traffic)
         elif isinstance(scheme, OwnController):
             scheme.learn({}, 0)

@@ -156,10 +156,9 @@ class Runtime:
         """Run another scheme, or other settings, on the same plan."""
         before, self._deployment = self._deployment, deployment
         self._patience_s = 30 + 10 * deployment.settings.factor
-        program = deployment.program
         self._configure()
         self._schedule_agents()  # which may be in new processes
-        if (program.app, program.remote) != (before.program.app, before.program.remote):
+        if not deployment.program.has_controller_of(before.program):
             self.controller.close()
             self.controller = self._new_controller()
             self._damage = self._damage.after(NetworkChange(controller=True))
