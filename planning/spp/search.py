@@ -13,7 +13,8 @@ from codedpath.planning.workers import JobChannel
 
 MAX_VARIABLES = 20_000
 """Beyond this HiGHS does not improve on rerouting within minutes."""
-MANY_UNITS = 10
+MANY_UNITS = 1
+"""With more to a pair, rounding the relaxation finds a good plan long before the program does."""
 
 
 def is_exact(problem: Problem) -> bool:

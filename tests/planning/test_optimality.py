@@ -1,6 +1,7 @@
 """The solvers against brute force, on seeded random networks, under both rules and both limits."""
 
 import contextlib
+import dataclasses
 import itertools
 import math
 import random
@@ -9,6 +10,7 @@ import time
 import numpy as np
 import pytest
 
+from codedpath import make_plan
 from codedpath.planning.cpp import turn_bound
 from codedpath.planning.cpp.annealing import Annealer
 from codedpath.planning.cpp.columns import generate_columns
@@ -226,6 +228,16 @@ def test_the_other_reading_drops_the_longest_span_of_a_cycle():
     members = [(index, pair.backup) for index, pair in enumerate(problem.pairs)]
     ((tree, keeps_rule),) = drop_longest_spans(problem, [members])
     assert (tree.pairs, tree.km, keeps_rule) == ((0, 1), 4 + 5, True)
+
+
+@pytest.mark.parametrize("units", [3, 10])
+def test_more_traffic_gets_good_backups_before_the_exact_program_starts(units, monkeypatch):
+    plan = make_plan("sndlib/di-yuan", "uniform", time_limit_s=0.01, warn=lambda _: None)
+    once = Numbering(plan.network, plan.connections, "strict").problem
+    problem = dataclasses.replace(once, pairs=tuple(p._replace(units=units) for p in once.pairs))
+    monkeypatch.setattr(SimpleSpp, "least_capacity", lambda *_: pytest.fail("not rounded"))
+    rerouted, _, rounded = itertools.islice(search_backups(problem, far_off(), 0), 3)
+    assert rounded.km < 0.9 * rerouted.km
 
 
 def test_heavy_traffic_is_rounded_from_the_spp_relaxation():
