@@ -19,10 +19,11 @@ from typing import Any
 from codedpath.controller.schemes.own_app import APP_PREFIX
 from codedpath.scripts.measure.result import Result
 from codedpath.scripts.sweep.tasks import Finished, KeptLab, Task, simulate_task
+from codedpath.topo.deadline import slowness
 from codedpath.topo.errors import InputError, JobError
 
 PATIENCE_S = 20
-"""How long to wait for the scheduler, and for its first worker."""
+"""How long to wait for the scheduler, and for its first worker, on a machine of usual speed."""
 IDLE_S = 5
 """A worker keeps its lab this long for the next trial."""
 _MACHINE_LOCK = "\0codedpath-live-trial"
@@ -88,17 +89,18 @@ def _connected(address: str) -> Iterator[Any]:
         raise InputError("--scheduler needs Dask: pip install 'codedpath[cluster]'.") from None
     if address.startswith("tls://") and not distributed.Security().tls_ca_file:
         raise InputError(f"{address} needs certificates in Dask's settings. See docs/sweeps.md.")
+    patience_s = PATIENCE_S * slowness()
     try:
         # A client that is given a malformed address hangs while it is thrown away.
         distributed.comm.resolve_address(address)
-        client = distributed.Client(address, timeout=PATIENCE_S, set_as_default=False)
+        client = distributed.Client(address, timeout=patience_s, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"Cannot reach a Dask scheduler at {address} ({error}). Start `dask scheduler`."
         ) from None
     with _without_dasks_log(), client:
         try:
-            client.wait_for_workers(1, timeout=PATIENCE_S)
+            client.wait_for_workers(1, timeout=patience_s)
         except TimeoutError:
             raise InputError(
                 f"The scheduler has no worker. Start one with `dask worker {address}`."

@@ -96,6 +96,17 @@ def test_a_cluster_with_no_worker_is_named(scheduler, here, monkeypatch):
         codedpath("sweep", "plan.json", "-o", "out", "--simulate", "--scheduler", scheduler)
 
 
+def test_a_slow_machine_waits_longer_for_its_first_worker(scheduler, start_workers, monkeypatch):
+    monkeypatch.setattr(cluster, "PATIENCE_S", 0.1)
+    monkeypatch.setattr(cluster, "slowness", lambda: 1000)
+    late = threading.Timer(0.5, start_workers, (1,))
+    late.start()
+    try:
+        assert list(cluster.on_cluster([], scheduler)) == []
+    finally:
+        late.join()
+
+
 @pytest.mark.parametrize(("kind", "message"), [("tls", "certificates"), ("htp", "Cannot reach")])
 def test_an_address_that_cannot_work_is_named(scheduler, here, kind, message):
     address = scheduler.replace("tcp", kind)
