@@ -12,7 +12,6 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from importlib import metadata
-from itertools import takewhile
 from types import SimpleNamespace
 from typing import Any, Self, cast
 
@@ -32,11 +31,12 @@ from codedpath.planning.verifier import verify_plan
 from codedpath.scripts.lab.app_routes import await_routes, look_for_routes, note_exceptions
 from codedpath.scripts.lab.host_names import with_host_names
 from codedpath.scripts.lab.launch import connect, launch
+from codedpath.scripts.lab.pacing import FIXED, Pacing, lowest_bfd_ms
 from codedpath.scripts.lab.requirements import require_lab, require_root
 from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, RunDir
 from codedpath.scripts.lab.runtime import Runtime
 from codedpath.scripts.lab.status import Status
-from codedpath.scripts.measure.automatic import MEASURING, Use, at_least, factor_for_bfd, resolve
+from codedpath.scripts.measure.automatic import MEASURING, Use, resolve
 from codedpath.scripts.measure.backend import ProbeControl, Snapshot
 from codedpath.scripts.measure.capacity import span_uses
 from codedpath.scripts.measure.deployment import Deployment, HostTraffic, deploy
@@ -44,11 +44,10 @@ from codedpath.scripts.measure.faults import Cut, Damage, NetworkChange
 from codedpath.scripts.measure.flows import flows_of
 from codedpath.scripts.measure.prediction import unrecoverable
 from codedpath.scripts.measure.probing import drain, streams_of
-from codedpath.scripts.measure.result import Result, software_versions, this_machine
-from codedpath.scripts.measure.settings import MAX_SLOW, SILENT_BFD_MS, LabSettings, Trial, checked
+from codedpath.scripts.measure.result import Health, Result, software_versions, this_machine
+from codedpath.scripts.measure.settings import LabSettings, Trial, checked
 from codedpath.scripts.measure.stopped_controller import controller_kept_stopped
 from codedpath.scripts.measure.trial import Cuts, measure
-from codedpath.scripts.measure.validity import DELAY_ERROR_LIMIT_MS
 from codedpath.topo.deadline import slowness
 from codedpath.topo.emulation import datapath
 from codedpath.topo.emulation.dataplane.load import SpanCounters
@@ -63,8 +62,6 @@ log = logging.getLogger(__name__)
 
 MAX_NODES, MAX_SPANS, MAX_HOSTS = 100, 250, 250
 """Beyond these, Mininet runs out of the descriptors that select() can watch."""
-_FIXED = ("datapath", "agent_processes", "ryu_manager", "app", "controller")
-_SAFE_BFD_MS, _BOLD_BFD_MS = (20, 30, 50, 100, 300, 1000), (15, 10, 7, 5, 3, 2, 1)
 _RATE_SAMPLE_NS = 250_000_000
 
 
@@ -85,10 +82,6 @@ class Lab:
     simulated = False
     _rules_changed = False
     """Whether the switches' caches may still forward by the scheme before this one."""
-    _bfd_wall_ms = 0.0
-    """The least BFD interval in real time, once a shorter one has failed on this machine."""
-    _searched_at: float | None = None
-    """The fixed slow factor at which BFD's interval has been searched for."""
     runtime: Runtime
     """The running parts, for those who need more than the methods here."""
 
@@ -120,7 +113,7 @@ class Lab:
                 raise InputError("A lab runs one of --scheme, --app and --controller. Give one.")
             scheme = own[0]
         self._scheme: Scheme | None = scheme_named(scheme)
-        self._asked = settings
+        self._asked, self._pacing = settings, Pacing()
         asked = checked(LabSettings, **settings)
         # One core is left to the switches.
         processes = asked.agent_processes or max(1, len(os.sched_getaffinity(0)) - 1)
@@ -133,7 +126,7 @@ class Lab:
         """Reach a lab that is up. Stopping this object leaves it up."""
         require_root()
         lab = cls.__new__(cls)
-        lab.home, lab._undo = RunDir(name), ExitStack()
+        lab.home, lab._undo, lab._pacing = RunDir(name), ExitStack(), Pacing()
         connection = lab._undo.enter_context(connect(lab.home))
         lab.runtime = cast(Runtime, Remote(connection, lab._title, 600))
         lab.deployment = lab.runtime.deployment()
@@ -231,7 +224,7 @@ class Lab:
         """Change the scheme or settings without a restart. The agents start afresh."""
         chosen = self.scheme if scheme is None else scheme_named(scheme)
         asked, before = checked(LabSettings, **self._asked | settings), LabSettings(**self._asked)
-        for fixed in _FIXED:
+        for fixed in FIXED:
             if getattr(asked, fixed) != getattr(before, fixed):
                 raise InputError(f"{fixed} cannot change while a lab is up. Start another lab.")
         self._deploy(chosen, asked, self.deployment.use, self.deployment.settings.slow)
@@ -321,26 +314,15 @@ class Lab:
         load: dict[str, Any] = {"background_rate_pps": 30, "before_s": 1, "cut_s": 1, "after_s": 0}
         load |= trial
 
-        def holds(interval_ms: int) -> bool:
+        def health_at(interval_ms: int) -> Health | None:
             try:
                 self.reconfigure(scheme if scheme.needs_detection else "spp1", bfd_ms=interval_ms)
-                health = self.measure(None, **load).health
+                return self.measure(None, **load).health
             except JobError:
                 self.runtime.require_alive()
-                return False  # BFD never settled
-            assert health
-            # An interval whose own messages swamp the switches would slow the scheme down.
-            swamped = health.delay_error.median_ms > DELAY_ERROR_LIMIT_MS
-            return not (health.false_alarms or swamped)
+                return None
 
-        # From a safe interval downwards, since sessions that flap take seconds to come back.
-        lowest_ms = next(filter(holds, _SAFE_BFD_MS), None)
-        if lowest_ms is None:
-            raise JobError(
-                "Every BFD interval raised false alarms. Free the machine, or use --slow."
-            )
-        if lowest_ms == _SAFE_BFD_MS[0]:
-            lowest_ms = min([lowest_ms, *takewhile(holds, _BOLD_BFD_MS)])
+        lowest_ms = lowest_bfd_ms(health_at)
         self.reconfigure(scheme, bfd_ms=lowest_ms)
         return lowest_ms
 
@@ -373,12 +355,10 @@ class Lab:
         use, slow = replace(self.deployment.use, silent=silent), self.deployment.settings.slow
         left_open = self._asked.get("bfd_ms") is None and use.bfd_ms is None
         needed = silent and self.scheme.needs_detection and left_open
-        # A clock that is fixed too fast for the usual interval leaves it to the machine.
-        too_fast = not self.slow_auto and slow < factor_for_bfd(SILENT_BFD_MS)
-        if needed and too_fast and self._searched_at != slow:
+        if needed and not self.slow_auto and self._pacing.must_search(slow):
             log.info("Finding the lowest BFD interval without false alarms")
             use = replace(use, silent_bfd_ms=self.tune_bfd())
-            self._asked["bfd_ms"], self._searched_at = None, slow
+            self._asked["bfd_ms"], self._pacing.searched_at = None, slow
             self.deployment = replace(self.deployment, use=use)
         self._adjust(use, slow)
 
@@ -447,26 +427,17 @@ class Lab:
             versions["os-ken"] = metadata.version("os-ken")
         return machine, software_versions() | versions
 
-    def _paced(self, scheme: Scheme, asked: LabSettings, use: Use, factor: float) -> LabSettings:
-        """`asked`, with what is fixed for this lab. Under `auto`, it runs at least this slowly."""
-        chosen = {name: getattr(self.deployment.settings, name) for name in _FIXED}
-        if asked.slow == "auto" and not scheme.own_controller:
-            usual = resolve(asked, self.plan, scheme, use)
-            chosen["slow"] = max(factor, usual.slow)
-            if usual.bfd_ms and self._bfd_wall_ms:
-                chosen["slow"] = max(chosen["slow"], at_least(self._bfd_wall_ms / usual.bfd_ms))
-        return asked.model_copy(update=chosen)
-
     def _adjust(self, use: Use, factor: float) -> None:
         """Deploy again, if this use or factor changes an automatic setting."""
         asked = LabSettings(**self._asked)
-        paced = self._paced(self.scheme, asked, use, factor)
+        paced = self._pacing.settings(self.deployment, self.scheme, asked, use, factor)
         if resolve(paced, self.plan, self.scheme, use) != self.deployment.settings:
             with controller_kept_stopped(self):
                 self._deploy(self.scheme, asked, use, factor)
 
     def _deploy(self, scheme: Scheme, asked: LabSettings, use: Use, factor: float) -> None:
-        deployment = deploy(self.plan, scheme, self._paced(scheme, asked, use, factor), use)
+        paced = self._pacing.settings(self.deployment, scheme, asked, use, factor)
+        deployment = deploy(self.plan, scheme, paced, use)
         log.info("Setting up %s at slow %g", scheme.name, deployment.settings.slow)
         program, before = deployment.program, self.deployment.program
         if program.has_controller_of(before):
@@ -476,10 +447,8 @@ class Lab:
         try:
             self.runtime.reconfigure(deployment)
         except BfdUnsettled:
-            tried = deployment.settings
-            if asked.slow != "auto" or scheme.own_controller or tried.slow >= MAX_SLOW:
+            if not self._pacing.slow_down_for_bfd(deployment, scheme, asked):
                 raise
-            self._bfd_wall_ms = 3 * (tried.bfd_ms or 1) * tried.slow
             self._deploy(scheme, asked, use, factor)
             return
         self._rules_changed |= program.rules != before.rules
