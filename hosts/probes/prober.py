@@ -33,6 +33,8 @@ _pack_header: Final = _HEADER.pack
 _POOL_STARTS: Final = 65521
 _POOL: Final = random.Random(0).randbytes(_POOL_STARTS + 1500)
 _LONGEST_BURST_NS: Final = 10_000_000
+_TICK_NS: Final = 250_000
+"""The least time between two wake-ups. Each interrupts the agents, and costs more than a probe."""
 _MOST_UNREAD: Final = 32_768
 """How many arrivals may wait in the kernel. An eighth of them fit one socket."""
 _READING_NS: Final = 200_000
@@ -149,11 +151,13 @@ class Prober:
     def run(self, control: Connection) -> None:
         orders = [control.fileno()]
         while True:
+            woke_ns = _clock()
             self._receive(())
             self._send()
             timeout_s = _CLOCK_CHECK_S if self._awaited else None
             if self._instants:
-                timeout_s = min(max(0, self._instants[0] - _clock()) / 1e9, _CLOCK_CHECK_S)
+                wake_ns = max(self._instants[0], woke_ns + _TICK_NS)
+                timeout_s = min(max(0, wake_ns - _clock()) / 1e9, _CLOCK_CHECK_S)
             if select.select(orders, (), (), timeout_s)[0] and not answer(control, self):
                 return
 

@@ -256,7 +256,7 @@ class Runtime:
 
     def watch(self, period_ns: int) -> None:
         self._agents.watch(period_ns)
-        self.controller.watch(period_ns)
+        self.controller.watch(period_ns if self._deployment.uses_controller else 0)
         self._monitor.watch(self._rundir.folder / f"{self._switch_names[0]}.mgmt", period_ns)
 
     def controller_events(self, since_ns: int) -> list[ControlEvent]:
