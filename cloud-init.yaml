@@ -10,8 +10,7 @@ write_files:
       Description=Install codedpath from /mnt/codedpath
       [Service]
       Type=oneshot
-      TimeoutStartSec=1h
-      ExecStartPre=/bin/sh -c 'until test -e /mnt/codedpath/scripts/setup.sh; do sleep 2; done'
+      ExecStartPre=/usr/bin/timeout 1h sh -c 'until test -e /mnt/codedpath/scripts/setup.sh; do sleep 2; done'
       ExecStart=/bin/bash /mnt/codedpath/scripts/setup.sh
   - path: /etc/profile.d/codedpath.sh
     content: |

@@ -3,13 +3,18 @@
 #
 #   sudo scripts/test.sh [--kernel] [PYTEST ARGUMENTS...]
 #   sudo scripts/test.sh --container [FOLDER]
+#   sudo scripts/test.sh --vm [FOLDER [COMMAND]]
 #
 # --kernel runs only the live tests, on the kernel datapath. Where this machine lacks its modules,
 # they run under user-mode Linux, with time stretched by CODEDPATH_TEST_SLOW (default 10).
+# All of them would take hours there, so with no arguments only those of the datapath run.
 # --container runs no tests: it builds the Dockerfile, and runs the demo in it.
+# --vm runs none either: it boots the Vagrantfile's VM, and tries the demo and the page there.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-[ "${1:-}" != --container ] || exec bash tests/install/container.sh "${@:2}"
+case ${1:-} in
+  --container | --vm) exec bash "tests/install/${1#--}.sh" "${@:2}" ;;
+esac
 bash scripts/setup.sh --tests
 export PATH=${CODEDPATH_VENV:-/opt/codedpath}/bin:$PATH:/usr/local/sbin:/usr/sbin:/sbin
 
@@ -28,6 +33,12 @@ if [ "${1:-}" = --kernel ]; then
     bash scripts/setup.sh --tests --uml
     export CODEDPATH_TEST_SLOW=${CODEDPATH_TEST_SLOW:-10}
     pytest=(bash scripts/uml.sh "${pytest[@]}")
+    if [ $# = 0 ]; then
+      set -- tests/install/kernel_lab.py tests/datapath tests/hosts/test_programs.py
+      echo "User-mode Linux would take hours for all the live tests, so only these run: $*"
+      echo "Left out: the other schemes' labs, users' controllers, the commands and the page." \
+        "To run those too, add the argument: tests"
+    fi
   fi
   "${pytest[@]}" -m live -o 'python_files=test_*.py kernel_*.py' "$@"
 else

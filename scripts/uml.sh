@@ -13,7 +13,8 @@ if [ $$ = 1 ] && [ -n "${codedpath_job:-}" ]; then # the guest's first process
   mount -t tmpfs tmpfs /sys # a place to work in; the new root gets a real /sys
   mkdir -p /sys/{changes,work,root,lib/modules}
   ln -s "/usr/lib/uml/modules/$(uname -r)" /sys/lib/modules/
-  modprobe -d /sys -a overlay tun veth openvswitch sch_{netem,prio,ingress,tbf} cls_u32 act_mirred
+  modprobe -d /sys -a overlay tun veth ipv6 openvswitch sch_{netem,prio,ingress,tbf} cls_u32 \
+    act_mirred
   mount -t overlay overlay -o lowerdir=/,upperdir=/sys/changes,workdir=/sys/work /sys/root
   cd /sys/root
   mount -t proc proc proc
