@@ -55,6 +55,11 @@ def _total(title: str, name: str) -> Col[Sample]:
     return Col(title, lambda sample: sample.total(name), count, optional=True)
 
 
+def _held_ms(sample: Sample) -> float | None:
+    """What hitless delivery pays for its restoration, cut or no cut."""
+    return sample.typical("added_delay_ms") if sample.settings.get("hitless") else None
+
+
 def time_column(
     title: str, value: Callable[[Timed], Any], write: Callable[[Any], str]
 ) -> Col[Timed]:
@@ -84,6 +89,7 @@ FIGURES: list[Col[Sample]] = [
     Col("Spare\nequal both ways", lambda s: s.typical("symmetric_spare"), percent, optional=True),
     time_column("Restoration\nmedian, ms", lambda s: s.median("restoration_ms"), _MS),
     time_column("Worst case\nms", lambda s: _over_plans(s, "worst_case_ms"), _range(_fine)),
+    Col("Held, with no cut\nmedian, ms", _held_ms, ms, optional=True),
     time_column("Delay in the cut\nworst, ms", lambda s: s.worst_seen("delay_during_ms"), ms),
     _LOST,
     _total("Lost\nat the repair", "lost_at_repair"),

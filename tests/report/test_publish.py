@@ -15,6 +15,7 @@ from codedpath.scripts.report.tables import agreement_table, scheme_table
 from codedpath.scripts.report.tidy import load_trials, save_trials
 from codedpath.scripts.report.tradeoff import answer, tradeoffs_of
 from codedpath.scripts.report.tradeoff_chart import tradeoff_chart
+from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo.errors import InputError, JobError
 from tests.report.synthetic import made_result, made_sweep, ring_plan, saved, spoilt, study_of
 
@@ -113,6 +114,18 @@ def test_a_twin_is_set_against_its_own_trial_and_is_no_experiment(tmp_path):
     [experiment] = study_of(tmp_path).experiments
     [row] = agreement_table(experiment.samples, lambda s: s.label).markdown().split("\n")[2:]
     assert row.startswith("| spp1, X = 3 ms | 2 | 42.00 | 41.75 | +0.25 | +0.25 |")
+
+
+@pytest.mark.parametrize("hitless", [False, True])
+def test_a_hitless_restoration_stands_beside_the_delay_that_bought_it(tmp_path, hitless):
+    result = Simulator(ring_plan("ABC"), "one-plus-one", hitless=hitless).measure(("A", "B"))
+    (tradeoff,) = tradeoffs_of(study_of(saved([result], tmp_path)).experiments)
+    titles, _, cells = (
+        line.split(" | ") for line in scheme_table(tradeoff).markdown().splitlines()
+    )
+    held = dict(zip(titles, cells, strict=True)).get("Held, with no cut (median, ms)")
+    # The backup is one span longer than the primary, and the margin is 1 ms.
+    assert held == (f"{result.affected[0].path_delay_ms + 1:.1f}" if hitless else None)
 
 
 def test_trials_come_back_whole_from_their_file(tmp_path):
