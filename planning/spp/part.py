@@ -34,7 +34,7 @@ class SppPart(PlanPart):
 
     name, title = "spp", "SPP"
     optional = False
-    rank, time_share = 20, 2
+    rank, time_share = 20, 6  # under a limit it searches once for each of three schemes
 
     def needs_search(self, plan: Plan, search: SearchOptions) -> bool:
         return bool(plan.restoration or plan.fit or search.earlier)
