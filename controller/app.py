@@ -51,8 +51,8 @@ class Controller(framework.App):  # type: ignore[misc]
         # Ryu's handlers only queue work, so that one thread owns all the state below.
         self._work = hub.Queue()
         self._switches: dict[int, Any] = {}
-        self._barriers: dict[int, list[int | None]] = {}
-        """By transaction: the connections whose rules an unanswered barrier follows."""
+        self._barriers: dict[int, tuple[Any, list[int | None]]] = {}
+        """The unanswered ones, by transaction: the switch, and whose rules the barrier follows."""
         self._transactions = count(1 << 31)
         self._state: dict[str, Any] = {}
         self._packed: dict[tuple[Rule, bool], bytes] = {}
@@ -157,7 +157,11 @@ class Controller(framework.App):  # type: ignore[misc]
             self._connect(datapath)
 
     def _connect(self, datapath: Any) -> None:
-        self._switches[self._switch_of[datapath.id]] = datapath
+        switch = self._switch_of[datapath.id]
+        if (old := self._switches.get(switch)) is not datapath:
+            # A switch that has connected again never answers what it was asked before.
+            self._barriers = {n: each for n, each in self._barriers.items() if each[0] is not old}
+        self._switches[switch] = datapath
         self._set_up(datapath)
         for port in list(datapath.ports.values()):
             self._port(time.monotonic_ns(), datapath, port)
@@ -177,7 +181,7 @@ class Controller(framework.App):  # type: ignore[misc]
             priority = LABEL_PRIORITY if rule.label else STATIC_PRIORITY
             datapath.send_msg(openflow.flow_mod(datapath, rule, group, priority=priority))
         self._pack_detours(datapath)
-        datapath.send(self._barrier_request([]))
+        datapath.send(self._barrier_request(datapath, []))
 
     def _port(self, at_ns: int, datapath: Any, port: Any) -> None:
         datapath.ports[port.port_no] = port
@@ -198,7 +202,8 @@ class Controller(framework.App):  # type: ignore[misc]
         for switch, own in orders.items():
             packed = [self._packed[rule, change.install] for change in own for rule in change.rules]
             installed = [self._program.detours[c.detour].connection for c in own if c.install]
-            self._switches[switch].send(b"".join(packed) + self._barrier_request(installed))
+            datapath = self._switches[switch]
+            datapath.send(b"".join(packed) + self._barrier_request(datapath, installed))
         sent_ns = time.monotonic_ns()
         for change in changes:
             self._flow_mods_late[(sent_ns - self._wall_ns(change.at_ms)) // STEP_NS] += 1
@@ -221,14 +226,15 @@ class Controller(framework.App):  # type: ignore[misc]
                     )
                     self._packed[rule, install] = openflow.packed(message)
 
-    def _barrier_request(self, installed: list[int | None]) -> bytes:
+    def _barrier_request(self, datapath: Any, installed: list[int | None]) -> bytes:
         transaction = next(self._transactions)
-        self._barriers[transaction] = installed
+        self._barriers[transaction] = datapath, installed
         return _HEADER.pack(ofp.OFP_VERSION, ofp.OFPT_BARRIER_REQUEST, _HEADER.size, transaction)
 
     def _barrier(self, at_ns: int, reply: Any) -> None:
         switch = self._switch_of[reply.datapath.id]
-        self._installed += [(at_ns, switch, each) for each in self._barriers.pop(reply.xid, ())]
+        _, installed = self._barriers.pop(reply.xid, (None, []))
+        self._installed += [(at_ns, switch, each) for each in installed]
 
     def _tell_state(self) -> None:
         waiting = self._barriers or self._signalling.deadline_ms is not None
