@@ -19,6 +19,7 @@ from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, processes_of
 from codedpath.scripts.measure.faults import Damage
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo import deadline
+from codedpath.topo.emulation import openvswitch
 from codedpath.topo.emulation.openvswitch import BfdUnsettled, OpenVSwitch
 from codedpath.topo.linux import children
 from codedpath.topo.linux.rpc import NoAnswer, Remote, answer
@@ -66,10 +67,12 @@ def test_bfd_that_comes_up_slowly_is_awaited(slow):
     assert list(states) == []
 
 
-def test_bfd_that_flaps_gets_no_longer(slow):
+@pytest.mark.parametrize(("timeout_s", "flapping_s"), [(0.1, 1000), (1000, 0.1)])
+def test_bfd_that_flaps_gets_no_longer(slow, monkeypatch, timeout_s, flapping_s):
+    monkeypatch.setattr(openvswitch, "_FLAPPING_S", flapping_s)
     began = time.monotonic()
     with pytest.raises(BfdUnsettled):
-        switches_that_show(iter("ab" * 1000)).await_bfd("ab", 30, timeout_s=0.1)
+        switches_that_show(iter("ab" * 1000)).await_bfd("ab", 30, timeout_s)
     assert time.monotonic() - began < 60
 
 

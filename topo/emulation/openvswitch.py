@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 FOLDER_VARIABLES = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
 _LINKS_ONLY = 1 << netlink.LINK_GROUP - 1
 _BFD_SESSION = re.compile(r"---- (\S+) ----\n((?:(?!----).*\n)*)")
+_FLAPPING_S = 30
 _SETTINGS = (
     "other_config:n-handler-threads=1",
     "other_config:n-revalidator-threads=1",
@@ -165,7 +166,7 @@ class OpenVSwitch:
             flapped |= not once_up <= up
             once_up |= up
             # A slow machine gets longer, but no wait helps sessions that keep going down again.
-            if deadline.passed or (flapped and deadline.waited_s > timeout_s):
+            if deadline.passed or (flapped and deadline.waited_s > min(timeout_s, _FLAPPING_S)):
                 raise BfdUnsettled(
                     f"BFD did not settle in {deadline.waited_s:.0f} s. Raise --bfd-ms or --slow."
                 )
