@@ -12,14 +12,16 @@ app = Typer()
 
 @app.command(rich_help_panel="Without root")
 def doctor(
-    slow: Annotated[float, Option(metavar="FACTOR", help="For the trial lab.")] = 1.0,
+    slow: Annotated[
+        float | None, Option(metavar="FACTOR", help="For the trial lab.", show_default="auto")
+    ] = None,
 ) -> None:
     """Try each requirement, and print the cure for each that fails. With sudo, try a lab too."""
     from codedpath.scripts.lab.doctor import examine
     from codedpath.scripts.measure.trial import LabSettings, checked
 
     failed = []
-    for finding in examine(checked(LabSettings, slow=slow).factor):
+    for finding in examine(checked(LabSettings, slow="auto" if slow is None else slow).slow):
         say(f"{finding.state:<11}{finding.title:<20}{finding.detail}")
         if finding.cure:
             say(f"{'':<31}{finding.cure}")

@@ -49,7 +49,7 @@ class Finding:
     cure: str = ""
 
 
-def examine(slow: float) -> Iterator[Finding]:
+def examine(slow: float | Literal["auto"]) -> Iterator[Finding]:
     """The findings, as they come. Nothing that stands on a failed check is tried."""
     planning = [
         Check("Planner", _plan_and_solve, _REINSTALL),
@@ -218,11 +218,11 @@ def _kernel_datapath() -> str:
     return "made a datapath, and netem delayed a frame"
 
 
-def _run_lab(slow: float) -> str:
+def _run_lab(slow: float | Literal["auto"]) -> str:
     from codedpath.scripts.lab.lab import Lab
 
     with Lab(_triangle(), "cpp", slow=slow) as lab:
-        result = lab.measure(("A", "B"), before_s=0.1, cut_s=0.2, after_s=0.1)
+        result = lab.measure(("A", "B"), rate_pps=200, before_s=0.1, cut_s=0.2, after_s=0.1)
     if result.lost or result.wrong:
         raise JobError(f"cpp lost {result.lost} packets and misdelivered {result.wrong}")
     sent = sum(flow.sent for flow in result.flows)

@@ -7,8 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 from codedpath.planning import planner
+from codedpath.scripts.cli.main import app
 from codedpath.scripts.lab import doctor as checks
 from codedpath.scripts.lab.requirements import require_lab
 from tests.live.labs import SETTINGS
@@ -45,6 +47,14 @@ def test_a_slow_machine_gets_no_warning_about_the_trial_plan(monkeypatch, recwar
     monkeypatch.setattr(planner, "make_plan", lambda *a, time_limit_s, **k: hurried(*a, **k))
     assert next(checks.examine(1)).state == "ok"
     assert not [warning for warning in recwarn if "time" in str(warning.message)]
+
+
+def test_the_trial_lab_may_slow_its_clock_unless_a_factor_is_given(monkeypatch):
+    asked = []
+    monkeypatch.setattr(checks, "examine", lambda slow: asked.append(slow) or [])
+    for words in [], ["--slow", "3"]:
+        CliRunner().invoke(app, ["doctor", *words], catch_exceptions=False)
+    assert asked == ["auto", 3]
 
 
 @linux_only
