@@ -224,7 +224,7 @@ def test_the_file_of_trials_of_a_released_sweep_opens(release):
 def test_a_released_kept_file_holds_the_trials_of_its_folder():
     kept, folder = RELEASED / "second/kept.csv", RELEASED / "second/comparison"
     assert len(study_of(kept, folder).trials) == len(study_of(kept).trials) == 8
-    published = study_of(RELEASED.parents[1] / "docs/data/nsfnet.csv").trials
+    published = study_of(RELEASED / "second/published.csv").trials
     assert sum(t.wrong for t in published) == 0 < sum(t.reordered for t in published)
 
 
