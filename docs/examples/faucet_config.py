@@ -1,6 +1,6 @@
 """Print a Faucet configuration for a plan's network: one VLAN, and every span a stack link.
 
-python faucet_config.py plan.json > faucet.yaml
+python faucet_config.py plan.json [SECONDS BETWEEN LLDP PROBES] > faucet.yaml
 """
 
 import json
@@ -11,7 +11,7 @@ import codedpath
 network = codedpath.load_plan(sys.argv[1]).network
 numbering, switches = network.numbering, {}
 # Faucet is quickest with the shortest interval, but on many links it then misses its own probes.
-lldp_s = max(1, len(network.spans) // 5)
+lldp_s = int(sys.argv[2]) if len(sys.argv) > 2 else max(1, len(network.spans) // 5)
 for node in network.node_index:
     switches[numbering.switch_name(node)] = {
         "dp_id": numbering.datapath_id(node),
