@@ -1,6 +1,7 @@
 """Ordinary programs on a live lab's connections, across a cut."""
 
 import json
+import re
 import subprocess
 import sys
 import time
@@ -44,14 +45,16 @@ def test_ping_and_tcp_over_ipv6_cross_a_cut_with_nothing_lost():
         address, before = ipv6_of(lab.addresses(0)[1]), count(lab, "packets_out")
         with start(lab, "A2", sys.executable, "-c", RECEIVE, address) as receiver:
             assert receiver.stdout.readline() == "listening\n"
-            ping = start(lab, "A1", "ping", "-6", "-q", "-c", 100, "-i", 0.01, "-w", 50, address)
+            ping = start(lab, "A1", "ping", "-6", "-n", "-c", 100, "-i", 0.01, "-w", 50, address)
             sender = start(lab, "A1", sys.executable, "-c", SEND, address)
             until(lambda: count(lab, "packets_out") > before + 200, "traffic")
             lab.cut(*PRIMARY, silent=True)
             pinged = ping.communicate()[0]
             assert len(digest := sender.communicate()[0]) == 65
             assert receiver.stdout.read() == digest
-        assert " 100 received" in pinged
+        # With a deadline, ping sends until it has 100 answers, so it may get a few more.
+        answered = {int(number) for number in re.findall(r"icmp_seq=(\d+) ttl", pinged)}
+        assert answered >= set(range(1, 101))
         assert count(lab, "decoded_packets") > 200
         until(lambda: count(lab, "packets_in") == count(lab, "packets_out"), "the last packets")
         assert count(lab, "lost_packets") == count(lab, "unroutable_packets") == 0
