@@ -19,13 +19,12 @@ ClipFile = Annotated[
 
 
 def fastest_cost239() -> "Plan":
-    """COST 239 with uniform traffic, and every scheme's protection as short as it can be.
+    """COST 239 with uniform traffic, and each scheme as cheap as its least worst case allows.
 
     It is stored, so that every machine shows the same plan at once, and verified as it is read.
-    To make it again:
+    It is the plan that this makes:
 
-        codedpath plan cost239 --max-decode-ms least --max-backup-ms least \\
-            --with diversity p-cycle --time-limit 75 -o scripts/cli/cost239-fastest.json
+        codedpath compare cost239 -o FOLDER --plans fastest --plan-only --time-limit 240
     """
     from codedpath.planning.planfile import load_plan
 
