@@ -123,7 +123,8 @@ def check_order(result, flow, shown):
 @pytest.mark.parametrize("schemes", PAIRS, ids="-".join)
 def test_a_cut_a_second_cut_and_a_failed_node(page, schemes):
     page.emulate_media(reduced_motion="reduce")
-    first, second = span("Luxembourg", "Prague"), span("Paris", "Zurich")
+    # Each of these carries some flow both on the shortest primaries and on hybrid's own.
+    first, second = span("Luxembourg", "Prague"), span("Vienna", "Zurich")
     with simulated(PLAN, schemes=schemes, round_ms=4) as client:
         page.goto(client.url)
         client.act("cut", span=first)
