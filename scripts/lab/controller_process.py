@@ -4,7 +4,7 @@ import json
 import select
 import socket
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
 
@@ -136,11 +136,14 @@ class ControllerProcess:
                 else:
                     self.events.append(ControlEvent(news.pop("event"), **news))
 
-    def settle(self, cut_spans: Collection[int], timeout_s: float) -> None:
+    def settle(
+        self, cut_spans: Collection[int], timeout_s: float, require_switches: Callable[[], None]
+    ) -> None:
         """Wait until the switches hold the last program, and no whole span is thought down."""
         deadline = WaitLimit(timeout_s)
         self.read()
         while self._adopted < self._sent or not self._idle or self._down.difference(cut_spans):
+            require_switches()
             if not self.listening:
                 raise JobError(self.child.exit_message)
             if deadline.passed:

@@ -3,7 +3,7 @@
 import os
 import socket
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -117,10 +117,13 @@ class RelayedController:
     def passages(self, since_ns: int) -> list[Passage]:
         return self._relay.passages(since_ns)
 
-    def settle(self, cut_spans: Collection[int], timeout_s: float) -> None:
+    def settle(
+        self, cut_spans: Collection[int], timeout_s: float, require_switches: Callable[[], None]
+    ) -> None:
         """Wait until no switch says that a whole span is down."""
         deadline = WaitLimit(timeout_s)
         while self._relay.state().down_spans.difference(cut_spans):
+            require_switches()
             if deadline.passed:
                 raise JobError(
                     f"A whole span is still reported down after {deadline.waited_s:.0f} s. "

@@ -177,7 +177,7 @@ class Runtime:
             whole = [name for span, pair in spans if span not in self._spans.dark for name in pair]
             self._switches.await_bfd(whole, self._bfd_ms, self._patience_s)
         if self.controller.running:
-            self.controller.settle(self._spans.dark, self._patience_s)
+            self.controller.settle(self._spans.dark, self._patience_s, self._switches.require_alive)
 
     def apply(self, change: NetworkChange, at_ns: int = 0) -> Stamp:
         """Make a change at `at_ns`, or now if that is past. Returns once it has happened."""

@@ -16,14 +16,14 @@ from codedpath import JobError, Lab, load_plan, load_result
 from codedpath.scripts.cli import experiments
 from codedpath.scripts.cli.main import app
 from codedpath.scripts.lab.rundir import TOKEN_VARIABLE, processes_of
-from codedpath.scripts.measure.faults import Damage
+from codedpath.scripts.measure.faults import Damage, NetworkChange
 from codedpath.scripts.simulation.simulator import Simulator
 from codedpath.topo import deadline
 from codedpath.topo.emulation import openvswitch
 from codedpath.topo.emulation.openvswitch import BfdUnsettled, OpenVSwitch
 from codedpath.topo.linux import children
 from codedpath.topo.linux.rpc import NoAnswer, Remote, answer
-from tests.live.labs import start, until
+from tests.live.labs import lab_of, start, until
 
 SQUARE = Path(__file__).parents[1] / "released/second/plan.json"
 
@@ -155,3 +155,13 @@ def test_a_fixed_slow_factor_is_never_overruled():
     with pytest.raises(BfdUnsettled):
         lab.reconfigure(slow=10, bfd_ms=3)
     assert lab.runtime.tried == [10]
+
+
+@pytest.mark.live
+def test_a_wait_for_the_switches_ends_when_they_die():
+    with lab_of(load_plan(SQUARE), "spp1") as lab:
+        lab.apply(NetworkChange(controller=False))
+        names = {Path(f"/proc/{pid}/comm").read_text(): pid for pid in lab.status().pids}
+        os.kill(names["ovs-vswitchd\n"], signal.SIGKILL)
+        with pytest.raises(JobError, match="Start the lab again"):
+            lab.apply(NetworkChange(controller=True))

@@ -65,6 +65,11 @@ class OpenVSwitch:
             folder / "ovs-vswitchd.log",
         )
 
+    def require_alive(self) -> None:
+        for child in self.database, self.daemon:
+            if not child.alive:
+                raise JobError(f"{child.exit_message} Start the lab again.")
+
     def version(self) -> str:
         return run(["ovs-vswitchd", "--version"]).splitlines()[0].split()[-1]
 
