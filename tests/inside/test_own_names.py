@@ -50,6 +50,7 @@ def test_under_a_user_s_app_there_are_only_the_topology_s_hosts(lab):
     for span in lab.plan.network.spans:
         lab.repair(*span.ends)
     lab.reconfigure(f"app:{EXAMPLE}")
+    lab.check()  # the app drops a ping until it has found the links
     script = (
         "plan\npingall 20\npx net.iperf(seconds=0.2)\nh1 ip neighbour\nsh ovs-vsctl list-ports s2"
     )

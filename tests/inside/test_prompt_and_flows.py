@@ -13,7 +13,7 @@ import pytest
 
 from codedpath import Lab
 from codedpath.scripts.lab.flows import flow_table
-from tests.live.labs import SETTINGS
+from tests.live.labs import SETTINGS, until
 
 pytestmark = pytest.mark.live
 CODEDPATH = Path(sys.executable).with_name("codedpath")
@@ -63,7 +63,7 @@ def test_the_prompt_reaches_hosts_and_switches_and_cuts_spans(lab):
     status = lab.status()
     cuts = [(set(span.ends), span.silent) for span in status.spans if span.state == "cut"]
     assert cuts == [({"Bern", "New York"}, True)]
-    assert status.pids == before
+    until(lambda: lab.status().pids == before, "the prompt's processes to end")
 
 
 def test_the_prompt_explains_a_mistake_and_goes_on(lab):
