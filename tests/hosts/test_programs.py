@@ -20,20 +20,24 @@ server = socket.create_server((sys.argv[1], 5001), family=socket.AF_INET6)
 print("listening", flush=True)
 print(hashlib.sha256(server.accept()[0].makefile("rb").read()).hexdigest())
 """
+# It sends until its input ends, and 2 MB more, so that no cut can come too late for it.
 SEND = """
-import hashlib, random, socket, sys, time
-data = random.Random(0).randbytes(2_000_000)
+import hashlib, random, select, socket, sys, time
+source, digest, left = random.Random(0), hashlib.sha256(), 100
 with socket.create_connection((sys.argv[1], 5001)) as peer:
-    for at in range(0, len(data), 20_000):
-        peer.sendall(data[at : at + 20_000])
+    while left:
+        digest.update(data := source.randbytes(20_000))
+        peer.sendall(data)
         time.sleep(0.01)
-print(hashlib.sha256(data).hexdigest())
+        if select.select([sys.stdin], [], [], 0)[0]:
+            left -= 1
+print(digest.hexdigest())
 """
 
 
 def start(lab, node, *words):
     command = lab.command(node, ["timeout", str(60 * SLOW), *map(str, words)])
-    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
 
 def count(lab, name):
@@ -49,8 +53,8 @@ def test_ping_and_tcp_over_ipv6_cross_a_cut_with_nothing_lost():
             sender = start(lab, "A1", sys.executable, "-c", SEND, address)
             until(lambda: count(lab, "packets_out") > before + 200, "traffic")
             lab.cut(*PRIMARY, silent=True)
-            pinged = ping.communicate()[0]
             assert len(digest := sender.communicate()[0]) == 65
+            pinged = ping.communicate()[0]
             assert receiver.stdout.read() == digest
         # With a deadline, ping sends until it has 100 answers, so it may get a few more.
         answered = {int(number) for number in re.findall(r"icmp_seq=(\d+) ttl", pinged)}
